@@ -1,3 +1,10 @@
+add_library(failing_allocations STATIC support/allocations.c)
+set_target_properties(failing_allocations PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+foreach(function malloc calloc realloc aligned_alloc strdup strndup mmap mremap)
+  target_link_options(failing_allocations INTERFACE
+    -Wl,--wrap=${function} -Wl,--undefined=__wrap_${function})
+endforeach()
+
 add_library(test_support STATIC
   support/fake_disk.c support/process.c support/redis.c support/rig.c support/test.c support/traces.c)
 target_link_libraries(test_support PUBLIC
@@ -24,5 +31,7 @@ function(add_tests folder)
 endfunction()
 
 add_tests(unit server_rules)
-add_tests(integration)
+add_subdirectory(integration)
 add_subdirectory(lab)
+add_subdirectory(fuzz)
+add_subdirectory(soak)
