@@ -3,6 +3,7 @@ project(framecache VERSION 0.1.0 LANGUAGES C)
 
 option(FRAMECACHE_TESTS "Build the tests, if cmocka is found" ON)
 option(FRAMECACHE_WERROR "Treat warnings as errors" OFF)
+option(FRAMECACHE_FUZZ "Link the fuzz targets with libFuzzer, which needs clang" OFF)
 set(FRAMECACHE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -20,6 +21,10 @@ add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmi
 include_directories(${PROJECT_SOURCE_DIR})
 if(FRAMECACHE_WERROR)
   add_compile_options(-Werror)
+endif()
+if(FRAMECACHE_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+  add_link_options(-fsanitize=fuzzer-no-link)
 endif()
 if(FRAMECACHE_SANITIZE)
   add_compile_options(-fsanitize=${FRAMECACHE_SANITIZE} -fno-sanitize-recover=all
@@ -54,6 +59,19 @@ add_subdirectory(clients)
 
 pkg_check_modules(CMOCKA IMPORTED_TARGET cmocka)
 if(FRAMECACHE_TESTS AND CMOCKA_FOUND)
+  if(CMAKE_INTERPROCEDURAL_OPTIMIZATION AND CMAKE_C_COMPILER_ID STREQUAL "GNU")
+    # Link-time optimisation would compile the engine again for each test. So the libraries carry
+    # machine code as well, and the tests link that.
+    foreach(folder base core core/policy protocol server bench)
+      get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
+      foreach(target ${targets})
+        target_compile_options(${target} PRIVATE
+          $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,STATIC_LIBRARY>:-ffat-lto-objects>)
+      endforeach()
+    endforeach()
+    set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+    add_link_options(-fno-lto)
+  endif()
   enable_testing()
   add_subdirectory(tests)
 endif()

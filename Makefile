@@ -3,12 +3,14 @@ BUILD ?= build
 JOBS ?= $(shell nproc)
 CMAKE_FLAGS ?=
 ARGS ?=
+FUZZ ?=
+FUZZ_SECONDS ?= 600
 
 MAKEFLAGS += --no-print-directory
 configure = cmake -S . -B $(BUILD) $(CMAKE_FLAGS)
 compile = $(configure) && cmake --build $(BUILD) -j $(JOBS)
 
-.PHONY: all run test test-sanitized test-clients bench lint clean
+.PHONY: all run test test-sanitized test-clients fuzz bench lint clean
 
 all:
 	@scripts/need-packages build
@@ -32,6 +34,13 @@ test-clients: all
 	FRAMECACHE_BUILD=$(BUILD) PYTHONPATH=$(BUILD)/test-clients/python \
 		/usr/bin/python3 -B -m unittest discover -v -s tests/clients
 
+# FUZZ names the targets to run, such as FUZZ=resp; without it all run.
+fuzz:
+	@scripts/need-packages build test fuzz
+	@cmake -S . -B $(BUILD)-fuzz $(CMAKE_FLAGS) -DCMAKE_C_COMPILER=clang -DFRAMECACHE_FUZZ=ON \
+		-DFRAMECACHE_SANITIZE=address,undefined
+	JOBS=$(JOBS) scripts/fuzz $(BUILD)-fuzz $(FUZZ_SECONDS) $(FUZZ)
+
 bench: all
 	@scripts/need-packages bench
 	python3 bench/versus.py $(BUILD)/framecache-server $(ARGS)
@@ -43,4 +52,4 @@ lint:
 	scripts/lint $(BUILD)
 
 clean:
-	rm -rf $(BUILD) $(BUILD)-sanitized
+	rm -rf $(BUILD) $(BUILD)-sanitized $(BUILD)-fuzz
