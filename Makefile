@@ -5,12 +5,17 @@ CMAKE_FLAGS ?=
 ARGS ?=
 FUZZ ?=
 FUZZ_SECONDS ?= 600
+KILL_ROUNDS ?= 200
+SOAK_SECONDS ?= 1200
 
 MAKEFLAGS += --no-print-directory
 configure = cmake -S . -B $(BUILD) $(CMAKE_FLAGS)
 compile = $(configure) && cmake --build $(BUILD) -j $(JOBS)
+compile_tests = scripts/need-packages build test && $(compile) --target
 
-.PHONY: all run test test-sanitized test-clients fuzz bench lint clean
+.PHONY: all run test test-sanitized test-threads test-clients fuzz bench lint clean
+.PHONY: soak soak-model soak-sweeps soak-kill soak-mixed
+.NOTPARALLEL: # the targets share build directories
 
 all:
 	@scripts/need-packages build
@@ -28,6 +33,14 @@ test-sanitized:
 	@$(MAKE) test BUILD=$(BUILD)-sanitized \
 		CMAKE_FLAGS="$(CMAKE_FLAGS) -DFRAMECACHE_SANITIZE=address,undefined"
 
+# ThreadSanitizer cannot cope with all of the address randomisation of newer kernels. Where
+# turning that off is forbidden, as in some containers, it is tried as it is.
+test-threads:
+	@scripts/need-packages build test
+	@cmake -S . -B $(BUILD)-threads $(CMAKE_FLAGS) -DFRAMECACHE_SANITIZE=thread
+	@cmake --build $(BUILD)-threads -j $(JOBS) --target test_threads
+	$$(setarch -R true 2>/dev/null && echo setarch -R) $(BUILD)-threads/tests/test_threads
+
 test-clients: all
 	@scripts/need-packages clients browser
 	@scripts/need-clients $(BUILD)/test-clients
@@ -41,6 +54,26 @@ fuzz:
 		-DFRAMECACHE_SANITIZE=address,undefined
 	JOBS=$(JOBS) scripts/fuzz $(BUILD)-fuzz $(FUZZ_SECONDS) $(FUZZ)
 
+soak: soak-model soak-sweeps soak-kill soak-mixed
+
+soak-model:
+	@$(compile_tests) test_model
+	FRAMECACHE_SEEDS=3000 $(BUILD)/tests/test_model
+
+soak-sweeps:
+	@$(compile_tests) test_fault_sweep test_allocation_sweep test_damage
+	FRAMECACHE_SEEDS=20 $(BUILD)/tests/test_fault_sweep
+	FRAMECACHE_SEEDS=20 $(BUILD)/tests/test_allocation_sweep
+	FRAMECACHE_SEEDS=20 $(BUILD)/tests/test_damage
+
+soak-kill:
+	@$(compile_tests) test_kill
+	FRAMECACHE_KILL_ROUNDS=$(KILL_ROUNDS) $(BUILD)/tests/test_kill
+
+soak-mixed:
+	@$(compile_tests) test_mixed
+	FRAMECACHE_SOAK_SECONDS=$(SOAK_SECONDS) $(BUILD)/tests/test_mixed
+
 bench: all
 	@scripts/need-packages bench
 	python3 bench/versus.py $(BUILD)/framecache-server $(ARGS)
@@ -52,4 +85,4 @@ lint:
 	scripts/lint $(BUILD)
 
 clean:
-	rm -rf $(BUILD) $(BUILD)-sanitized $(BUILD)-fuzz
+	rm -rf $(BUILD) $(BUILD)-sanitized $(BUILD)-threads $(BUILD)-fuzz

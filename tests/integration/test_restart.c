@@ -1,4 +1,4 @@
-/* What survives a shutdown, and a kill. */
+/* What survives a shutdown, and a kill. tests/soak/test_kill.c kills under load. */
 #include "tests/support/redis.h"
 
 TEST(shutdown_keeps_values_expiries_deletions_and_flushes) {
@@ -57,86 +57,6 @@ TEST(a_store_of_format_version_1_opens) {
     process_finish(&server);
 }
 
-enum { KEYS = 3000, DEPTH = 40 };
-
-/* A version is the seed of a value, and odd for a deletion. */
-struct ledger {
-    uint64_t acknowledged[KEYS], sent[KEYS];
-    uint64_t versions, random;
-};
-
-static size_t length_of(uint64_t version) {
-    return random_size(&version, 10, 8000);
-}
-
-/* Changes DEPTH different keys. */
-static unsigned send_changes(redisContext *redis, struct ledger *ledger) {
-    unsigned first = (unsigned)random_below(&ledger->random, KEYS - DEPTH);
-    for (unsigned key = first; key < first + DEPTH; key++) {
-        uint64_t version = ledger->sent[key] =
-            (ledger->versions += 2) + !random_below(&ledger->random, 5);
-        if (version % 2)
-            REQUIRE(redisAppendCommand(redis, "DEL %u", key) == REDIS_OK);
-        else
-            redis_queue_set(redis, text_of("%u", key).data, length_of(version), version);
-    }
-    for (int done = 0; !done;) REQUIRE(redisBufferWrite(redis, &done) == REDIS_OK);
-    return first;
-}
-
-static unsigned verify(redisContext *redis, struct ledger *ledger, bool may_lose) {
-    unsigned present = 0;
-    for (unsigned key = 0; key < KEYS; key++)
-        REQUIRE(redisAppendCommand(redis, "GET %u", key) == REDIS_OK);
-    for (unsigned key = 0; key < KEYS; key++) {
-        redisReply *reply = redis_reply(redis);
-        uint64_t old = ledger->acknowledged[key], latest = ledger->sent[key], found = 1;
-        if (reply->type == REDIS_REPLY_NIL) {
-            REQUIRE_THAT(may_lose || old % 2 || latest % 2, "key %u was lost", key);
-        } else {
-            found = redis_value_is(reply, length_of(old), old) ? old : latest;
-            REQUIRE_THAT(redis_value_is(reply, length_of(found), found), "key %u is stale", key);
-            present++;
-        }
-        ledger->acknowledged[key] = ledger->sent[key] = found;
-        freeReplyObject(reply);
-    }
-    return present;
-}
-
-static void kill_under_load(const char *durability, const char *disk_io) {
-    struct text flags =
-        text_of("--maxmemory 1mb --maxdisk 8mb --durability %s --disk-io %s", durability, disk_io);
-    struct ledger *ledger = allocate(sizeof *ledger);
-    for (unsigned key = 0; key < KEYS; key++) ledger->acknowledged[key] = ledger->sent[key] = 1;
-    struct process server = process_prepare();
-    for (unsigned round = 0; round < 6; round++) {
-        process_start(&server, flags.data);
-        redisContext *redis = redis_connect(&server);
-        unsigned present = verify(redis, ledger, strcmp(durability, "always") != 0);
-        assert_true(round == 0 || present > KEYS / 4);
-        for (uint64_t batches = 150 + random_below(&ledger->random, 100); batches > 0; batches--) {
-            for (unsigned key = send_changes(redis, ledger), end = key + DEPTH; key < end; key++) {
-                REQUIRE(strchr("O01", redis_next(redis).data[0]));
-                ledger->acknowledged[key] = ledger->sent[key];
-            }
-        }
-        if (round % 2) (void)send_changes(redis, ledger);
-        process_kill(&server);
-        redisFree(redis);
-    }
-    process_finish(&server);
-    free(ledger);
-}
-
-TEST(after_a_kill_nothing_is_stale) {
-    for (size_t i = 0; disk_io_at(i); i++) kill_under_load("writeback", disk_io_at(i));
-}
-
-TEST(after_a_kill_under_always_nothing_is_lost) {
-    for (size_t i = 0; disk_io_at(i); i++) kill_under_load("always", disk_io_at(i));
-}
-
 TEST(quiet_keys_survive_a_kill_and_a_flush_does_too) {
     struct process server = process_new("--writeback-seconds 1");
     redisContext *redis = redis_connect(&server);
@@ -161,8 +81,6 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(shutdown_keeps_values_expiries_deletions_and_flushes),
         cmocka_unit_test(a_store_of_format_version_1_opens),
-        cmocka_unit_test(after_a_kill_nothing_is_stale),
-        cmocka_unit_test(after_a_kill_under_always_nothing_is_lost),
         cmocka_unit_test(quiet_keys_survive_a_kill_and_a_flush_does_too),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
