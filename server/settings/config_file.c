@@ -66,16 +66,45 @@ static void follow_append_only(struct config *config, struct slice name, struct 
                                            : DURABILITY_WRITEBACK;
 }
 
+/* Other settings of Redis's are ignored whatever they say, but a slip in these would lose a
+ * safeguard. Redis refuses the same words. */
+static bool check_redis_choice(struct slice name, struct slice value, struct failure *failure) {
+    if (text_is(name, "appendfsync"))
+        return text_is(value, "always") || text_is(value, "everysec") || text_is(value, "no") ||
+               fail(failure, "appendfsync cannot be '%.*s': it must be one of always|everysec|no",
+                    QUOTED(value));
+    if (text_is(name, "appendonly") || text_is(name, "cluster-enabled"))
+        return text_is(value, "yes") || text_is(value, "no") ||
+               fail(failure, "%.*s cannot be '%.*s': it must be one of no|yes", QUOTED(name),
+                    QUOTED(value));
+    return true;
+}
+
+/* What follows the '=' is not quoted, as it may be a password. */
+static bool refuse_name(struct slice name, struct failure *failure) {
+    const char *equals = memchr(name.data, '=', name.length);
+    if (!equals)
+        return fail(failure, "unknown setting '%.*s'; --help lists the settings", QUOTED(name));
+    name.length = (size_t)(equals - name.data);
+    return fail(failure, "'%.*s' is followed by '='; put a space between a name and its value",
+                QUOTED(name));
+}
+
 /* NOLINTBEGIN(misc-no-recursion): files include files, to a limited depth */
 
 static bool include(struct config *config, struct slice pattern, struct failure *failure) {
     if (config->depth > DEEPEST_INCLUDE)
         return fail(failure, "files include each other too deeply");
+    if (memchr(pattern.data, '\0', pattern.length))
+        return fail(failure, "include's path must not hold a NUL byte");
     char *path = strndup(pattern.data, pattern.length);
     if (!path) return fail(failure, "out of memory");
     glob_t found = {0};
     int result = glob(path, GLOB_NOMAGIC, NULL, &found);
     bool loaded = result == 0 || result == GLOB_NOMATCH || fail(failure, "cannot list '%s'", path);
+    /* Only a wildcard may match nothing. glob() also lets off an empty path, or a backslash. */
+    if (result == GLOB_NOMATCH && !strpbrk(path, "*?["))
+        loaded = config_load(config, path, failure);
     for (size_t i = 0; loaded && i < found.gl_pathc; i++)
         loaded = config_load(config, found.gl_pathv[i], failure);
     globfree(&found);
@@ -94,6 +123,7 @@ bool config_apply(struct config *config, const struct slice *words, size_t count
     if (text_is(name, "include"))
         return count == 2 ? include(config, value, failure)
                           : fail(failure, "include takes one path");
+    if (!check_redis_choice(name, value, failure)) return false;
     follow_append_only(config, name, value);
 
     /* In a redis.conf, maxmemory 0 means no limit. The default stands in for that. */
@@ -102,8 +132,7 @@ bool config_apply(struct config *config, const struct slice *words, size_t count
     const struct setting *setting = setting_find(name);
     if (setting && !unlimited)
         return apply_setting(setting, config->settings, words, count, failure);
-    if (!unlimited && !redis_conf_knows(name))
-        return fail(failure, "unknown setting '%.*s'; --help lists the settings", QUOTED(name));
+    if (!unlimited && !redis_conf_knows(name)) return refuse_name(name, failure);
     ignore(config, name);
     return true;
 }
@@ -111,6 +140,9 @@ bool config_apply(struct config *config, const struct slice *words, size_t count
 /* `space` has room for the line. */
 static bool apply_line(struct config *config, struct slice line, char *space,
                        struct failure *failure) {
+    /* Files that were joined keep their byte-order marks. */
+    if (line.length >= 3 && memcmp(line.data, "\xEF\xBB\xBF", 3) == 0)
+        line = (struct slice){line.data + 3, line.length - 3};
     while (line.length && isspace((unsigned char)line.data[0]))
         line = (struct slice){line.data + 1, line.length - 1};
     if (!line.length || line.data[0] == '#') return true;

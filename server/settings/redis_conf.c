@@ -49,6 +49,8 @@ bool redis_conf_knows(struct slice name) {
         "tracking-table-max-keys", "unixsocketperm", "zset-max-*",
     };
     /* clang-format on */
+    /* Or "appendonly=yes" would pass for one of the append* settings. */
+    if (matches("*[^-a-z0-9_]*", name)) return false;
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (matches(names[i], name)) return true;
     return false;

@@ -33,7 +33,9 @@ TEST(a_config_file_reads_the_same_however_it_was_saved) {
         "BIND \"127.0.0.1\" -::1\r\nmaxmemory-policy ALLKEYS-LRU",
         "maxmemory 1gb\rmaxmemory 67108864\rmaxdisk 2000m\rdir \"my\\x20data\"\rbind 127.0.0.1 "
         "-::1\r"
-        "maxmemory-policy lru\r"};
+        "maxmemory-policy lru\r",
+        "maxmemory 64mb\nmaxdisk 2g\n\xEF\xBB\xBF# joined\ndir 'my data'\nbind 127.0.0.1 -::1\n"
+        "\xEF\xBB\xBFmaxmemory-policy lru\nappendonly No\nappendfsync everysec\nbio_cpulist 1\n"};
     for (size_t i = 0; i < COUNT_OF(forms); i++) require_sample(forms[i], strlen(forms[i]));
 
     for (size_t big_endian = 0; big_endian < 2; big_endian++) {
@@ -71,6 +73,17 @@ TEST(a_wrong_line_is_named_with_its_cause) {
         {"requirepass two words", "requirepass takes one value; quote it"},
         {"# caf\xe9\nrequirepass caf\xe9", "line 2: it is not UTF-8"},
         {"include nothing.conf", "cannot read the config file 'nothing.conf'"},
+        {"include conf\\nothing.conf", "cannot read the config file 'conf\\nothing.conf'"},
+        {"include \"\"", "cannot read the config file ''"},
+        {"include \"a\\x00*\"", "must not hold a NUL byte"},
+        {"appendonly yes\nappendfsync alway", "line 2: appendfsync cannot be 'alway'"},
+        {"appendfsync always\xC2\xA0", "one of always|everysec|no"},
+        {"appendonly true", "appendonly cannot be 'true'"},
+        {"appendonly = yes", "appendonly cannot be '='"},
+        {"appendonly\xC2\xA0yes", "unknown setting"},
+        {"cluster-enabled 1", "cluster-enabled cannot be '1'"},
+        {"aclfile=users.acl", "'aclfile' is followed by '='"},
+        {"requirepass=secret", "'requirepass' is followed by '='"},
         {"dir \"a", "line 1: unbalanced quotes"}};
     struct settings settings;
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
