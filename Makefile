@@ -13,7 +13,7 @@ configure = cmake -S . -B $(BUILD) $(CMAKE_FLAGS)
 compile = $(configure) && cmake --build $(BUILD) -j $(JOBS)
 compile_tests = scripts/need-packages build test && $(compile) --target
 
-.PHONY: all run test test-sanitized test-threads test-clients fuzz bench lint clean
+.PHONY: all run test test-sanitized test-threads test-clients fuzz bench lint-tools lint clean
 .PHONY: soak soak-model soak-sweeps soak-kill soak-mixed
 .NOTPARALLEL: # the targets share build directories
 
@@ -78,10 +78,12 @@ bench: all
 	@scripts/need-packages bench
 	python3 bench/versus.py $(BUILD)/framecache-server $(ARGS)
 
-lint:
+lint-tools:
 	@scripts/need-packages build test clients lint
 	@scripts/need-clients $(BUILD)/test-clients
 	@$(configure)
+
+lint: lint-tools
 	scripts/lint $(BUILD)
 
 clean:
