@@ -6,9 +6,10 @@ add_library(estimate STATIC
 target_link_libraries(estimate PUBLIC policy)
 
 add_library(store STATIC
-  store/compactor.c store/directory.c store/disk.c store/format.c store/hints.c store/journal.c
-  store/log.c store/read.c store/read_around.c store/recover.c store/segments.c store/store.c
-  store/summary.c store/walk.c store/writer.c
+  store/census.c store/compactor.c store/directory.c store/disk.c store/format.c store/hints.c
+  store/journal.c store/log.c store/mend.c store/read.c store/read_around.c store/recover.c
+  store/roster.c store/scan.c store/segments.c store/slots.c store/store.c store/summary.c
+  store/verify.c store/walk.c store/writer.c
   store/io/io.c store/io/open.c store/io/posix.c store/io/threads.c store/io/uring.c)
 target_link_libraries(store PUBLIC base PRIVATE PkgConfig::LIBURING Threads::Threads)
 

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "server/engine.h"
 #include "server/log.h"
 #include "server/service.h"
 #include "server/settings/command_line.h"
@@ -18,14 +19,23 @@ static void prepare_process(void) {
 #endif
 }
 
+static int check_store(const struct settings *settings) {
+    struct failure failure;
+    enum engine_verdict verdict = engine_verify(settings, &failure);
+    if (fflush(stdout) != 0) return ENGINE_UNCHECKED;
+    if (verdict == ENGINE_UNCHECKED) report(&server_log, REPORT_ERROR, "%s", failure.text);
+    return (int)verdict;
+}
+
 int main(int argc, char **argv) {
     struct settings settings;
     struct failure failure;
     enum command_line_result result =
         command_line_read(argc, argv, &settings, &server_log, &failure);
     if (result == COMMAND_LINE_ANSWERED) return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
+    if (result == COMMAND_LINE_CHECK) return check_store(&settings);
     prepare_process();
     if (result == COMMAND_LINE_RUN && service_run(&settings, &failure)) return EXIT_SUCCESS;
     report(&server_log, REPORT_ERROR, "%s", failure.text);
-    return EXIT_FAILURE;
+    return result == COMMAND_LINE_WRONG_CHECK ? ENGINE_UNCHECKED : EXIT_FAILURE;
 }

@@ -1,5 +1,7 @@
+add_library(allocations_plan STATIC support/allocations_plan.c)
 add_library(failing_allocations STATIC support/allocations.c)
-set_target_properties(failing_allocations PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+target_link_libraries(failing_allocations PUBLIC allocations_plan)
+set_target_properties(allocations_plan failing_allocations PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
 foreach(function malloc calloc realloc aligned_alloc strdup strndup mmap mremap)
   target_link_options(failing_allocations INTERFACE
     -Wl,--wrap=${function} -Wl,--undefined=__wrap_${function})
@@ -8,7 +10,7 @@ endforeach()
 add_library(test_support STATIC
   support/fake_disk.c support/process.c support/redis.c support/rig.c support/test.c support/traces.c)
 target_link_libraries(test_support PUBLIC
-  pager protocol settings PkgConfig::CMOCKA PkgConfig::HIREDIS PkgConfig::JANSSON PkgConfig::ZSTD)
+  allocations_plan pager protocol settings PkgConfig::CMOCKA PkgConfig::HIREDIS PkgConfig::JANSSON PkgConfig::ZSTD)
 target_compile_definitions(test_support PUBLIC
   SCRATCH_PARENT="${CMAKE_CURRENT_BINARY_DIR}"
   SOURCE_DIRECTORY="${PROJECT_SOURCE_DIR}"
@@ -22,7 +24,7 @@ function(add_tests folder)
     add_executable(${name} ${source})
     target_link_libraries(${name} PRIVATE test_support ${ARGN})
     set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
-    if(NOT folder STREQUAL unit)
+    if(NOT folder MATCHES "unit|simulation")
       add_dependencies(${name} programs)
     endif()
     add_test(NAME ${folder}/${name} COMMAND ${name})
@@ -31,6 +33,7 @@ function(add_tests folder)
 endfunction()
 
 add_tests(unit server_rules)
+add_subdirectory(simulation)
 add_subdirectory(integration)
 add_subdirectory(lab)
 add_subdirectory(fuzz)

@@ -79,9 +79,14 @@ enum pager_status pager_copy(struct pager *pager, struct pager_key *from, struct
     pager_value_copy(&value, bytes);
     int64_t expiry = key_entry(pager, from)->expiry;
 
+    if (!write_reserve(pager, to, 1)) {
+        free(bytes);
+        return PAGER_NO_MEMORY;
+    }
     /* Without a disk, room for both at once could only be made by losing other keys. */
     if (move && !pager->store) (void)pager_delete(pager, from);
     status = write_put(pager, to, (struct slice){bytes, value.length}, expiry, 0);
+    write_unreserve(pager, to, 1);
     if (move && status == PAGER_OK) (void)pager_delete(pager, from);
     free(bytes);
     return status;

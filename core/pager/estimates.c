@@ -26,12 +26,6 @@ void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use
                    reuse_find(&pager->forecast->reuse, use.key));
 }
 
-void estimates_note_loss(struct pager *pager, const struct entry *entry) {
-    uint64_t size = entry_stored_size(pager, entry);
-    working_set_lose(pager->working_set, entry_identity(pager, entry), size);
-    pager->tenants[page_table_database(&pager->table, entry)].bytes -= size;
-}
-
 void pager_forecast(const struct pager *pager, struct forecast_report *report) {
     forecast_measure(pager->forecast, report);
     for (struct curve_target *at = report->targets; at < report->targets + CURVE_TARGETS; at++)

@@ -72,8 +72,8 @@ static void free_if_unwanted(struct fault *fault) {
 static void check(struct fault *fault) {
     struct store *store = fault->pager->store;
     if (!fault->name_only)
-        fault->outcome =
-            store_read_check(store, &fault->read, fault->link.key, &fault->key.name, &fault->value);
+        fault->outcome = store_read_check(store, &fault->read, fault->link.key,
+                                          fault->key.fingerprint, &fault->key.name, &fault->value);
     else if (!store_read_name(store, &fault->read, fault->key.fingerprint, &fault->key.name))
         fault->outcome = STORE_READ_FAILED;
 }
@@ -171,6 +171,7 @@ static struct fault *find_or_start(struct pager *pager, struct pager_waiter *wai
 static enum pager_status status_of(const struct fault *fault, struct entry *entry) {
     if (fault->outcome == STORE_READ_OK) return PAGER_OK;
     if (fault->outcome == STORE_READ_FAILED) return PAGER_DISK_FAILED;
+    if (fault->outcome == STORE_READ_NO_MEMORY) return PAGER_NO_MEMORY;
     residency_delete(fault->pager, entry);
     return PAGER_ABSENT;
 }

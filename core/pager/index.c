@@ -34,9 +34,7 @@ static void moved(void *context, const struct record *record, store_place place)
 static void lose_record(struct pager *pager, struct entry *entry) {
     struct object *object = entry_object(pager, entry);
     if (!object) {
-        estimates_note_loss(pager, entry);
-        note_change(pager, entry);
-        page_table_remove(&pager->table, entry);
+        residency_remove_entry(pager, entry, entry_size(pager, entry));
         return;
     }
     residency_set_place(pager, object, 0);
@@ -47,25 +45,36 @@ static void lost(void *context, const struct record *record) {
     lose_record(context, entry_for(context, record));
 }
 
-static bool revalidate_entry(void *context, struct entry *entry) {
-    struct pager *pager = context;
-    unsigned database = page_table_database(&pager->table, entry);
-    store_place place = entry_place(pager, entry);
-    if (place && store_is_void(pager->store, database, place)) {
-        store_forget(pager->store, database, page_table_fingerprint(&pager->table, entry), place);
-        lose_record(pager, entry);
-    }
+struct sifting {
+    struct pager *pager;
+    store_visitor keep;
+    void *context;
+};
+
+static bool sift_entry(void *context, struct entry *entry) {
+    const struct sifting *self = context;
+    const struct page_table *table = &self->pager->table;
+    struct record key = {.database = (uint8_t)page_table_database(table, entry),
+                         .fingerprint = page_table_fingerprint(table, entry)};
+    store_place place = entry_place(self->pager, entry);
+    if (place && !self->keep(self->context, &key, place)) lose_record(self->pager, entry);
     return true;
 }
 
-static void revalidate(void *context) {
-    struct pager *pager = context;
+static void sift(void *context, store_visitor keep, void *keep_context) {
+    struct sifting sifting = {context, keep, keep_context};
     struct table_cursor cursor = {0};
-    while (page_table_sweep(&pager->table, &cursor, SWEEP_ALL, revalidate_entry, pager) !=
+    while (page_table_sweep(&sifting.pager->table, &cursor, SWEEP_ALL, sift_entry, &sifting) !=
            SWEEP_WRAPPED)
         continue;
 }
 
+/* The pool is not there yet, so the table may have all of the memory. */
+static bool crowded(void *context) {
+    const struct pager *pager = context;
+    return page_table_memory(&pager->table) > pager->options.max_memory;
+}
+
 struct store_index index_for_store(struct pager *pager) {
-    return (struct store_index){pager, locate, restore, moved, lost, revalidate};
+    return (struct store_index){pager, locate, restore, moved, lost, sift, crowded};
 }

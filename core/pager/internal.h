@@ -44,6 +44,9 @@ void residency_free(struct pager *pager, struct object *object);
 /* Frees the frames of a clean object, leaving its key paged out. */
 void residency_drop(struct pager *pager, struct entry *entry, struct object *object);
 
+/* The last step of a key's going, for whatever reason. `size` was its entry_stored_size(). */
+void residency_remove_entry(struct pager *pager, struct entry *entry, uint64_t size);
+
 /* Removes a key, and forgets its record. */
 void residency_delete(struct pager *pager, struct entry *entry);
 
@@ -72,6 +75,11 @@ bool residency_work(struct pager *pager);
 /* These bracket any change to an object, between which it is neither clean nor counted as dirty. */
 void write_begin(struct pager *pager, const struct pager_key *key, struct object *object);
 void write_end(struct pager *pager, struct entry *entry, struct object *object, int64_t expiry);
+
+/* These bracket writes that must not fail half way. The first takes all the memory that write_put()
+ * could need for the keys, and is false if there is none; absent keys get vacant entries. */
+bool write_reserve(struct pager *pager, struct pager_key *keys, size_t count);
+void write_unreserve(struct pager *pager, struct pager_key *keys, size_t count);
 
 /* pager_set() without its checks. An object that is in frames already gets `spare_frames` extra. */
 enum pager_status write_put(struct pager *pager, struct pager_key *key, struct slice value,
@@ -232,9 +240,6 @@ bool estimates_configure(struct pager *pager);
 /* estimates_note(), for a reference that the forecast wants. */
 void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use_kind kind,
                             size_t value_length);
-
-/* The entry is about to be removed, for whatever reason. */
-void estimates_note_loss(struct pager *pager, const struct entry *entry);
 
 struct store_index index_for_store(struct pager *pager);
 

@@ -1,7 +1,6 @@
 /* The pager's life cycle, and the order of its background work. */
 #include <errno.h>
 #include <stdlib.h>
-#include <sys/random.h>
 
 #include "core/pager/internal.h"
 
@@ -23,9 +22,8 @@ static unsigned database_of(void *context, uint32_t id) {
 
 static bool open_store(struct pager *pager, struct failure *failure) {
     const struct pager_options *options = &pager->options;
-    if (!options->io)
-        return getrandom(pager->secret.bytes, SECRET_BYTES, 0) == SECRET_BYTES ||
-               fail(failure, "cannot draw a secret: %s", strerror(errno));
+    pager->secret = options->store.secret;
+    if (!options->io) return true;
     pager->store = store_open(options->io, &options->store, &options->reporter, failure);
     if (!pager->store) return false;
     pager->secret = *store_secret(pager->store);

@@ -9,7 +9,7 @@
  *     pager_finish()
  *
  * Between commands the caller polls the I/O table and calls pager_work() and pager_tick().
- * The pager has no sockets, clock or threads of its own, and belongs to one thread.
+ * The pager has no sockets, clock, randomness or threads of its own, and belongs to one thread.
  *
  * Invariants, which pager_check() verifies
  *  1. Each key has one entry. It names either an object in frames or a live record in the store.
@@ -51,7 +51,7 @@ struct pager_options {
     bool shadows;
     uint64_t (*nanoseconds)(void); /* a steady clock that times faults, or NULL */
     struct io *io;                 /* NULL: no disk, and victims are discarded */
-    struct store_options store;
+    struct store_options store;    /* its secret is used without a disk too */
     struct reporter reporter;
 };
 

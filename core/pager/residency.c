@@ -87,17 +87,23 @@ void residency_drop(struct pager *pager, struct entry *entry, struct object *obj
     residency_free(pager, object);
 }
 
+void residency_remove_entry(struct pager *pager, struct entry *entry, uint64_t size) {
+    working_set_lose(pager->working_set, entry_identity(pager, entry), size);
+    pager->tenants[page_table_database(&pager->table, entry)].bytes -= size;
+    note_change(pager, entry);
+    page_table_remove(&pager->table, entry);
+}
+
 void residency_delete(struct pager *pager, struct entry *entry) {
     struct object *object = entry_object(pager, entry);
     store_place place = entry_place(pager, entry);
-    estimates_note_loss(pager, entry);
+    uint64_t size = entry_stored_size(pager, entry);
     if (place)
         store_forget(pager->store, page_table_database(&pager->table, entry),
                      page_table_fingerprint(&pager->table, entry), place);
     if (object && object_dirty(pager, object)) writeback_count(pager, object, false);
     if (object) residency_free(pager, object);
-    note_change(pager, entry);
-    page_table_remove(&pager->table, entry);
+    residency_remove_entry(pager, entry, size);
 }
 
 void residency_discard(struct pager *pager, struct entry *entry) {
@@ -204,6 +210,9 @@ enum pager_status residency_reclaim(struct pager *pager, bool may_block) {
     if (!may_block) return PAGER_WAIT;
     struct object *victim = oldest(pager, &pager->dirty_victims);
     if (room == STORE_BUSY) room = store_wait_for_room(pager->store, object_record_size(victim));
+    /* Half of a command must not be refused, so the store's buffers and its slack take the rest. */
+    if (pager->half_done && (room == STORE_FAILING || pager->options.refuse_when_full))
+        room = STORE_ROOM;
     if (room == STORE_FAILING) return PAGER_DISK_FAILED;
     if (room != STORE_FULL)
         writeback_write(pager, victim);

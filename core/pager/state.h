@@ -76,6 +76,7 @@ struct pager {
     uint64_t reserve; /* frames in the pool beyond the policy's capacity */
     struct victims clean_victims, dirty_victims;
     bool refilling;
+    bool half_done; /* a command has made some of its writes, and must make the others */
 
     uint64_t dirty_frames, dirty_charge;
     uint32_t writeback_hand; /* moves down the pool */
@@ -124,6 +125,11 @@ static inline struct object *entry_object(const struct pager *pager, const struc
 
 static inline store_place entry_place(const struct pager *pager, const struct entry *entry) {
     return entry->present ? entry_object(pager, entry)->place : entry->where;
+}
+
+/* Between write_reserve() and the write, an absent key's entry names nothing. */
+static inline bool entry_vacant(const struct entry *entry) {
+    return !entry->present && !entry->where;
 }
 
 static inline void entry_point(struct entry *entry, bool present, uint64_t where) {

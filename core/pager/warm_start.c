@@ -127,8 +127,8 @@ static void install(struct warm_start *self, const struct batch *batch) {
                                 .database = batch->keys[i].database};
         uint64_t position = batch->start + batch->keys[i].offset;
         struct slice value;
-        if (store_span_check(pager->store, &batch->read, batch->start, position, &key.name,
-                             &value) != STORE_READ_OK)
+        if (store_span_check(pager->store, &batch->read, batch->start, position, key.fingerprint,
+                             &key.name, &value) != STORE_READ_OK)
             continue;
         if (policy_overflows(pager->policy,
                              object_frames_for(&pager->pool, key.name.length, value.length)))

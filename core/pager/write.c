@@ -1,5 +1,6 @@
 /* Writing and deleting keys. */
 #include "core/pager/internal.h"
+#include "core/policy/partition.h"
 
 /* --- Writing ---------------------------------------------------------------------------------- */
 
@@ -46,6 +47,12 @@ static inline enum pager_status overwrite(struct pager *pager, struct pager_key 
     return PAGER_OK;
 }
 
+static struct entry *insert_entry(struct pager *pager, struct pager_key *key) {
+    key->entry = page_table_insert(&pager->table, key->database, key->fingerprint);
+    key->version = pager->table.version;
+    return key->entry;
+}
+
 /* For a key that is absent or paged out. */
 static enum pager_status create(struct pager *pager, struct pager_key *key, struct slice value,
                                 int64_t expiry) {
@@ -55,12 +62,11 @@ static enum pager_status create(struct pager *pager, struct pager_key *key, stru
     key->referenced = true;
 
     struct entry *entry = key_entry(pager, key);
-    if (entry) {
+    if (!entry) {
+        entry = insert_entry(pager, key);
+    } else if (!entry_vacant(entry)) {
         pager->tenants[key->database].bytes -= entry_size(pager, entry);
         store_forget(pager->store, key->database, key->fingerprint, entry->where);
-    } else {
-        entry = key->entry = page_table_insert(&pager->table, key->database, key->fingerprint);
-        key->version = pager->table.version;
     }
     if (!entry) {
         residency_free(pager, object);
@@ -75,7 +81,7 @@ static enum pager_status create(struct pager *pager, struct pager_key *key, stru
 enum pager_status write_put(struct pager *pager, struct pager_key *key, struct slice value,
                             int64_t expiry, uint32_t spare_frames) {
     struct entry *entry = live_entry(pager, key, true);
-    uint64_t previous_size = entry ? entry_size(pager, entry) : 0;
+    uint64_t previous_size = entry && !entry_vacant(entry) ? entry_size(pager, entry) : 0;
     enum pager_status status = entry && entry->present
                                    ? overwrite(pager, key, entry, value, expiry, spare_frames)
                                    : create(pager, key, value, expiry);
@@ -92,6 +98,39 @@ enum pager_status pager_set(struct pager *pager, struct pager_key *key, struct s
     return status == PAGER_OK ? write_put(pager, key, value, expiry, 0) : status;
 }
 
+static bool reserve_in_policy(struct pager *pager, unsigned database, size_t count) {
+    if (pager->options.allocation != ALLOCATE_GLOBAL) partition_expect(pager->policy, database);
+    return policy_reserve(pager->policy, count);
+}
+
+bool write_reserve(struct pager *pager, struct pager_key *keys, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        bool same_database = i > 0 && keys[i].database == keys[i - 1].database;
+        if ((same_database || reserve_in_policy(pager, keys[i].database, count)) &&
+            (live_entry(pager, &keys[i], true) || insert_entry(pager, &keys[i])))
+            continue;
+        write_unreserve(pager, keys, i);
+        return false;
+    }
+    return true;
+}
+
+void write_unreserve(struct pager *pager, struct pager_key *keys, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        struct entry *entry = key_entry(pager, &keys[i]);
+        if (entry && entry_vacant(entry)) page_table_remove(&pager->table, entry);
+    }
+}
+
+/* A reservation does not outlast the key's eviction by the writes before it, nor auto's switch of
+ * policy. If memory runs out just then, the key is evicted rather than left with its old value. */
+static enum pager_status evict_unwritten(struct pager *pager, struct pager_key *key) {
+    write_unreserve(pager, key, 1);
+    struct entry *entry = key_entry(pager, key);
+    if (entry) residency_discard(pager, entry);
+    return PAGER_OK;
+}
+
 enum pager_status pager_set_many(struct pager *pager, struct pager_key *keys, size_t count,
                                  const struct slice *values, size_t stride) {
     struct growth growth = {0};
@@ -99,8 +138,15 @@ enum pager_status pager_set_many(struct pager *pager, struct pager_key *keys, si
     for (size_t i = 0; i < count && status == PAGER_OK; i++)
         status = limits_add(pager, &growth, &keys[i], values[i * stride].length);
     if (status == PAGER_OK) status = limits_allow(pager, &growth);
-    for (size_t i = 0; i < count && status == PAGER_OK; i++)
+    if (status != PAGER_OK) return status;
+    if (!write_reserve(pager, keys, count)) return PAGER_NO_MEMORY;
+    for (size_t i = 0; i < count && status == PAGER_OK; i++) {
         status = write_put(pager, &keys[i], values[i * stride], 0, 0);
+        if (status == PAGER_NO_MEMORY) status = evict_unwritten(pager, &keys[i]);
+        pager->half_done = true;
+    }
+    pager->half_done = false;
+    if (status != PAGER_OK) write_unreserve(pager, keys, count);
     return status;
 }
 

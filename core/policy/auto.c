@@ -94,6 +94,11 @@ static void auto_release(struct policy *policy) {
     if (self->switching) policy_release(on_side(self, !self->side));
 }
 
+/* Objects that are still on their way over need room too. */
+static bool auto_reserve(struct policy *policy, uint64_t more) {
+    return policy_reserve(followed(policy), more + policy->count - followed(policy)->count);
+}
+
 static bool auto_fault(struct policy *policy, uint64_t key) {
     if (follower_of(policy)->switching) move_some(follower_of(policy));
     return policy_fault(followed(policy), key);
@@ -142,6 +147,7 @@ const struct policy_type policy_auto = {
     .init = auto_init,
     .release = auto_release,
     .fault = auto_fault,
+    .reserve = auto_reserve,
     .insert = auto_insert,
     .adopt = auto_adopt,
     .hit = auto_hit,

@@ -93,6 +93,10 @@ static void lirs_release(struct policy *policy) {
     ghosts_release(&self->history);
 }
 
+static bool lirs_reserve(struct policy *policy, uint64_t more) {
+    return make_room((struct lirs *)policy, policy->count + more);
+}
+
 static bool lirs_fault(struct policy *policy, uint64_t key) {
     struct lirs *self = (struct lirs *)policy;
     self->remembered = ghosts_take(&self->history, key, &self->last_time);
@@ -189,6 +193,7 @@ const struct policy_type policy_lirs = {
     .init = lirs_init,
     .release = lirs_release,
     .fault = lirs_fault,
+    .reserve = lirs_reserve,
     .insert = lirs_insert,
     .adopt = lirs_adopt,
     .hit = lirs_hit,

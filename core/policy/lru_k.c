@@ -98,8 +98,8 @@ static void heap_set_aside(struct lru_k *self, uint32_t index) {
     heap_put(self, last, item);
 }
 
-static bool make_room(struct lru_k *self) {
-    size_t count = (size_t)self->count + 1;
+static bool make_room(struct lru_k *self, uint64_t more) {
+    size_t count = (size_t)self->count + more;
     return region_resize(&self->records, count * record_size(self)) &&
            region_resize(&self->heap, count * sizeof(struct heap_item));
 }
@@ -116,12 +116,16 @@ static void lru_k_release(struct policy *policy) {
     ghosts_release(&self->history);
 }
 
+static bool lru_k_reserve(struct policy *policy, uint64_t more) {
+    return make_room((struct lru_k *)policy, more);
+}
+
 static bool lru_k_fault(struct policy *policy, uint64_t key) {
     struct lru_k *self = (struct lru_k *)policy;
     if (!ghosts_take(&self->history, key, self->incoming))
         memset(self->incoming, 0, sizeof self->incoming);
     reference(self, self->incoming);
-    return make_room(self);
+    return make_room(self, 1);
 }
 
 static void lru_k_insert(struct policy *policy, uint32_t id) {
@@ -155,7 +159,7 @@ static void lru_k_remove(struct policy *policy, uint32_t id) {
         heap_of(self)[record->heap_index].record = index;
         policy_node(policy->host, record->id)->prev = index;
     }
-    (void)make_room(self); /* only shrinks */
+    (void)make_room(self, 1); /* only shrinks */
 }
 
 /* The lowest-ranked object that is not pinned. One still in its correlated period is chosen only
@@ -210,6 +214,7 @@ const struct policy_type policy_lru_k = {
     .init = lru_k_init,
     .release = lru_k_release,
     .fault = lru_k_fault,
+    .reserve = lru_k_reserve,
     .insert = lru_k_insert,
     .adopt = lru_k_adopt,
     .hit = lru_k_hit,

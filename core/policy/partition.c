@@ -54,6 +54,17 @@ static void partition_release(struct policy *policy) {
     for (unsigned i = 0; i < PARTITION_PARTS; i++) policy_destroy(partition_of(policy)->parts[i]);
 }
 
+static struct policy *expected_part(struct policy *policy) {
+    const struct partition *self = partition_of(policy);
+    struct policy *part = part_at(policy, self->expected);
+    if (policy_following(part) != self->following) (void)policy_follow(part, self->following);
+    return part;
+}
+
+static bool partition_reserve(struct policy *policy, uint64_t more) {
+    return policy_reserve(expected_part(policy), more);
+}
+
 static bool partition_fault(struct policy *policy, uint64_t key) {
     struct partition *self = partition_of(policy);
     if (key == POLICY_ANY_KEY) {
@@ -62,9 +73,7 @@ static bool partition_fault(struct policy *policy, uint64_t key) {
             reserved &= policy_fault(self->parts[i], key);
         return reserved;
     }
-    struct policy *part = part_at(policy, self->expected);
-    if (policy_following(part) != self->following) (void)policy_follow(part, self->following);
-    return policy_fault(part, key);
+    return policy_fault(expected_part(policy), key);
 }
 
 static void partition_insert(struct policy *policy, uint32_t id) {
@@ -131,6 +140,7 @@ static const struct policy_type partition_type = {
     .clear = partition_clear,
     .release = partition_release,
     .fault = partition_fault,
+    .reserve = partition_reserve,
     .insert = partition_insert,
     .adopt = partition_adopt,
     .hit = partition_hit,

@@ -48,6 +48,10 @@ bool policy_fault(struct policy *policy, uint64_t key) {
     return !policy->type->fault || policy->type->fault(policy, key);
 }
 
+bool policy_reserve(struct policy *policy, uint64_t more) {
+    return !policy->type->reserve || policy->type->reserve(policy, more);
+}
+
 void policy_discount(struct policy *policy, uint32_t id) {
     policy->used -= policy_node(policy->host, id)->size;
     policy->count--;

@@ -53,9 +53,10 @@ struct policy_type {
     const char *name;
     size_t size; /* of the policy's struct, which starts zeroed */
     void (*init)(struct policy *);
-    void (*release)(struct policy *);             /* optional */
-    void (*clear)(struct policy *);               /* optional; in place of those two */
-    bool (*fault)(struct policy *, uint64_t key); /* optional; reserves what insert needs */
+    void (*release)(struct policy *);                /* optional */
+    void (*clear)(struct policy *);                  /* optional; in place of those two */
+    bool (*fault)(struct policy *, uint64_t key);    /* optional; reserves what insert needs */
+    bool (*reserve)(struct policy *, uint64_t more); /* for a policy whose `fault` can fail */
     void (*insert)(struct policy *, uint32_t id);
     void (*adopt)(struct policy *, uint32_t id, bool coldest); /* optional; in place of insert */
     void (*hit)(struct policy *, uint32_t id);
@@ -97,6 +98,9 @@ static inline void policy_hit(struct policy *policy, uint32_t id) {
 
 /* Announces the object about to be inserted. False when out of memory. */
 bool policy_fault(struct policy *policy, uint64_t key);
+
+/* Makes sure that the next `more` faults have memory. False if there is none. */
+bool policy_reserve(struct policy *policy, uint64_t more);
 
 static inline bool policy_overflows(const struct policy *policy, uint64_t extra) {
     return policy->used + extra > policy->capacity;

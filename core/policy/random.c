@@ -33,9 +33,13 @@ static void random_release(struct policy *policy) {
     region_free(&((struct lottery *)policy)->ids);
 }
 
+static bool random_reserve(struct policy *policy, uint64_t more) {
+    return make_room(policy, policy->count + more);
+}
+
 static bool random_fault(struct policy *policy, uint64_t key) {
     (void)key;
-    return make_room(policy, policy->count + 1);
+    return random_reserve(policy, 1);
 }
 
 static void random_insert(struct policy *policy, uint32_t id) {
@@ -75,6 +79,7 @@ const struct policy_type policy_random = {
     .init = random_init,
     .release = random_release,
     .fault = random_fault,
+    .reserve = random_reserve,
     .insert = random_insert,
     .hit = policy_ignore_hit,
     .evict = random_evict,

@@ -45,9 +45,24 @@ static struct segment *choose_victim(const struct store *store, bool pressed) {
     return best;
 }
 
+/* The index still knows what is live, so damage costs no other key as long as the server runs. To
+ * keep it so after a restart, all that a lost tombstone may have guarded goes before the segment
+ * that lost it. A large value that is alone and live needs no tombstone, and is not moved. */
+static struct segment *choose_for_damage(const struct store *store) {
+    struct segment *oldest = NULL;
+    for (uint32_t i = 0; i < store->segments.count; i++) {
+        struct segment *segment = segments_at(&store->segments, i);
+        if (segment->entries == 1 && segment->live > LARGEST_SHARED_RECORD) continue;
+        if (!oldest) oldest = segment;
+        if (segment->damaged) return segment->hides_notes ? oldest : segment;
+    }
+    return NULL;
+}
+
 static struct segment *find_work(struct store *store) {
     struct compactor *self = &store->compactor;
     struct segment *victim = segments_find(&store->segments, self->victim_id);
+    if (!victim) victim = choose_for_damage(store);
     if (victim) return victim;
 
     int64_t spare = store_free_space(store) - (int64_t)self->demand;
@@ -119,8 +134,8 @@ static void copy_value(struct store *store, const struct record *entry, store_pl
                               .length = entry->size};
     struct slice key, value;
     struct record record;
-    if (store_read_check(store, &part, store_position(store, place), &key, &value) !=
-            STORE_READ_OK ||
+    if (store_read_check(store, &part, store_position(store, place), entry->fingerprint, &key,
+                         &value) != STORE_READ_OK ||
         !record_decode(part.bytes, &record)) {
         store_forget(store, entry->database, entry->fingerprint, place);
         index->lost(index->context, entry);
@@ -158,7 +173,13 @@ static bool copy_slice(struct store *store) {
     walk_poll(store, walk);
     if (walk->state == WALK_LOADING || self->window.pending) return false;
     if (walk->state == WALK_FAILED || self->window.error) return give_up(self);
-    if (store->writer.queued >= WRITER_CHUNKS - 2 || store->writer.failing) return false;
+    if (victim->hides_notes && !walk->next && choose_for_damage(store) != victim) {
+        compactor_release(self);
+        self->victim_id = 0;
+        self->state = DRAIN_IDLE;
+        return true;
+    }
+    if (writer_backlog(&store->writer) >= WRITER_CHUNKS - 2 || store->writer.failing) return false;
 
     uint64_t stop = store->writer.appended + min_u64(SLICE_BYTES, store->writer.chunk_size);
     for (unsigned seen = 0; walk->next < walk->summary.count; walk->next++) {
@@ -178,9 +199,9 @@ static void on_unlink_step(struct io_request *request) {
     struct store *store = CONTAINER_OF(request, struct store, compactor.request);
     struct compactor *self = &store->compactor;
     int error = disk_finish(&store->disk, request);
-    if (error && error != ENOENT) {
+    if (error && !(error == ENOENT && request->op == IO_UNLINK)) {
         disk_error(&store->disk, "remove", self->name.text, error);
-        self->state = DRAIN_SYNCING;
+        self->state = DRAIN_STRIKING;
         self->paused = self->failing = true;
     } else if (request->op == IO_UNLINK) {
         /* Its tombstones elsewhere may be dropped only once no power loss can bring it back. */
@@ -189,6 +210,14 @@ static void on_unlink_step(struct io_request *request) {
     } else {
         self->state = DRAIN_DONE;
     }
+}
+
+static void strike_off(struct store *store) {
+    struct compactor *self = &store->compactor;
+    roster_mark(&store->roster, segments_find(&store->segments, self->victim_id),
+                (struct segment_mark){0});
+    self->ticket = roster_sync(&store->roster);
+    self->state = DRAIN_STRIKING;
 }
 
 static void start_unlink(struct store *store) {
@@ -223,7 +252,10 @@ bool compactor_step(struct store *store) {
     case DRAIN_COPYING:
         return copy_slice(store);
     case DRAIN_SYNCING:
-        if (store->writer.synced >= self->ticket) start_unlink(store);
+        if (store->writer.synced >= self->ticket) strike_off(store);
+        return false;
+    case DRAIN_STRIKING:
+        if (store->roster.synced >= self->ticket) start_unlink(store);
         return false;
     case DRAIN_UNLINKING:
         return false;

@@ -5,12 +5,19 @@
 #include "core/store/walk.h"
 
 struct compactor {
-    enum { DRAIN_IDLE, DRAIN_COPYING, DRAIN_SYNCING, DRAIN_UNLINKING, DRAIN_DONE } state;
+    enum {
+        DRAIN_IDLE,
+        DRAIN_COPYING,
+        DRAIN_SYNCING,
+        DRAIN_STRIKING,
+        DRAIN_UNLINKING,
+        DRAIN_DONE
+    } state;
     uint64_t victim_id; /* stays set until the segment is gone, so that a retry picks it again */
     struct walk walk;
     struct store_read window; /* some of the victim's records */
     uint64_t window_offset;
-    uint64_t ticket;
+    uint64_t ticket; /* the log's while it syncs, and then the roster's */
     struct io_request request;
     struct segment_name name;
 

@@ -1,12 +1,15 @@
-/* Which files make up a store, and whether a directory holds one. */
+#include "core/store/directory.h"
+
 #include <errno.h>
+#include <fnmatch.h>
 #include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/random.h>
 #include <unistd.h>
 
-#include "core/store/internal.h"
+#include "core/store/hints.h"
+#include "core/store/journal.h"
+#include "core/store/roster.h"
 
 #define IDENTITY_NAME "identity"
 #define IDENTITY_DRAFT "identity.new"
@@ -15,7 +18,8 @@ struct listing {
     struct io_request request;
     uint64_t *ids;
     size_t count, capacity;
-    bool out_of_memory, has_identity, has_journal;
+    bool out_of_memory, has_identity, has_other_parts;
+    char foreign[NAME_MAX + 1]; /* a file that is someone else's, if there is one */
 };
 
 static void add_id(struct listing *listing, uint64_t id) {
@@ -32,6 +36,16 @@ static void add_id(struct listing *listing, uint64_t id) {
     listing->ids[listing->count++] = id;
 }
 
+/* What a new store may have beside it: a file system's own folder, and the files of the Redis
+ * whose configuration it has taken over. */
+static bool is_expected(const char *name) {
+    static const char *const patterns[] = {".",     "..",    "lost+found",   IDENTITY_DRAFT,
+                                           "*.rdb", "*.aof", "appendonlydir"};
+    for (size_t i = 0; i < COUNT_OF(patterns); i++)
+        if (fnmatch(patterns[i], name, 0) == 0) return true;
+    return false;
+}
+
 static void classify(struct io_request *request, const char *name) {
     struct listing *listing = CONTAINER_OF(request, struct listing, request);
     uint64_t id;
@@ -39,8 +53,11 @@ static void classify(struct io_request *request, const char *name) {
         add_id(listing, id);
     else if (strcmp(name, IDENTITY_NAME) == 0)
         listing->has_identity = true;
-    else if (strcmp(name, JOURNAL_NAME) == 0)
-        listing->has_journal = true;
+    else if (strcmp(name, JOURNAL_NAME) == 0 || strcmp(name, ROSTER_NAME) == 0 ||
+             strcmp(name, HINTS_NAME) == 0)
+        listing->has_other_parts = true;
+    else if (!is_expected(name))
+        (void)snprintf(listing->foreign, sizeof listing->foreign, "%s", name);
 }
 
 static bool list(struct disk *disk, struct listing *listing, struct failure *failure) {
@@ -51,7 +68,7 @@ static bool list(struct disk *disk, struct listing *listing, struct failure *fai
     return fail(failure, "cannot list it: %s", strerror(result < 0 ? (int)-result : ENOMEM));
 }
 
-static int compare_ids(const void *a, const void *b) {
+int compare_ids(const void *a, const void *b) {
     uint64_t left = *(const uint64_t *)a, right = *(const uint64_t *)b;
     return (left > right) - (left < right);
 }
@@ -74,7 +91,7 @@ static bool read_identity(struct disk *disk, struct failure *failure) {
     if (result < 0)
         return fail(failure, "cannot read " IDENTITY_NAME ": %s", strerror((int)-result));
 
-    enum format_check check = identity_decode(bytes, &disk->secret);
+    enum format_check check = identity_decode(bytes, &disk->secret, &disk->version);
     if (check == FORMAT_FOREIGN)
         return fail(failure, "its file '" IDENTITY_NAME "' was not written by framecache");
     if (check == FORMAT_NEWER)
@@ -83,13 +100,14 @@ static bool read_identity(struct disk *disk, struct failure *failure) {
     if (check == FORMAT_DAMAGED)
         return fail(failure, "its file '" IDENTITY_NAME "' is damaged; restore it from a backup, "
                              "or empty the directory to start afresh");
+    if (check == FORMAT_REPAIRED) disk_damage(disk, "byte, now repaired,", IDENTITY_NAME, 0);
+    disk->identity_stale = check == FORMAT_REPAIRED || disk->version < FORMAT_VERSION;
+    disk->seed = format_seed(&disk->secret);
     return true;
 }
 
 static bool write_identity(struct disk *disk, struct failure *failure) {
     struct io *io = disk->io;
-    if (getrandom(disk->secret.bytes, SECRET_BYTES, 0) != SECRET_BYTES)
-        return fail(failure, "cannot draw its secret: %s", strerror(errno));
     char bytes[IDENTITY_BYTES];
     identity_encode(bytes, &disk->secret);
 
@@ -104,17 +122,44 @@ static bool write_identity(struct disk *disk, struct failure *failure) {
            fail(failure, "cannot write " IDENTITY_NAME ": %s", strerror((int)-result));
 }
 
-bool directory_identify(struct disk *disk, struct failure *failure) {
-    struct listing listing;
-    if (!list(disk, &listing, failure)) return false;
-    free(listing.ids);
-    if (!listing.has_identity && (listing.count || listing.has_journal))
-        return fail(failure, "it has store files but no '" IDENTITY_NAME "', so they are someone "
-                             "else's or incomplete; choose another directory, or empty this one");
-    if (!(listing.has_identity ? read_identity(disk, failure) : write_identity(disk, failure)))
-        return false;
-    disk->seed = format_seed(&disk->secret);
+bool directory_update_identity(struct disk *disk, struct failure *failure) {
+    if (!disk->identity_stale) return true;
+    if (!write_identity(disk, failure)) return false;
+    if (disk->version < FORMAT_VERSION)
+        report(&disk->reporter, REPORT_NOTICE, "upgraded the store from format version %u to %d",
+               disk->version, FORMAT_VERSION);
     return true;
+}
+
+static bool survey(struct disk *disk, struct listing *listing, struct failure *failure) {
+    if (!list(disk, listing, failure)) return false;
+    free(listing->ids);
+    if (listing->has_identity) return read_identity(disk, failure);
+    return !(listing->count || listing->has_other_parts) ||
+           fail(failure, "it has store files but no '" IDENTITY_NAME "', so they are someone "
+                         "else's or incomplete; choose another directory, or empty this one");
+}
+
+bool directory_recognise(struct disk *disk, struct failure *failure) {
+    struct listing listing;
+    return survey(disk, &listing, failure) &&
+           (listing.has_identity || fail(failure, "it holds no store"));
+}
+
+bool directory_identify(struct disk *disk, const struct store_options *options,
+                        struct failure *failure) {
+    struct listing listing;
+    if (!survey(disk, &listing, failure)) return false;
+    if (listing.has_identity) return true;
+    if (*listing.foreign && !options->shares_directory)
+        return fail(failure,
+                    "it holds no store but someone else's files, such as '%s'; choose a new or "
+                    "empty directory",
+                    listing.foreign);
+    disk->secret = options->secret;
+    disk->seed = format_seed(&disk->secret);
+    disk->version = FORMAT_VERSION;
+    return write_identity(disk, failure);
 }
 
 bool store_exists_at(const char *directory) {

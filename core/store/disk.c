@@ -36,3 +36,10 @@ void disk_damage(struct disk *disk, const char *what, const char *file, uint64_t
         report(&disk->reporter, REPORT_WARNING, "damaged %s in %s at offset %" PRIu64, what, file,
                offset);
 }
+
+void disk_missing(struct disk *disk, const char *file) {
+    disk->stats.errors++;
+    disk->stats.damaged++;
+    if (disk->complaints++ < COMPLAINTS_PER_SECOND)
+        report(&disk->reporter, REPORT_WARNING, "%s is missing", file);
+}

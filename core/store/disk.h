@@ -8,9 +8,12 @@ struct disk {
     struct reporter reporter;
     struct secret secret;
     uint64_t seed;
+    unsigned version;    /* that the identity file has */
+    bool identity_stale; /* that file has to be written again */
     struct store_stats stats;
     unsigned outstanding; /* submitted requests */
     unsigned complaints;  /* in this second */
+    unsigned unreadable;  /* seconds for which a failed read still counts, unless one succeeds */
 };
 
 /* Submits `request`; its `done` must begin with disk_finish(). */
@@ -22,3 +25,4 @@ int disk_finish(struct disk *disk, const struct io_request *request);
 /* These count a fault and log it, though only a few lines a second. */
 void disk_error(struct disk *disk, const char *action, const char *file, int error);
 void disk_damage(struct disk *disk, const char *what, const char *file, uint64_t offset);
+void disk_missing(struct disk *disk, const char *file);

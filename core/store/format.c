@@ -2,6 +2,9 @@
 
 enum { MAGIC_BYTES = 8, FLAG_PROVISIONAL = 1 };
 
+/* The store's version is the identity's. Other files have the one in which they last changed. */
+enum { SEGMENT_VERSION = 1, HINTS_VERSION = 1 };
+
 static const char identity_magic[] = "FRMCACHE";
 static const char segment_magic[] = "FRMC-SEG";
 static const char summary_magic[] = "FRMC-END";
@@ -24,6 +27,24 @@ bool format_verify(uint64_t seed, const char *bytes, size_t length) {
     return load_le(bytes + length, CHECKSUM_BYTES) == format_checksum(seed, bytes, length);
 }
 
+bool format_repair(uint64_t seed, char *bytes, size_t length) {
+    for (size_t at = 0; at < length; at++) {
+        char found = bytes[at];
+        for (unsigned change = 1; change <= UINT8_MAX; change++) {
+            bytes[at] = (char)((unsigned char)found ^ change);
+            if (format_verify(seed, bytes, length)) return true;
+        }
+        bytes[at] = found;
+    }
+    return false;
+}
+
+bool format_is_padding(const char *bytes, size_t length) {
+    for (size_t i = 0; i < length; i++)
+        if ((unsigned char)bytes[i] != PADDING_BYTE) return false;
+    return true;
+}
+
 static void put_magic(char *to, const char *magic) {
     store_le(to, load_le(magic, MAGIC_BYTES), MAGIC_BYTES);
 }
@@ -35,18 +56,36 @@ void identity_encode(char to[IDENTITY_BYTES], const struct secret *secret) {
     end_in_checksum(0, to, IDENTITY_BYTES);
 }
 
-enum format_check identity_decode(const char from[IDENTITY_BYTES], struct secret *secret) {
+enum format_check identity_decode(char from[IDENTITY_BYTES], struct secret *secret,
+                                  unsigned *version) {
     if (memcmp(from, identity_magic, MAGIC_BYTES) != 0) return FORMAT_FOREIGN;
     if (load_le(from + 8, 4) > FORMAT_VERSION) return FORMAT_NEWER;
-    if (!format_verify(0, from, IDENTITY_BYTES)) return FORMAT_DAMAGED;
+    bool intact = format_verify(0, from, IDENTITY_BYTES);
+    if (!intact && !format_repair(0, from, IDENTITY_BYTES)) return FORMAT_DAMAGED;
+    *version = (unsigned)load_le(from + 8, 4);
     memcpy(secret->bytes, from + 12, SECRET_BYTES);
-    return FORMAT_VALID;
+    return *version > FORMAT_VERSION ? FORMAT_NEWER : intact ? FORMAT_VALID : FORMAT_REPAIRED;
+}
+
+void roster_entry_encode(char to[SLOT_BYTES], uint64_t seed, uint64_t id,
+                         struct segment_mark mark) {
+    store_le(to, id, 8);
+    store_le(to + 8, mark.offset, 8);
+    store_le(to + 16, mark.sequence, 8);
+    store_le(to + 24, mark.sealed, 4);
+    end_in_checksum(roster_seed(seed), to, SLOT_BYTES);
+}
+
+uint64_t roster_entry_decode(const char from[SLOT_BYTES], struct segment_mark *mark) {
+    *mark =
+        (struct segment_mark){load_le(from + 8, 8), load_le(from + 16, 8), load_le(from + 24, 4)};
+    return load_le(from, 8);
 }
 
 void segment_header_encode(char to[SEGMENT_HEADER_BYTES], uint64_t seed,
                            const struct segment_header *header) {
     put_magic(to, segment_magic);
-    store_le(to + 8, FORMAT_VERSION, 4);
+    store_le(to + 8, SEGMENT_VERSION, 4);
     store_le(to + 12, header->id, 8);
     store_le(to + 20, header->sequence, 8);
     memcpy(to + 28, header->floors, sizeof header->floors);
@@ -55,7 +94,7 @@ void segment_header_encode(char to[SEGMENT_HEADER_BYTES], uint64_t seed,
 
 bool segment_header_decode(const char from[SEGMENT_HEADER_BYTES], uint64_t seed,
                            struct segment_header *header) {
-    if (memcmp(from, segment_magic, MAGIC_BYTES) != 0 || load_le(from + 8, 4) != FORMAT_VERSION ||
+    if (memcmp(from, segment_magic, MAGIC_BYTES) != 0 || load_le(from + 8, 4) != SEGMENT_VERSION ||
         !format_verify(seed, from, SEGMENT_HEADER_BYTES))
         return false;
     header->id = load_le(from + 12, 8);
@@ -76,14 +115,14 @@ static struct fingerprint get_fingerprint(const char *from) {
 void hints_header_encode(char to[HINTS_HEADER_BYTES], uint64_t seed, uint64_t size) {
     memset(to, 0, HINTS_HEADER_BYTES);
     put_magic(to, hints_magic);
-    store_le(to + 8, FORMAT_VERSION, 4);
+    store_le(to + 8, HINTS_VERSION, 4);
     store_le(to + 12, size, 8);
     end_in_checksum(seed, to, HINTS_HEADER_BYTES);
 }
 
 bool hints_header_decode(const char from[HINTS_HEADER_BYTES], uint64_t seed, uint64_t *size) {
     *size = load_le(from + 12, 8);
-    return memcmp(from, hints_magic, MAGIC_BYTES) == 0 && load_le(from + 8, 4) == FORMAT_VERSION &&
+    return memcmp(from, hints_magic, MAGIC_BYTES) == 0 && load_le(from + 8, 4) == HINTS_VERSION &&
            format_verify(seed, from, HINTS_HEADER_BYTES);
 }
 
@@ -120,6 +159,12 @@ bool record_decode(const char from[RECORD_HEADER_BYTES], struct record *record) 
     }
     record->size = (uint32_t)record_size(record->key_length, record->value_length);
     return record->key_length <= MAX_KEY_BYTES && record->value_length <= MAX_VALUE_BYTES;
+}
+
+struct value_traces record_value_traces(const char from[RECORD_HEADER_BYTES]) {
+    return (struct value_traces){load_le(from, 1) == RECORD_VALUE && !load_le(from + 18, 2),
+                                 load_le(from + 4, 6),
+                                 record_size(load_le(from + 10, 4), load_le(from + 14, 4))};
 }
 
 void note_encode(char to[NOTE_BYTES], uint64_t seed, const struct record *record) {

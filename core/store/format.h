@@ -7,7 +7,8 @@
 #include "core/fingerprint.h"
 
 enum {
-    FORMAT_VERSION = 1,
+    FORMAT_VERSION = 2,
+    FIRST_VERSION_WITH_ROSTER = 2,
     IDENTITY_BYTES = 208,
     SEGMENT_HEADER_BYTES = 160,
     HINTS_HEADER_BYTES = 64,
@@ -15,6 +16,7 @@ enum {
     CHECKSUM_BYTES = 4,
     RECORD_OVERHEAD = RECORD_HEADER_BYTES + CHECKSUM_BYTES,
     NOTE_BYTES = RECORD_OVERHEAD, /* any record but a value */
+    SLOT_BYTES = NOTE_BYTES,      /* of the journal and of the roster */
     SUMMARY_ENTRY_BYTES = 28,
     SUMMARY_MAX_ENTRIES = 32768,
     SUMMARY_TRAILER_BYTES = SEGMENT_HEADER_BYTES + 16,
@@ -72,7 +74,33 @@ struct segment_header {
     uint64_t floors[DATABASE_COUNT]; /* each database's latest flush target */
 };
 
-enum format_check { FORMAT_VALID, FORMAT_FOREIGN, FORMAT_NEWER, FORMAT_DAMAGED };
+static inline void segment_header_apply(struct segment_header *header, const struct record *note) {
+    if (note->kind == RECORD_FLUSH)
+        header->floors[note->database] = max_u64(header->floors[note->database], note->target);
+}
+
+/* Whether every record up to a position is dead, whatever its database. */
+static inline bool floors_cover(const uint64_t floors[DATABASE_COUNT], uint64_t position) {
+    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+        if (floors[database] < position) return false;
+    return true;
+}
+
+/* How far a segment is known to have reached stable storage. Zeroed, nothing is known. */
+struct segment_mark {
+    uint64_t offset;   /* the end of a record */
+    uint64_t sequence; /* the next to be used after it */
+    bool sealed;       /* that record is the last, and the summary is on the disk too */
+};
+
+/* For a segment that is known to be sealed, but not where. */
+#define MARK_WHOLE ((struct segment_mark){.offset = UINT64_MAX})
+
+static inline bool mark_is_whole(struct segment_mark mark) {
+    return mark.sealed || mark.offset == MARK_WHOLE.offset;
+}
+
+enum format_check { FORMAT_VALID, FORMAT_REPAIRED, FORMAT_FOREIGN, FORMAT_NEWER, FORMAT_DAMAGED };
 
 uint64_t format_seed(const struct secret *secret);
 
@@ -83,8 +111,25 @@ static inline uint32_t format_checksum(uint64_t seed, const void *bytes, size_t 
 /* Whether `length` bytes end in the checksum of the rest. */
 bool format_verify(uint64_t seed, const char *bytes, size_t length);
 
+/* Makes them so, if changing one byte does it. It is for short structures: it takes 255 checksums
+ * for each byte, and each of those may be right by chance. */
+bool format_repair(uint64_t seed, char *bytes, size_t length);
+
+bool format_is_padding(const char *bytes, size_t length);
+
 void identity_encode(char to[IDENTITY_BYTES], const struct secret *secret);
-enum format_check identity_decode(const char from[IDENTITY_BYTES], struct secret *secret);
+enum format_check identity_decode(char from[IDENTITY_BYTES], struct secret *secret,
+                                  unsigned *version);
+
+/* A seed of its own keeps a note from passing for an entry. */
+static inline uint64_t roster_seed(uint64_t seed) {
+    return ~seed;
+}
+
+/* The id is a segment's, or 0 for the journal, whose size is then the mark's offset. Decoding
+ * returns it; the checksum is the caller's to check. */
+void roster_entry_encode(char to[SLOT_BYTES], uint64_t seed, uint64_t id, struct segment_mark mark);
+uint64_t roster_entry_decode(const char from[SLOT_BYTES], struct segment_mark *mark);
 
 void segment_header_encode(char to[SEGMENT_HEADER_BYTES], uint64_t seed,
                            const struct segment_header *header);
@@ -98,6 +143,14 @@ bool hints_header_decode(const char from[HINTS_HEADER_BYTES], uint64_t seed, uin
 void record_encode(char to[RECORD_HEADER_BYTES], const struct record *record);
 /* Sets `size` too. False if the bytes cannot be a header; the checksum is the caller's to check. */
 bool record_decode(const char from[RECORD_HEADER_BYTES], struct record *record);
+
+/* What a header that may be damaged would say, if it were a value's. */
+struct value_traces {
+    bool kind; /* whether it says that it is */
+    uint64_t sequence, size;
+};
+
+struct value_traces record_value_traces(const char from[RECORD_HEADER_BYTES]);
 
 /* A whole record that has no key or value, checksum included. */
 void note_encode(char to[NOTE_BYTES], uint64_t seed, const struct record *record);

@@ -37,10 +37,7 @@ void store_save_hints(struct store *store, const struct region *hints) {
     struct io *io = store->disk.io;
     hints_header_encode(hints->base, store->disk.seed, hints->asked);
     int fd = io_open_file(io, HINTS_NAME, IO_OPEN_CREATE | IO_OPEN_DIRECT);
-    int64_t result =
-        fd < 0 ? fd
-               : io->perform(
-                     io, &(struct io_request){.op = IO_TRUNCATE, .fd = fd, .offset = hints->asked});
+    int64_t result = fd < 0 ? fd : io_truncate(io, fd, hints->asked);
     if (result < 0) {
         disk_error(&store->disk, "write", HINTS_NAME, (int)-result);
         if (fd >= 0) (void)io_on_file(io, IO_CLOSE, fd);

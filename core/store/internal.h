@@ -13,6 +13,7 @@ struct store {
     struct store_options options;
     struct store_index index;
     struct segments segments;
+    struct roster roster;
     struct writer writer;
     struct log log;
     struct compactor compactor;
@@ -27,13 +28,6 @@ struct store {
     struct journal journal;
 };
 
-/* directory.c: reads the identity file, or writes one into an empty directory. */
-bool directory_identify(struct disk *disk, struct failure *failure);
-
-/* directory.c: the ids of all segment files, ascending, in an array for the caller to free. */
-bool directory_list_segments(struct disk *disk, uint64_t **ids, size_t *count,
-                             struct failure *failure);
-
 /* read.c: reads `length` bytes of a segment, whether they are on the disk yet or not. */
 void read_extent(struct store *store, struct store_read *read, struct segment *segment,
                  uint64_t offset, size_t length, void (*done)(struct store_read *));
@@ -41,8 +35,8 @@ void read_extent(struct store *store, struct store_read *read, struct segment *s
 /* Whether a tombstone's target could still come back without it. */
 bool store_needs_tombstone(const struct store *store, const struct record *tombstone);
 
-/* A segment's tombstones are lost, so nothing in or before it can be trusted: drops all that. */
-void store_abandon_through(struct store *store, uint64_t segment_id);
+/* Notes are lost, so no record up to `position` can be trusted: kills them all. */
+void store_abandon_through(struct store *store, uint64_t position);
 
 uint64_t store_journal_size(const struct store *store);
 

@@ -1,15 +1,103 @@
 #include "core/store/journal.h"
 
+#include <errno.h>
+
+#include "core/store/slots.h"
+
 static bool journal_failed(struct failure *failure, const char *action, int64_t result) {
     return fail(failure, "cannot %s " JOURNAL_NAME ": %s", action, strerror((int)-result));
 }
 
-bool journal_open(struct journal *journal, struct writer *writer, struct failure *failure) {
-    int fd = io_open_file(writer->disk->io, JOURNAL_NAME, IO_OPEN_CREATE);
+/* --- What the last run left ------------------------------------------------------------------- */
+
+static bool decode(enum slot_state state, const char bytes[SLOT_BYTES], struct record *note) {
+    return (state == SLOT_INTACT || state == SLOT_REPAIRED) && record_decode(bytes, note);
+}
+
+struct reading {
+    void (*visit)(void *context, const struct record *);
+    void *context;
+};
+
+static void read_slot(void *context, enum slot_state state, const char bytes[SLOT_BYTES],
+                      uint64_t offset) {
+    (void)offset;
+    const struct reading *reading = context;
+    struct record note;
+    if (decode(state, bytes, &note) && note.sequence) reading->visit(reading->context, &note);
+}
+
+bool journal_read(struct disk *disk, void (*visit)(void *context, const struct record *),
+                  void *context, struct failure *failure) {
+    int64_t result = slots_read(disk->io, JOURNAL_NAME, disk->seed, read_slot,
+                                &(struct reading){visit, context});
+    return result >= 0 || result == -ENOENT || journal_failed(failure, "read", result);
+}
+
+/* Sequence numbers rise along the ring as far as its head, and a filler's is 0. So a hole lost
+ * nothing new if they rise across it to one that the log has, or if the head never got that far. */
+struct audit {
+    struct disk *disk;
+    uint64_t size, logged;
+    uint64_t before; /* the number of the last note */
+    bool in_hole, complete;
+};
+
+static void open_hole(struct audit *audit, uint64_t offset) {
+    if (!audit->in_hole) disk_damage(audit->disk, "note", JOURNAL_NAME, offset);
+    audit->in_hole = true;
+}
+
+static void audit_slot(void *context, enum slot_state state, const char bytes[SLOT_BYTES],
+                       uint64_t offset) {
+    struct audit *audit = context;
+    struct record note;
+    if (offset >= audit->size) return;
+    if (!decode(state, bytes, &note)) {
+        open_hole(audit, offset);
+        return;
+    }
+    if (state == SLOT_REPAIRED) disk_damage(audit->disk, "note", JOURNAL_NAME, offset);
+    if (audit->in_hole && (note.sequence < audit->before || note.sequence >= audit->logged))
+        audit->complete = false;
+    audit->before = note.sequence;
+    audit->in_hole = false;
+}
+
+bool journal_audit(struct disk *disk, uint64_t size, uint64_t logged, bool *complete,
+                   struct failure *failure) {
+    struct audit audit = {disk, size, logged, .before = UINT64_MAX, .complete = true};
+    int64_t result = size ? slots_read(disk->io, JOURNAL_NAME, disk->seed, audit_slot, &audit) : 0;
+    if (result == -ENOENT) result = 0;
+    if (result < 0) return journal_failed(failure, "read", result);
+    if ((uint64_t)result < size) open_hole(&audit, (uint64_t)result);
+    *complete = audit.complete && !(audit.in_hole && audit.before);
+    return true;
+}
+
+/* --- This run --------------------------------------------------------------------------------- */
+
+bool journal_start(struct journal *journal, struct writer *writer, uint64_t size,
+                   struct failure *failure) {
+    struct io *io = writer->disk->io;
+    int fd = io_open_file(io, JOURNAL_NAME, IO_OPEN_CREATE);
     if (fd < 0) return journal_failed(failure, "open", fd);
     journal->disk = writer->disk;
     journal->writer = writer;
     journal->fd = fd;
+    for (size_t at = 0; at < IO_BLOCK; at += NOTE_BYTES)
+        note_encode(journal->buffer + at, journal->disk->seed,
+                    &(struct record){.kind = RECORD_COMMIT});
+    /* Writing the whole ring now means that a full file system cannot refuse a note later. Small
+     * writes keep the kernel from caching it in large folios, which are slow to dirty. */
+    int64_t result = 0;
+    for (uint64_t at = 0; result >= 0 && at < size; at += IO_BLOCK)
+        result = io_write(io, fd, journal->buffer, IO_BLOCK, at);
+    if (result >= 0) result = io_truncate(io, fd, size);
+    if (result >= 0) result = io_on_file(io, IO_SYNC, fd);
+    if (result >= 0) result = io_on_name(io, IO_SYNC_DIRECTORY, NULL);
+    if (result < 0) return journal_failed(failure, "write", result);
+    journal->size = size;
     return true;
 }
 
@@ -19,43 +107,8 @@ void journal_close(struct journal *journal) {
     if (result < 0) disk_error(journal->disk, "close", JOURNAL_NAME, (int)-result);
 }
 
-bool journal_read(struct journal *journal, void (*visit)(void *context, const struct record *),
-                  void *context, struct failure *failure) {
-    for (uint64_t offset = 0;;) {
-        int64_t got = io_read(journal->disk->io, journal->fd, journal->buffer,
-                              sizeof journal->buffer, offset);
-        if (got < 0) return journal_failed(failure, "read", got);
-        if (got < NOTE_BYTES) return true;
-        const char *end = journal->buffer + round_down((uint64_t)got, NOTE_BYTES);
-        for (const char *note = journal->buffer; note < end; note += NOTE_BYTES) {
-            struct record record;
-            if (record_decode(note, &record) &&
-                format_verify(journal->disk->seed, note, NOTE_BYTES))
-                visit(context, &record);
-            offset += NOTE_BYTES;
-        }
-    }
-}
-
-bool journal_start(struct journal *journal, uint64_t size, struct failure *failure) {
-    struct io *io = journal->disk->io;
-    int64_t result = io_on_file(io, IO_SIZE, journal->fd);
-    /* Writing the whole ring now means that a full file system cannot refuse a note later. Small
-     * writes keep the kernel from caching it in large folios, which are slow to dirty. */
-    memset(journal->buffer, 0, IO_BLOCK);
-    for (uint64_t at = (uint64_t)result; result >= 0 && at < size; at += IO_BLOCK)
-        result = io_write(io, journal->fd, journal->buffer, IO_BLOCK, at);
-    if (result >= 0)
-        result = io->perform(
-            io, &(struct io_request){.op = IO_TRUNCATE, .fd = journal->fd, .offset = size});
-    if (result < 0) return journal_failed(failure, "write", result);
-    journal->size = size;
-    journal->active = size > 0;
-    return true;
-}
-
 static void fall_back_on_log(struct journal *journal) {
-    journal->missed = writer_want(journal->writer, false);
+    journal->missed = writer_want(journal->writer, true);
 }
 
 void journal_commit(struct journal *journal) {
@@ -71,14 +124,14 @@ void journal_commit(struct journal *journal) {
     journal->disk->stats.written_bytes += length;
     uint64_t half = journal->size / 2;
     if ((journal->offset + length) % half == 0)
-        journal->half_written_by[journal->offset / half] = writer_want(journal->writer, false);
+        journal->half_synced_by[journal->offset / half] = writer_want(journal->writer, true);
     journal->offset = (journal->offset + length) % journal->size;
 }
 
 void journal_add(struct journal *journal, const struct record *record) {
-    if (!journal->active) return;
+    if (!journal->size) return;
     uint64_t half = journal->size / 2;
-    if (journal->writer->written < journal->half_written_by[journal->offset >= half]) {
+    if (journal->writer->synced < journal->half_synced_by[journal->offset >= half]) {
         fall_back_on_log(journal);
         return;
     }

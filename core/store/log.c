@@ -32,17 +32,19 @@ void log_seal(struct log *log) {
     writer_append(log->writer, segment, end, sizeof end);
     /* Recovery trusts a summary without reading the records, so they must be durable first. */
     writer_pad(log->writer, segment, 0);
-    writer_barrier(log->writer, false);
+    writer_barrier(log->writer);
     writer_pad(log->writer, segment, summary_size(segment->entries));
     summary_finish(log->summary, segment->entries, log->seed, &log->header);
     writer_append(log->writer, segment, log->summary, summary_size(segment->entries));
-    writer_barrier(log->writer, true);
+    log->writer->mark.sealed = true;
+    writer_barrier(log->writer);
     segment->sealed = true;
     log->open = NULL;
 }
 
 static void open_segment(struct log *log) {
     log->open = segments_add(log->segments, ++log->header.id);
+    log->writer->mark = (struct segment_mark){0};
     char header[SEGMENT_HEADER_BYTES];
     segment_header_encode(header, log->seed, &log->header);
     writer_append(log->writer, log->open, header, sizeof header);
@@ -60,6 +62,10 @@ static void place_record(struct log *log, struct record *record) {
     if (!record->sequence) record->sequence = log->header.sequence++;
     summary_entry_encode(log->summary + (size_t)log->open->entries++ * SUMMARY_ENTRY_BYTES, record);
     log->provisional = record->provisional;
+}
+
+static void end_record(struct log *log) {
+    log->writer->mark = (struct segment_mark){log->open->size, log->header.sequence, false};
 }
 
 static void put_in_place(const struct log *log, char *to, const struct record *record,
@@ -103,6 +109,7 @@ store_place log_put(struct log *log, const struct record *record, store_source s
         put_in_place(log, to, &placed, source, context);
     else
         put_streaming(log, &placed, source, context);
+    end_record(log);
 
     store_place place = place_in(log->segments, log->open, &placed);
     segments_count_live(log->segments, place);
@@ -116,8 +123,7 @@ void log_note(struct log *log, struct record *record) {
     char bytes[NOTE_BYTES];
     note_encode(bytes, log->seed, record);
     writer_append(log->writer, log->open, bytes, sizeof bytes);
-
-    uint64_t *floor = &log->header.floors[record->database];
-    if (record->kind == RECORD_FLUSH) *floor = max_u64(*floor, record->target);
+    end_record(log);
+    segment_header_apply(&log->header, record);
     if (record->kind == RECORD_TOMBSTONE) segment_note_tombstone(log->open, record->target);
 }

@@ -4,13 +4,22 @@
 
 #include "core/store/internal.h"
 
+enum { UNREADABLE_SECONDS = 5 };
+
 static struct store *store_of(const struct store_read *read) {
     return CONTAINER_OF(read->disk, struct store, disk);
 }
 
 static void note_failure(struct store_read *read, int error) {
     read->error = error;
+    if (error == ENOMEM) return;
+    read->disk->unreadable = UNREADABLE_SECONDS;
     disk_error(read->disk, "read", segment_name(read->segment->id).text, error);
+}
+
+/* What a file lacks, having been cut short or removed, reads as zeros: no checksum accepts them. */
+static void zero_from(const struct store_read *read, size_t got) {
+    memset((char *)read->part.iov_base + got, 0, read->part.iov_len - got);
 }
 
 static struct store_read *read_of(struct io_request *request) {
@@ -19,7 +28,9 @@ static struct store_read *read_of(struct io_request *request) {
 
 static bool submit(struct store *store, struct store_read *read) {
     read->request.fd = segment_enter(&store->segments, read->segment, 0);
-    if (read->request.fd < 0)
+    if (read->request.fd == -ENOENT)
+        zero_from(read, 0);
+    else if (read->request.fd < 0)
         note_failure(read, -read->request.fd);
     else
         disk_submit(&store->disk, &read->request);
@@ -40,16 +51,38 @@ static void submit_unopened(struct store *store) {
     }
 }
 
+/* A read may stop short of the file's end. True if it has been submitted again for the rest. */
+static bool carry_on(struct store_read *read) {
+    struct io_request *request = &read->request;
+    size_t got = (size_t)request->result, whole = round_down(got, read->disk->io->read_unit);
+    int64_t size = io_on_file(read->disk->io, IO_SIZE, request->fd);
+    if (size >= 0 && request->offset + got >= (uint64_t)size) {
+        zero_from(read, got);
+        return false;
+    }
+    if (size < 0 || !whole) {
+        note_failure(read, size < 0 ? (int)-size : EIO);
+        return false;
+    }
+    read->part = (struct iovec){(char *)read->part.iov_base + whole, read->part.iov_len - whole};
+    request->offset += whole;
+    disk_submit(read->disk, request);
+    return true;
+}
+
 static void on_read(struct io_request *request) {
     struct store_read *read = read_of(request);
     int error = disk_finish(read->disk, request);
-    if (error) {
+    if (error)
         note_failure(read, error);
-    } else {
-        /* A file that has been cut short reads as zeros, which no checksum accepts. */
-        size_t got = (size_t)request->result;
-        memset((char *)read->part.iov_base + got, 0, read->part.iov_len - got);
-    }
+    else if ((size_t)request->result < read->part.iov_len && carry_on(read))
+        return;
+    if (!read->error) read->disk->unreadable = 0;
+    /* A sync has failed meanwhile, so the file may have lost what the buffers still have. */
+    uint64_t end = request->offset + read->part.iov_len;
+    if (end > read->segment->written)
+        writer_overlay(&store_of(read)->writer, read->segment, request->offset, end,
+                       read->part.iov_base);
     segment_leave(read->segment);
     submit_unopened(store_of(read));
     finish(read);
@@ -78,12 +111,8 @@ void read_extent(struct store *store, struct store_read *read, struct segment *s
         if (end <= start) return;
     }
     read->part = (struct iovec){buffer, end - start};
-    read->request = (struct io_request){.op = IO_READ,
-
-                                        .parts = &read->part,
-                                        .part_count = 1,
-                                        .offset = start,
-                                        .done = on_read};
+    read->request = (struct io_request){
+        .op = IO_READ, .parts = &read->part, .part_count = 1, .offset = start, .done = on_read};
     if (segment->fd >= 0 ||
         (!store->unopened.first && segments_make_room_to_open(&store->segments, segment))) {
         read->pending = submit(store, read);
@@ -125,28 +154,28 @@ void store_read_span(struct store *store, struct store_read *read, store_place f
 }
 
 enum store_outcome store_span_check(struct store *store, const struct store_read *read,
-                                    uint64_t start, uint64_t position, struct slice *key,
+                                    uint64_t start, uint64_t position,
+                                    struct fingerprint fingerprint, struct slice *key,
                                     struct slice *value) {
-    if (read->error) return STORE_READ_FAILED;
+    if (read->error) return read->error == ENOMEM ? STORE_READ_NO_MEMORY : STORE_READ_FAILED;
     size_t skipped = min_u64(position - start, read->length);
     struct store_read rest = {.bytes = read->bytes + skipped, .length = read->length - skipped};
-    return store_read_check(store, &rest, position, key, value);
-}
-
-enum store_outcome store_read_check(struct store *store, const struct store_read *read,
-                                    uint64_t position, struct slice *key, struct slice *value) {
-    if (read->error) return STORE_READ_FAILED;
     struct record record;
-    if (read->length < RECORD_OVERHEAD || !record_decode(read->bytes, &record) ||
-        record.kind != RECORD_VALUE || record.size > read->length ||
-        !format_verify(store->disk.seed, read->bytes, record.size)) {
+    if (!store_read_name(store, &rest, fingerprint, key) || !record_decode(rest.bytes, &record) ||
+        record.kind != RECORD_VALUE || record.size > rest.length ||
+        !format_verify(store->disk.seed, rest.bytes, record.size)) {
         disk_damage(&store->disk, "record", segment_name(position_segment(position)).text,
                     place_offset(position));
         return STORE_READ_DAMAGED;
     }
-    *key = (struct slice){read->bytes + RECORD_HEADER_BYTES, record.key_length};
     *value = (struct slice){key->data + key->length, record.value_length};
     return STORE_READ_OK;
+}
+
+enum store_outcome store_read_check(struct store *store, const struct store_read *read,
+                                    uint64_t position, struct fingerprint fingerprint,
+                                    struct slice *key, struct slice *value) {
+    return store_span_check(store, read, position, position, fingerprint, key, value);
 }
 
 bool store_read_name(const struct store *store, const struct store_read *read,

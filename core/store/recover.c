@@ -1,90 +1,78 @@
-/* Start-up: mends the end of the log, then replays the summaries and the journal into the index. */
-#include <errno.h>
-#include <stdlib.h>
+/* Start-up: replays the summaries and the journal into the index. */
+#include "core/store/directory.h"
+#include "core/store/recovery.h"
 
-#include "core/store/internal.h"
+/* A key is in the index from its record until its tombstone, which compaction may have carried far
+ * ahead. If that crowds the index, the log is replayed for some of the fingerprints at a time. */
+enum { SLICE_BITS = 4, SLICES = 1 << SLICE_BITS };
 
-struct recovery {
-    struct store *store;
-    struct failure *failure;
-    uint64_t *ids;
-    size_t count;
-    struct summary summary;
-    uint64_t floors[DATABASE_COUNT]; /* from the log and the journal together */
-};
-
-static bool cannot(const struct recovery *self, const char *action, uint64_t id, int64_t result) {
-    return fail(self->failure, "cannot %s %s: %s", action, segment_name(id).text,
-                strerror((int)-result));
+bool recovery_cannot(const struct recovery *self, const char *action, size_t index,
+                     int64_t result) {
+    return fail(self->failure, "cannot %s %s: %s", action,
+                segment_name(self->census.ids[index]).text, strerror((int)-result));
 }
 
-/* Runs `step` on an open segment file. */
-static bool with_file(struct recovery *self, uint64_t id,
-                      bool (*step)(struct recovery *, uint64_t id, int fd)) {
+bool recovery_open(struct recovery *self, size_t index,
+                   bool (*step)(struct recovery *, size_t index, int fd)) {
     struct io *io = self->store->disk.io;
-    int fd = io_open_file(io, segment_name(id).text, 0);
-    if (fd < 0) return cannot(self, "open", id, fd);
-    bool done = step(self, id, fd);
+    int fd = io_open_file(io, segment_name(self->census.ids[index]).text, 0);
+    if (fd < 0) return recovery_cannot(self, "open", index, fd);
+    bool done = step(self, index, fd);
     (void)io_on_file(io, IO_CLOSE, fd); /* a step that writes also syncs */
     return done;
 }
 
-/* --- The end of the log ----------------------------------------------------------------------- */
+/* --- Lost notes ------------------------------------------------------------------------------- */
 
-static bool discard_last(struct recovery *self, uint64_t id) {
-    struct io *io = self->store->disk.io;
-    int64_t result = io_on_name(io, IO_UNLINK, segment_name(id).text);
-    if (result >= 0) result = io_on_name(io, IO_SYNC_DIRECTORY, NULL);
-    self->count--;
-    return result >= 0 || cannot(self, "remove", id, result);
-}
-
-/* Cuts off a torn write and any uncommitted records, and seals what is left, if anything is. */
-static bool mend_last(struct recovery *self, uint64_t id, int fd) {
-    struct store *store = self->store;
-    struct summary *summary = &self->summary;
-    enum summary_source source = summary_load(&store->disk, fd, id, summary);
-    if (source == SUMMARY_FAILED) return cannot(self, "read", id, -errno);
-    /* Only the newest segment can be torn. In an older one this is damage, which replay meets. */
-    if (source == SUMMARY_PARTIAL && id != store->log.header.id) return true;
-
-    uint32_t committed = summary->count;
-    while (committed && summary_at(summary, committed - 1).provisional) committed--;
-    if (!committed) return discard_last(self, id);
-    if (source == SUMMARY_STORED && committed == summary->count) {
-        /* A killed process may have written the summary without syncing it. */
-        int64_t synced = io_on_file(store->disk.io, IO_SYNC, fd);
-        return synced >= 0 || cannot(self, "sync", id, synced);
-    }
-
-    if (committed < summary->count) {
-        /* Scanning again leaves out the effect of uncommitted flushes on the header. */
-        if (summary_scan(&store->disk, fd, id, summary_at(summary, committed).offset, summary) ==
-            SUMMARY_FAILED)
-            return cannot(self, "read", id, -errno);
-        if (!summary->count) return discard_last(self, id);
-    }
-    int result = summary_seal(&store->disk, fd, summary);
-    return result == 0 || cannot(self, "seal", id, result);
-}
-
-static bool mend_end(struct recovery *self) {
-    struct segment_header *header = &self->store->log.header;
-    if (self->count) header->id = self->ids[self->count - 1];
-    for (size_t before = SIZE_MAX; self->count && self->count < before;) {
-        before = self->count;
-        if (!with_file(self, self->ids[self->count - 1], mend_last)) return false;
-    }
-    int64_t synced = io_on_name(self->store->disk.io, IO_SYNC_DIRECTORY, NULL);
-    if (synced < 0) return fail(self->failure, "cannot sync it: %s", strerror((int)-synced));
-    if (!self->count) return true;
-    header->sequence = max_u64(self->summary.header.sequence, 1);
-    memcpy(header->floors, self->summary.header.floors, sizeof header->floors);
-    memcpy(self->floors, header->floors, sizeof header->floors);
+bool recovery_may_drop(const struct recovery *self, const char *file, const char *state) {
+    if (self->store->options.always)
+        return fail(self->failure,
+                    "%s is %s and may have held deletions, so older values cannot be trusted. "
+                    "Restore the directory from a backup; or start once with durability writeback, "
+                    "to drop every key that may be stale; or empty the directory to start afresh",
+                    file, state);
+    report(&self->store->disk.reporter, REPORT_WARNING,
+           "%s is %s and may have held deletions: dropping every key written in or before it that "
+           "may be stale",
+           file, state);
     return true;
 }
 
-/* --- Replay ----------------------------------------------------------------------------------- */
+static bool distrust(struct recovery *self, uint64_t position, const char *file,
+                     const char *state) {
+    if (floors_cover(self->floors, position)) return true;
+    if (!recovery_may_drop(self, file, state)) return false;
+    store_abandon_through(self->store, position);
+    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+        self->floors[database] = max_u64(self->floors[database], position);
+    return true;
+}
+
+static bool distrust_missing(struct recovery *self) {
+    uint64_t id = self->census.newest_missing;
+    return !id || distrust(self, position_of(id, UINT64_MAX), segment_name(id).text, "missing");
+}
+
+/* --- The log ---------------------------------------------------------------------------------- */
+
+static unsigned slice_of_key(const struct record *record) {
+    return (unsigned)(record->fingerprint.high >> (64 - SLICE_BITS));
+}
+
+static bool keep_in_pass(void *context, const struct record *key, store_place place) {
+    struct recovery *self = context;
+    if (slice_of_key(key) < self->end_slice) return true;
+    segments_count_dead(&self->store->segments, place);
+    return false;
+}
+
+static void narrow_if_crowded(struct recovery *self) {
+    const struct store_index *index = &self->store->index;
+    while (self->end_slice > self->first_slice + 1 && index->crowded(index->context)) {
+        self->end_slice = (self->first_slice + self->end_slice) / 2;
+        index->sift(index->context, keep_in_pass, self);
+    }
+}
 
 /* The live record that a tombstone kills, or 0. */
 static store_place victim_of(const struct store *store, const struct record *tombstone) {
@@ -105,63 +93,63 @@ static bool replay_value(struct recovery *self, struct segment *segment,
     return true;
 }
 
-static void replay_tombstone(struct store *store, struct segment *segment,
-                             const struct record *record) {
-    if (store_needs_tombstone(store, record)) segment_note_tombstone(segment, record->target);
+static void replay_tombstone(struct store *store, const struct record *record) {
     store_place place = victim_of(store, record);
     if (!place) return;
     segments_count_dead(&store->segments, place);
     store->index.lost(store->index.context, record);
 }
 
-static bool give_up_on(struct recovery *self, uint64_t id) {
-    if (self->store->options.always)
-        return fail(self->failure,
-                    "%s is damaged and may have held deletions, so older values cannot be trusted. "
-                    "Restore it from a backup, or start once with durability writeback to drop "
-                    "every key written in or before it",
-                    segment_name(id).text);
-    store_abandon_through(self->store, id);
-    return true;
-}
-
-static bool wholly_flushed(const struct recovery *self, uint64_t id) {
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
-        if (self->floors[database] < position_of(id, UINT64_MAX)) return false;
-    return true;
-}
-
-static bool replay_segment(struct recovery *self, uint64_t id, int fd) {
+static bool replay_entries(struct recovery *self, struct segment *segment) {
     struct store *store = self->store;
-    struct segment *segment = segments_find(&store->segments, id);
-    int64_t size = io_on_file(store->disk.io, IO_SIZE, fd);
-    if (size < 0) return cannot(self, "measure", id, size);
-    segments_grow(&store->segments, segment, (uint64_t)size);
-    segment->written = segment->size;
-    if (wholly_flushed(self, id)) return true;
-
-    enum summary_source source = summary_load(&store->disk, fd, id, &self->summary);
-    if (source == SUMMARY_FAILED) return cannot(self, "read", id, -errno);
-    if (source != SUMMARY_STORED)
-        disk_damage(&store->disk, "summary", segment_name(id).text, segment->size);
-    if (source == SUMMARY_PARTIAL) return give_up_on(self, id);
-
-    segment->entries = self->summary.count;
-    for (uint32_t i = 0; i < segment->entries; i++) {
+    for (uint32_t i = 0; i < self->summary.count; i++) {
         struct record record = summary_at(&self->summary, i);
-        if (record.kind == RECORD_VALUE && !replay_value(self, segment, &record)) return false;
-        if (record.kind == RECORD_TOMBSTONE) replay_tombstone(store, segment, &record);
         if (record.kind == RECORD_DRAIN) store->compactor.victim_id = record.target;
+        if (record.kind == RECORD_TOMBSTONE && !self->first_slice &&
+            store_needs_tombstone(store, &record))
+            segment_note_tombstone(segment, record.target);
+        if (slice_of_key(&record) < self->first_slice || slice_of_key(&record) >= self->end_slice)
+            continue;
+        if (record.kind == RECORD_VALUE && !replay_value(self, segment, &record)) return false;
+        if (record.kind == RECORD_TOMBSTONE) replay_tombstone(store, &record);
     }
+    narrow_if_crowded(self);
     return true;
+}
+
+static bool replay_segment(struct recovery *self, size_t index, int fd) {
+    struct store *store = self->store;
+    struct summary *summary = &self->summary;
+    struct segment *segment = segments_at(&store->segments, (uint32_t)index);
+    int64_t result = io_on_file(store->disk.io, IO_SIZE, fd);
+    if (result < 0) return recovery_cannot(self, "measure", index, result);
+    segments_grow(&store->segments, segment, (uint64_t)result - segment->size);
+    segment->written = segment->size;
+    if (floors_cover(self->floors, position_of(segment->id, UINT64_MAX))) return true;
+
+    result = summary_load(&store->disk, fd, segment->id, segment->mark, summary);
+    if (result < 0) return recovery_cannot(self, "read", index, result);
+    if (summary->stored) segment->mark = summary_mark(summary);
+    segment->damaged = summary->damaged || segment->id == self->mended_id;
+    segment->entries = summary->count;
+    return distrust(self, summary->untrusted, segment_name(segment->id).text, "damaged") &&
+           replay_entries(self, segment);
+}
+
+static void list_segments(struct recovery *self) {
+    for (size_t i = 0; i < self->census.count; i++) {
+        struct segment *segment = segments_add(&self->store->segments, self->census.ids[i]);
+        segment->sealed = true;
+        segment->mark = self->census.marks[i];
+    }
 }
 
 static bool replay_log(struct recovery *self) {
-    if (self->count > MAX_SEGMENTS - 2) return fail(self->failure, "it has too many segment files");
-    for (size_t i = 0; i < self->count; i++)
-        segments_add(&self->store->segments, self->ids[i])->sealed = true;
-    for (size_t i = 0; i < self->count; i++)
-        if (!with_file(self, self->ids[i], replay_segment)) return false;
+    for (; self->first_slice < SLICES; self->first_slice = self->end_slice) {
+        self->end_slice = SLICES;
+        for (size_t i = 0; i < self->census.count; i++)
+            if (!recovery_open(self, i, replay_segment)) return false;
+    }
     return true;
 }
 
@@ -177,6 +165,17 @@ static void survey_note(void *context, const struct record *note) {
         self->floors[note->database] = max_u64(self->floors[note->database], note->target);
 }
 
+static bool survey_journal(struct recovery *self) {
+    struct store *store = self->store;
+    uint64_t end = self->census.count ? self->census.ids[self->census.count - 1] : 0;
+    bool complete;
+    return journal_audit(&store->disk, self->census.journal_size, store->log.header.sequence,
+                         &complete, self->failure) &&
+           journal_read(&store->disk, survey_note, self, self->failure) &&
+           (complete || !end ||
+            distrust(self, position_of(end, UINT64_MAX), JOURNAL_NAME, "damaged"));
+}
+
 static void replay_note(void *context, const struct record *note) {
     struct store *store = ((struct recovery *)context)->store;
     store_place place = note->kind == RECORD_TOMBSTONE ? victim_of(store, note) : 0;
@@ -188,26 +187,47 @@ static void replay_note(void *context, const struct record *note) {
 /* Moves into the log whatever only the journal knew, so that the journal can be reused. */
 static bool absorb_journal(struct recovery *self) {
     struct store *store = self->store;
-    if (!journal_read(&store->journal, replay_note, self, self->failure)) return false;
+    if (!journal_read(&store->disk, replay_note, self, self->failure)) return false;
     for (unsigned database = 0; database < DATABASE_COUNT; database++)
         if (self->floors[database] > store->log.header.floors[database])
             log_note(&store->log, &(struct record){.kind = RECORD_FLUSH,
                                                    .database = (uint8_t)database,
                                                    .target = self->floors[database]});
-    if (!store_sync(store)) return fail(self->failure, "cannot write to it; see the lines above");
+    return store_sync(store) || fail(self->failure, "cannot write to it; see the lines above");
+}
+
+/* --- All together ----------------------------------------------------------------------------- */
+
+static bool begin(struct recovery *self) {
+    struct store *store = self->store;
+    struct census *census = &self->census;
+    if (!census_take(&store->disk, census, self->failure)) return false;
+    uint64_t newest = census->count ? census->ids[census->count - 1] : 0;
+    store->log.header.id = max_u64(newest, census->newest_missing);
+    /* Mending would take the end of what is left for the end of the log. */
+    if (store->options.always && census->newest_missing > newest) return distrust_missing(self);
+    return roster_open(&store->roster, &store->segments, self->failure);
+}
+
+/* The roster disowns the journal while that is being refilled. */
+static bool finish(struct recovery *self) {
+    struct store *store = self->store;
     uint64_t size = store->options.always ? 0 : store_journal_size(store);
-    return journal_start(&store->journal, size, self->failure);
+    return roster_start(&store->roster, self->failure) &&
+           journal_start(&store->journal, &store->writer, size, self->failure) &&
+           directory_update_identity(&store->disk, self->failure) &&
+           (!size || roster_set_journal(&store->roster, size, self->failure));
 }
 
 bool store_recover(struct store *store, const struct store_index *index, struct failure *failure) {
     store->index = *index;
     struct recovery self = {.store = store, .failure = failure};
-    bool recovered = directory_list_segments(&store->disk, &self.ids, &self.count, failure) &&
-                     mend_end(&self) &&
-                     journal_read(&store->journal, survey_note, &self, failure) &&
-                     replay_log(&self) && absorb_journal(&self);
+    bool recovered = begin(&self) && recovery_mend_end(&self);
+    if (recovered) list_segments(&self);
+    recovered = recovered && survey_journal(&self) && distrust_missing(&self) &&
+                replay_log(&self) && absorb_journal(&self) && finish(&self);
     summary_release(&self.summary);
-    free(self.ids);
+    census_release(&self.census);
     store->compactor.due = true;
     return recovered;
 }

@@ -16,6 +16,9 @@ struct segment {
     uint32_t waiters; /* reads that are waiting for one, or for their turn */
     int fd;           /* -1 when closed */
     bool sealed;
+    bool damaged;     /* so compaction is to drain it next */
+    bool hides_notes; /* some of its tombstones cannot be read, so all older segments go first */
+    struct segment_mark mark; /* as the roster has it */
     /* Tombstones that were needed when written, and a uniform sample of the ids that they guard
      * (0 once that segment is gone), from which compaction estimates how many still are. */
     uint32_t tombstones;

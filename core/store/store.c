@@ -1,6 +1,7 @@
 /* The store's life cycle, its space accounting, and the appends that its owner makes. */
 #include <stdlib.h>
 
+#include "core/store/directory.h"
 #include "core/store/internal.h"
 
 enum {
@@ -36,12 +37,13 @@ struct store *store_open(struct io *io, const struct store_options *options,
     store->disk = (struct disk){.io = io, .reporter = *reporter};
     store->options = *options;
     uint64_t segment_size = power_of_two_share(options->limit, 64, 64 * KIB, 1U << OFFSET_BITS);
-    if (directory_identify(&store->disk, failure)) {
+    if (directory_identify(&store->disk, options, failure)) {
         if (!segments_init(&store->segments, &store->disk, options->open_files) ||
-            !writer_init(&store->writer, &store->segments, min_u64(segment_size / 4, 256 * KIB)) ||
+            !writer_init(&store->writer, &store->segments, &store->roster,
+                         min_u64(segment_size / 4, 256 * KIB)) ||
             !log_init(&store->log, &store->writer, segment_size))
             failure_set(failure, "out of memory");
-        else if (journal_open(&store->journal, &store->writer, failure))
+        else
             return store;
     }
     store_close(store);
@@ -64,19 +66,26 @@ bool store_sync(struct store *store) {
     return store->writer.synced >= ticket;
 }
 
+/* If any of this fails, the next start is only as after a crash. */
+static void finish_log(struct store *store) {
+    (void)store_commit(store);
+    log_seal(&store->log);
+    bool synced = store_sync(store);
+    while (store->disk.outstanding) poll_waiting(store);
+    struct failure failure;
+    if (synced && store->roster.active && !roster_set_journal(&store->roster, 0, &failure))
+        report(&store->disk.reporter, REPORT_WARNING, "%s", failure.text);
+}
+
 void store_close(struct store *store) {
     if (!store) return;
-    if (store->writer.appended) {
-        (void)store_commit(store);
-        log_seal(&store->log);
-        (void)store_sync(store); /* an unsealed end only makes the next start slower */
-    }
-    while (store->disk.outstanding) poll_waiting(store);
+    if (store->log.summary) finish_log(store);
     compactor_release(&store->compactor);
     walk_stop(&store->oldest);
     walk_stop(&store->tour);
     read_around_release(store);
     journal_close(&store->journal);
+    roster_close(&store->roster);
     log_release(&store->log);
     writer_release(&store->writer);
     segments_release(&store->segments);
@@ -94,7 +103,7 @@ int64_t store_free_space(const struct store *store) {
     if (store->segments.count > MAX_SEGMENTS - SPARE_SLOTS) return -1;
     return (int64_t)store->options.limit -
            (int64_t)(fixed_bytes(store) + store->segments.bytes + log_seal_bytes(&store->log) +
-                     RESERVED_SEGMENTS * store->log.segment_size);
+                     roster_bytes(&store->segments) + RESERVED_SEGMENTS * store->log.segment_size);
 }
 
 uint64_t store_live(const struct store *store) {
@@ -107,7 +116,7 @@ uint64_t store_capacity(const struct store *store) {
 }
 
 static bool buffers_full(const struct store *store) {
-    return store->writer.queued >= WRITER_CHUNKS * 3 / 4;
+    return writer_backlog(&store->writer) >= WRITER_CHUNKS * 3 / 4;
 }
 
 static enum store_room space_for(struct store *store, uint64_t bytes) {
@@ -126,7 +135,7 @@ enum store_room store_room(struct store *store, uint64_t bytes) {
 }
 
 bool store_has_spare_room(struct store *store) {
-    return store->writer.queued < WRITER_CHUNKS / 2 && store_room(store, 0) == STORE_ROOM;
+    return writer_backlog(&store->writer) < WRITER_CHUNKS / 2 && store_room(store, 0) == STORE_ROOM;
 }
 
 enum store_room store_room_to_forget(struct store *store) {
@@ -167,7 +176,8 @@ uint64_t store_position(const struct store *store, store_place place) {
     return position_of(segment_of(&store->segments, place)->id, place_offset(place));
 }
 
-bool store_is_void(const struct store *store, unsigned database, store_place place) {
+/* Whether a record has been killed wholesale, rather than by its own tombstone. */
+static bool is_void(const struct store *store, unsigned database, store_place place) {
     return store_position(store, place) <= store->log.header.floors[database];
 }
 
@@ -179,7 +189,7 @@ bool store_needs_tombstone(const struct store *store, const struct record *tombs
 void store_forget(struct store *store, unsigned database, struct fingerprint fingerprint,
                   store_place place) {
     segments_count_dead(&store->segments, place);
-    if (store_is_void(store, database, place)) return;
+    if (is_void(store, database, place)) return;
     invalidate(store, (struct record){.kind = RECORD_TOMBSTONE,
                                       .database = (uint8_t)database,
                                       .fingerprint = fingerprint,
@@ -211,16 +221,19 @@ void store_flush_all(struct store *store) {
     store->segments.live = 0;
 }
 
-void store_abandon_through(struct store *store, uint64_t segment_id) {
-    report(&store->disk.reporter, REPORT_WARNING,
-           "%s may have held deletions that cannot be read: dropping every key written in or "
-           "before it, so that no stale value comes back",
-           segment_name(segment_id).text);
-    flush_through(store, position_of(segment_id, UINT64_MAX));
-    store->index.revalidate(store->index.context);
+static bool keep_unless_void(void *context, const struct record *key, store_place place) {
+    struct store *store = context;
+    if (!is_void(store, key->database, place)) return true;
+    segments_count_dead(&store->segments, place);
+    return false;
+}
+
+void store_abandon_through(struct store *store, uint64_t position) {
+    flush_through(store, position);
+    store->index.sift(store->index.context, keep_unless_void, store);
     for (uint32_t i = 0; i < store->segments.count; i++) {
         struct segment *segment = segments_at(&store->segments, i);
-        if (segment->id <= segment_id) segment->tombstones = 0;
+        if (position_of(segment->id, UINT64_MAX) <= position) segment->tombstones = 0;
     }
 }
 
@@ -229,7 +242,7 @@ void store_abandon_through(struct store *store, uint64_t segment_id) {
 bool store_uncommitted(const struct store *store) {
     if (store->options.always)
         return store->log.provisional || store->writer.synced < store->committed;
-    return store->journal.buffered || store->writer.written < store->journal.missed;
+    return store->journal.buffered || store->writer.synced < store->journal.missed;
 }
 
 uint64_t store_commit(struct store *store) {
@@ -250,7 +263,9 @@ uint64_t store_write_out(struct store *store) {
 }
 
 bool store_settled(const struct store *store, uint64_t ticket) {
-    return (store->options.always ? store->writer.synced : store->writer.written) >= ticket;
+    const struct writer *writer = &store->writer;
+    if (store->options.always) return writer->synced >= ticket;
+    return writer->written >= ticket && writer->synced >= min_u64(ticket, store->journal.missed);
 }
 
 /* --- Background work -------------------------------------------------------------------------- */
@@ -259,10 +274,12 @@ void store_tick(struct store *store, uint64_t now_ms) {
     if (now_ms - store->last_sync_ms >= SYNC_INTERVAL_MS) {
         store->last_sync_ms = now_ms;
         (void)writer_want(&store->writer, true);
+        (void)roster_sync(&store->roster);
     }
     if (now_ms - store->last_retry_ms >= RETRY_INTERVAL_MS) {
         store->last_retry_ms = now_ms;
         store->disk.complaints = 0;
+        if (store->disk.unreadable) store->disk.unreadable--;
         store->compactor.paused = false;
         store->compactor.due = true;
         if (store->oldest.state == WALK_FAILED) walk_stop(&store->oldest);
@@ -281,13 +298,14 @@ bool store_io_pending(const struct store *store) {
 }
 
 bool store_failing(const struct store *store) {
-    return store->writer.failing || store->compactor.failing;
+    return store->writer.failing || store->compactor.failing || store->roster.failing;
 }
 
 void store_get_stats(const struct store *store, struct store_stats *stats) {
     *stats = store->disk.stats;
-    stats->used_bytes =
-        fixed_bytes(store) - store_hints_limit(store) + store->hints_bytes + store->segments.bytes;
+    stats->used_bytes = fixed_bytes(store) - store_hints_limit(store) + store->hints_bytes +
+                        store->segments.bytes + roster_bytes(&store->segments);
+    stats->unreadable = store->disk.unreadable;
     stats->live_bytes = store->segments.live;
     stats->segments = store->segments.count;
 }
@@ -299,8 +317,8 @@ void store_reset_stats(struct store *store) {
 size_t store_memory(const struct store *store) {
     /* Three summaries: the open segment's, and one for each walk. Then compaction's window. */
     size_t summary = min_u64(summary_size(SUMMARY_MAX_ENTRIES), store->log.segment_size / 2);
-    return sizeof *store + WRITER_CHUNKS * store->writer.chunk_size + 3 * summary +
-           min_u64(MIB, store->log.segment_size) + store->read_around.bytes;
+    return sizeof *store + (WRITER_CHUNKS + UNSYNCED_CHUNKS) * store->writer.chunk_size +
+           3 * summary + min_u64(MIB, store->log.segment_size) + store->read_around.bytes;
 }
 
 size_t store_table_memory(const struct store *store) {

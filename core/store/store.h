@@ -12,6 +12,8 @@
  *  4. One segment is drained at a time, and is unlinked only once all that was appended during its
  *     drain is synced. A drain cut short by a crash is the first to run after it.
  *  5. Segment ids are never reused, so a position names one record for ever.
+ *  6. The roster claims only what is on stable storage, so whatever falls short of it is damage.
+ *  7. Bytes stay in the write buffers until they are synced, and a failed sync writes them again.
  *
  * Appending never fails. Callers ask store_room() first; one that does not, or whose record is
  * larger than the write buffers, blocks until the disk has taken enough. */
@@ -42,6 +44,8 @@ static inline uint64_t store_charge(uint64_t size) {
     return size_code_decode(size_code_encode(size)) + SUMMARY_ENTRY_BYTES;
 }
 
+typedef bool (*store_visitor)(void *context, const struct record *, store_place);
+
 /* Each callback names a key by the database and fingerprint in `record`. */
 struct store_index {
     void *context;
@@ -53,14 +57,19 @@ struct store_index {
     void (*moved)(void *context, const struct record *record, store_place place);
     /* The key's live record is dead or damaged, and the store has already accounted for that. */
     void (*lost)(void *context, const struct record *record);
-    /* Many records are: the owner must drop each place that store_is_void(), and forget it. */
-    void (*revalidate)(void *context);
+    /* Many may be: the owner offers each live record to `keep`, and is then as after `lost` for
+     * each that is turned down. */
+    void (*sift)(void *context, store_visitor keep, void *keep_context);
+    /* Whether recovery has restored more keys than there is memory for. */
+    bool (*crowded)(void *context);
 };
 
 struct store_options {
-    uint64_t limit;      /* bytes, for all files together */
-    bool always;         /* durability always, rather than writeback */
-    unsigned open_files; /* how many segments may be open for reading; at least 2 */
+    uint64_t limit;        /* bytes, for all files together */
+    bool always;           /* durability always, rather than writeback */
+    unsigned open_files;   /* how many segments may be open for reading; at least 2 */
+    bool shares_directory; /* a new store may be made among other people's files */
+    struct secret secret;  /* for a new store: random bytes that no client can know */
 };
 
 struct store_stats {
@@ -71,13 +80,14 @@ struct store_stats {
     uint64_t compactions;
     uint64_t clusters, clusters_wasted; /* reads of a window of neighbouring records */
     uint64_t clustered_reads; /* records that came from one, and needed no read of their own */
+    bool unreadable;          /* the last read failed, within the last few seconds */
 };
 
 struct store;
 
 /* --- Opening and closing ---------------------------------------------------------------------- */
 
-/* Opens the store in `io`'s directory, or makes one if it is empty. NULL on failure. */
+/* Opens the store in `io`'s directory, or makes one if it has none. NULL on failure. */
 struct store *store_open(struct io *io, const struct store_options *options,
                          const struct reporter *reporter, struct failure *failure);
 
@@ -136,9 +146,6 @@ void store_flush(struct store *store, unsigned database);
 /* Kills every record, and forgets them too. */
 void store_flush_all(struct store *store);
 
-/* Whether a record has been killed wholesale, rather than by its own tombstone. */
-bool store_is_void(const struct store *store, unsigned database, store_place place);
-
 /* --- Durability -------------------------------------------------------------------------------
  * A ticket stands for changes that must not be acknowledged until it is settled. 0 always is. */
 
@@ -184,18 +191,21 @@ void store_set_read_around(struct store *store, size_t bytes);
 void store_read_start(struct store *store, struct store_read *read, store_place place, size_t most,
                       void (*done)(struct store_read *));
 
-enum store_outcome { STORE_READ_OK, STORE_READ_FAILED, STORE_READ_DAMAGED };
+enum store_outcome { STORE_READ_OK, STORE_READ_FAILED, STORE_READ_NO_MEMORY, STORE_READ_DAMAGED };
 
-/* Checks a finished read. The key and value point into its buffer. Damage is counted and logged. */
+/* Checks that a finished read holds an intact record of that key. The key and value point into its
+ * buffer. Damage is counted and logged. */
 enum store_outcome store_read_check(struct store *store, const struct store_read *read,
-                                    uint64_t position, struct slice *key, struct slice *value);
+                                    uint64_t position, struct fingerprint fingerprint,
+                                    struct slice *key, struct slice *value);
 
 /* The same two steps for the records from `first` to `last`, of one segment, in one read.
  * `start` is the position of the first. */
 void store_read_span(struct store *store, struct store_read *read, store_place first,
                      store_place last);
 enum store_outcome store_span_check(struct store *store, const struct store_read *read,
-                                    uint64_t start, uint64_t position, struct slice *key,
+                                    uint64_t start, uint64_t position,
+                                    struct fingerprint fingerprint, struct slice *key,
                                     struct slice *value);
 
 /* Finds the key in a finished read of the start of a record. The checksum is out of reach, so the
@@ -205,8 +215,6 @@ bool store_read_name(const struct store *store, const struct store_read *read,
 
 /* Frees the buffer of a read that is not pending. */
 void store_read_release(struct store_read *read);
-
-typedef bool (*store_visitor)(void *context, const struct record *, store_place);
 
 /* Offers records to `visit`, oldest first and carrying on from the last call, until it returns
  * false. They may be dead already. Returns false if it must wait for the disk. */

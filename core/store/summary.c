@@ -3,135 +3,94 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "core/store/scan.h"
+
 void summary_release(struct summary *summary) {
     free(summary->allocation);
     *summary = (struct summary){0};
 }
 
-static bool allocate(struct summary *summary, uint32_t entries) {
+bool summary_allocate(struct summary *summary, uint32_t entries) {
     summary_release(summary);
     summary->entries = summary->allocation = malloc(summary_size(entries));
     return summary->allocation != NULL;
 }
 
-static enum summary_source failed(int64_t result) {
-    errno = (int)-result;
-    return SUMMARY_FAILED;
+struct segment_mark summary_mark(const struct summary *summary) {
+    if (!summary->count) return MARK_WHOLE;
+    struct record last = summary_at(summary, summary->count - 1);
+    return (struct segment_mark){(uint64_t)last.offset + last.size, summary->header.sequence, true};
 }
 
-enum summary_source summary_load(struct disk *disk, int fd, uint64_t id, struct summary *summary) {
+bool summary_lists(const struct summary *summary, uint32_t offset) {
+    for (uint32_t low = 0, high = summary->count; low < high;) {
+        uint32_t middle = (low + high) / 2, found = summary_at(summary, middle).offset;
+        if (found == offset) return true;
+        if (found < offset)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return false;
+}
+
+int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary) {
+    summary_release(summary);
     int64_t result = io_on_file(disk->io, IO_SIZE, fd);
-    if (result < 0) return failed(result);
+    if (result < 0) return (int)result;
     uint64_t size = (uint64_t)result;
 
     char trailer[SUMMARY_TRAILER_BYTES] = {0};
     result = io_read(disk->io, fd, trailer, sizeof trailer, excess_u64(size, sizeof trailer));
-    if (result < 0) return failed(result);
+    if (result < 0) return (int)result;
     uint32_t count;
-    if (summary_peek(trailer, &count) && summary_size(count) <= size) {
-        size_t length = summary_size(count);
-        if (!allocate(summary, count)) return failed(-ENOMEM);
-        result = io_read(disk->io, fd, summary->entries, length, size - length);
-        if (result < 0) return failed(result);
-        summary->count = count;
-        if ((size_t)result == length &&
-            summary_verify(summary->entries, count, disk->seed, &summary->header) &&
-            summary->header.id == id)
-            return SUMMARY_STORED;
+    if (!summary_peek(trailer, &count) || summary_size(count) > size) return 0;
+
+    size_t length = summary_size(count);
+    if (!summary_allocate(summary, count)) return -ENOMEM;
+    result = io_read(disk->io, fd, summary->entries, length, size - length);
+    if (result < 0) return (int)result;
+    summary->stored = (size_t)result == length &&
+                      summary_verify(summary->entries, count, disk->seed, &summary->header) &&
+                      summary->header.id == id;
+    summary->count = summary->stored ? count : 0;
+    return 0;
+}
+
+int summary_load(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
+                 struct summary *summary) {
+    int result = summary_read(disk, fd, id, summary);
+    if (result < 0 || summary->stored) return result;
+    result = scan_segment(disk, fd, id, mark, summary);
+    if (result < 0 || !mark_is_whole(mark)) return result;
+    summary->damaged = true;
+    disk_damage(disk, "summary", segment_name(id).text, summary->end);
+    return 0;
+}
+
+int summary_cut(struct disk *disk, int fd, struct summary *summary, uint32_t count) {
+    char bytes[SEGMENT_HEADER_BYTES] = {0};
+    int64_t result = io_read(disk->io, fd, bytes, sizeof bytes, 0);
+    if (result < 0) return (int)result;
+    summary->header.sequence -= summary->count - count;
+    summary->count = count;
+    /* Without the header an uncommitted flush has to stand, which at least leaves nothing stale. */
+    struct segment_header opened;
+    if (!segment_header_decode(bytes, disk->seed, &opened) &&
+        !(format_repair(disk->seed, bytes, sizeof bytes) &&
+          segment_header_decode(bytes, disk->seed, &opened)))
+        return 0;
+    memcpy(summary->header.floors, opened.floors, sizeof opened.floors);
+    for (uint32_t i = 0; i < count; i++) {
+        struct record record = summary_at(summary, i);
+        segment_header_apply(&summary->header, &record);
     }
-    return summary_scan(disk, fd, id, size, summary);
-}
-
-/* A window that slides forward over a file. */
-struct scanner {
-    struct disk *disk;
-    int fd;
-    uint64_t limit;
-    char *window;
-    uint64_t start;
-    size_t length, capacity;
-    int error;
-};
-
-/* The `length` bytes at `offset`, or NULL if they are past the limit or cannot be read. */
-static const char *scanner_get(struct scanner *scanner, uint64_t offset, size_t length) {
-    if (offset + length > scanner->limit) return NULL;
-    if (offset + length > scanner->start + scanner->length) {
-        if (length > scanner->capacity) {
-            free(scanner->window);
-            scanner->capacity = max_u64(length, MIB);
-            scanner->window = malloc(scanner->capacity);
-        }
-        int64_t got = scanner->window ? io_read(scanner->disk->io, scanner->fd, scanner->window,
-                                                scanner->capacity, offset)
-                                      : -ENOMEM;
-        if (got < 0 || (size_t)got < length) {
-            scanner->error = got < 0 ? (int)-got : EIO;
-            return NULL;
-        }
-        scanner->start = offset;
-        scanner->length = (size_t)got;
-    }
-    return scanner->window + (offset - scanner->start);
-}
-
-/* The offset after the padding at `offset`, or `offset` itself if there is none. */
-static uint64_t skip_padding(struct scanner *scanner, uint64_t offset) {
-    size_t length = round_up(offset, IO_BLOCK) - offset;
-    const char *bytes = length ? scanner_get(scanner, offset, length) : NULL;
-    if (!bytes) return offset;
-    for (size_t i = 0; i < length; i++)
-        if ((unsigned char)bytes[i] != PADDING_BYTE) return offset;
-    return offset + length;
-}
-
-static bool scan_record(struct scanner *scanner, uint64_t offset, struct record *record) {
-    const char *bytes = scanner_get(scanner, offset, RECORD_HEADER_BYTES);
-    if (!bytes || !record_decode(bytes, record)) return false;
-    bytes = scanner_get(scanner, offset, record->size);
-    if (!bytes || !format_verify(scanner->disk->seed, bytes, record->size)) return false;
-    record->offset = (uint32_t)offset;
-    if (record->kind == RECORD_VALUE)
-        record->fingerprint =
-            fingerprint_of(&scanner->disk->secret,
-                           (struct slice){bytes + RECORD_HEADER_BYTES, record->key_length});
-    return true;
-}
-
-static bool scan_to_end(struct scanner *scanner, uint64_t id, struct summary *summary) {
-    struct segment_header *header = &summary->header;
-    const char *bytes = scanner_get(scanner, 0, SEGMENT_HEADER_BYTES);
-    if (!bytes || !segment_header_decode(bytes, scanner->disk->seed, header) || header->id != id)
-        return false;
-    struct record record;
-    for (uint64_t offset = SEGMENT_HEADER_BYTES;; offset += record.size) {
-        offset = skip_padding(scanner, offset);
-        if (scanner->error || !scan_record(scanner, offset, &record)) return false;
-        if (record.kind == RECORD_END) return true;
-        if (summary->count == SUMMARY_MAX_ENTRIES || offset >> OFFSET_BITS) return false;
-        summary_entry_encode(summary->entries + (size_t)summary->count++ * SUMMARY_ENTRY_BYTES,
-                             &record);
-        header->sequence = max_u64(header->sequence, record.sequence + 1);
-        if (record.kind == RECORD_FLUSH)
-            header->floors[record.database] =
-                max_u64(header->floors[record.database], record.target);
-    }
-}
-
-enum summary_source summary_scan(struct disk *disk, int fd, uint64_t id, uint64_t limit,
-                                 struct summary *summary) {
-    if (!allocate(summary, SUMMARY_MAX_ENTRIES)) return failed(-ENOMEM);
-    struct scanner scanner = {.disk = disk, .fd = fd, .limit = limit};
-    bool complete = scan_to_end(&scanner, id, summary);
-    free(scanner.window);
-    if (scanner.error) return failed(-scanner.error);
-    return complete ? SUMMARY_REBUILT : SUMMARY_PARTIAL;
+    return 0;
 }
 
 int summary_seal(struct disk *disk, int fd, struct summary *summary) {
     struct io *io = disk->io;
-    struct record last = summary_at(summary, summary->count - 1);
-    uint64_t end = (uint64_t)last.offset + last.size;
+    uint64_t end = summary_mark(summary).offset;
     size_t length = summary_size(summary->count);
     size_t gap = round_up(end + NOTE_BYTES + length, IO_BLOCK) - end - length;
 
@@ -141,8 +100,7 @@ int summary_seal(struct disk *disk, int fd, struct summary *summary) {
     summary_finish(summary->entries, summary->count, disk->seed, &summary->header);
 
     /* The records must be durable before a summary vouches for them. */
-    int64_t result =
-        io->perform(io, &(struct io_request){.op = IO_TRUNCATE, .fd = fd, .offset = end});
+    int64_t result = io_truncate(io, fd, end);
     if (result >= 0) result = io_on_file(io, IO_SYNC, fd);
     if (result >= 0) result = io_write(io, fd, closing, gap, end);
     if (result >= 0) result = io_write(io, fd, summary->entries, length, end + gap);

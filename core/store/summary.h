@@ -8,6 +8,10 @@ struct summary {
     char *entries;
     uint32_t count;
     struct segment_header header; /* as of the last entry */
+    bool stored;                  /* it was read from the segment's end; if not, a scan says: */
+    bool damaged;                 /* that it met damage; a lost record has no entry */
+    uint64_t untrusted;           /* the last position at which a note may have been lost, or 0 */
+    uint64_t end;                 /* the offset after the end record, or 0 if it met none */
 };
 
 static inline struct record summary_at(const struct summary *summary, uint32_t index) {
@@ -16,23 +20,27 @@ static inline struct record summary_at(const struct summary *summary, uint32_t i
     return record;
 }
 
+/* Empties it, and makes room. False when out of memory. */
+bool summary_allocate(struct summary *summary, uint32_t entries);
 void summary_release(struct summary *summary);
 
-enum summary_source {
-    SUMMARY_STORED,  /* read from the segment's end */
-    SUMMARY_REBUILT, /* the stored one is damaged, but all the records are intact */
-    SUMMARY_PARTIAL, /* the records stop early: the segment is unsealed, or damaged */
-    SUMMARY_FAILED,  /* an I/O error, in errno */
-};
+/* The mark of the sealed segment that it lists in full. */
+struct segment_mark summary_mark(const struct summary *summary);
 
-/* The blocking routines, for recovery and for damage. Each takes an open, buffered descriptor. */
+bool summary_lists(const struct summary *summary, uint32_t offset);
 
-/* Reads the stored summary, or failing that scans. Release `summary` whatever the result. */
-enum summary_source summary_load(struct disk *disk, int fd, uint64_t id, struct summary *summary);
+/* The blocking routines, for recovery and for damage. Each takes an open, buffered descriptor, and
+ * returns 0 or -errno. Release `summary` whatever the result. */
 
-/* Rebuilds a summary from the records that end at or before `limit`. */
-enum summary_source summary_scan(struct disk *disk, int fd, uint64_t id, uint64_t limit,
-                                 struct summary *summary);
+/* Reads the stored summary, if there is an intact one. */
+int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary);
 
-/* Cuts a scanned segment after its last entry, seals it and syncs it. 0 or -errno. */
+/* The same, or failing that scans. A sealed segment that lacks one is counted as damaged. */
+int summary_load(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
+                 struct summary *summary);
+
+/* Drops the provisional entries from `count` on, and their effect on the header. */
+int summary_cut(struct disk *disk, int fd, struct summary *summary, uint32_t count);
+
+/* Cuts the segment after its last entry, seals it and syncs it. */
 int summary_seal(struct disk *disk, int fd, struct summary *summary);

@@ -29,24 +29,56 @@ void walk_start(struct store *store, struct walk *walk, struct segment *segment)
     read_extent(store, &walk->read, segment, segment->size - length, length, NULL);
 }
 
+struct salvage {
+    struct store *store;
+    const struct segment *segment;
+    const struct summary *summary;
+};
+
+static bool keep_if_listed(void *context, const struct record *key, store_place place) {
+    const struct salvage *self = context;
+    if (segment_of(&self->store->segments, place) != self->segment ||
+        summary_lists(self->summary, place_offset(place)))
+        return true;
+    store_forget(self->store, key->database, key->fingerprint, place);
+    return false;
+}
+
+/* 0 or -errno. A file that has been removed has no records. */
+static int load_blocking(struct disk *disk, const struct segment *segment,
+                         struct summary *summary) {
+    struct segment_name name = segment_name(segment->id);
+    int fd = io_open_file(disk->io, name.text, 0);
+    if (fd == -ENOENT) {
+        disk_missing(disk, name.text);
+        *summary = (struct summary){.damaged = true, .untrusted = UINT64_MAX};
+        return 0;
+    }
+    if (fd < 0) return fd;
+    int result = summary_load(disk, fd, segment->id,
+                              segment->mark.sealed ? segment->mark : MARK_WHOLE, summary);
+    (void)io_on_file(disk->io, IO_CLOSE, fd); /* nothing was written to lose */
+    return result;
+}
+
 /* Blocks while it reads the whole segment, which is the price of damage. */
 static bool rebuild(struct store *store, struct walk *walk) {
-    struct disk *disk = &store->disk;
-    struct segment_name name = segment_name(walk->segment_id);
-    const struct segment *segment = segments_find(&store->segments, walk->segment_id);
+    struct segment *segment = segments_find(&store->segments, walk->segment_id);
     if (!segment || segment->written < segment->size) return false;
-    disk_damage(disk, "summary", name.text, segment->size - walk->read.length);
+    int result = load_blocking(&store->disk, segment, &walk->summary);
+    if (result < 0) disk_error(&store->disk, "read", segment_name(segment->id).text, -result);
+    if (result < 0 || !walk->summary.damaged) return result == 0;
 
-    int fd = io_open_file(disk->io, name.text, 0);
-    if (fd < 0) {
-        disk_error(disk, "open", name.text, -fd);
-        return false;
+    segment->damaged = store->compactor.due = true;
+    if (walk->summary.untrusted && segment->tombstones && !segment->hides_notes) {
+        segment->hides_notes = true;
+        report(&store->disk.reporter, REPORT_WARNING,
+               "%s may have held deletions: compacting every older segment, so that none is needed",
+               segment_name(segment->id).text);
     }
-    enum summary_source source = summary_load(disk, fd, walk->segment_id, &walk->summary);
-    if (source == SUMMARY_FAILED) disk_error(disk, "read", name.text, errno);
-    (void)io_on_file(disk->io, IO_CLOSE, fd); /* nothing was written to lose */
-    if (source == SUMMARY_PARTIAL) store_abandon_through(store, walk->segment_id);
-    return source != SUMMARY_FAILED;
+    store->index.sift(store->index.context, keep_if_listed,
+                      &(struct salvage){store, segment, &walk->summary});
+    return true;
 }
 
 void walk_poll(struct store *store, struct walk *walk) {
@@ -56,7 +88,8 @@ void walk_poll(struct store *store, struct walk *walk) {
     bool ready =
         !walk->read.error &&
         ((walk->read.length == summary_size(summary->count) &&
-          summary_verify(summary->entries, summary->count, store->disk.seed, &summary->header)) ||
+          summary_verify(summary->entries, summary->count, store->disk.seed, &summary->header) &&
+          summary->header.id == walk->segment_id) ||
          rebuild(store, walk));
     walk->state = ready ? WALK_READY : WALK_FAILED;
 }

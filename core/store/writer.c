@@ -3,6 +3,8 @@
 #include <assert.h>
 #include <stdlib.h>
 
+enum { MOST_CHUNKS = WRITER_CHUNKS + UNSYNCED_CHUNKS };
+
 static void pump(struct writer *writer);
 
 static struct chunk *chunk_of(struct link *link) {
@@ -29,19 +31,25 @@ static void free_chunk(struct writer *writer, struct chunk *chunk) {
     writer->allocated--;
 }
 
-bool writer_init(struct writer *writer, struct segments *segments, size_t chunk_size) {
-    *writer =
-        (struct writer){.disk = segments->disk, .segments = segments, .chunk_size = chunk_size};
+bool writer_init(struct writer *writer, struct segments *segments, struct roster *roster,
+                 size_t chunk_size) {
+    *writer = (struct writer){
+        .disk = segments->disk, .segments = segments, .roster = roster, .chunk_size = chunk_size};
+    list_init(&writer->unsynced);
     list_init(&writer->queue);
     list_init(&writer->spare);
-    return allocate_chunk(writer);
+    /* They take no memory until they are used, and appending then needs no allocation. */
+    while (writer->allocated < MOST_CHUNKS)
+        if (!allocate_chunk(writer)) return false;
+    return true;
 }
 
 void writer_release(struct writer *writer) {
     if (!writer->disk) return;
     if (writer->tail) free_chunk(writer, writer->tail);
-    for (struct link *link; (link = list_pop(&writer->queue));) free_chunk(writer, chunk_of(link));
-    for (struct link *link; (link = list_pop(&writer->spare));) free_chunk(writer, chunk_of(link));
+    struct link *lists[] = {&writer->queue, &writer->unsynced, &writer->spare};
+    for (size_t i = 0; i < COUNT_OF(lists); i++)
+        for (struct link *link; (link = list_pop(lists[i]));) free_chunk(writer, chunk_of(link));
 }
 
 /* --- The disk's side -------------------------------------------------------------------------- */
@@ -54,22 +62,42 @@ static void pause_on(struct writer *writer, const char *action, uint64_t segment
 static void finish_write(struct writer *writer) {
     for (int i = 0; i < writer->request.part_count; i++) {
         struct chunk *chunk = chunk_of(list_pop(&writer->queue));
+        list_append(&writer->unsynced, &chunk->link);
         writer->queued--;
+        writer->kept++;
         writer->written += chunk->length;
         chunk->segment->written += chunk->length;
-        writer->current_ends = chunk->ends_segment;
-        writer->sync_due = chunk->barrier || writer->sync_wanted > writer->synced;
-        if (writer->allocated > WRITER_CHUNKS)
-            free_chunk(writer, chunk);
-        else
-            list_append(&writer->spare, &chunk->link);
+        writer->sync_due = chunk->barrier || writer->sync_wanted > writer->synced ||
+                           writer->kept >= UNSYNCED_CHUNKS || writer->failing;
     }
 }
 
-static void finish_sync(struct writer *writer) {
+/* Puts what was not synced back at the front of the queue. */
+static void unwrite(struct writer *writer) {
+    for (; writer->kept; writer->kept--, writer->queued++) {
+        struct chunk *chunk = chunk_of(writer->unsynced.prev);
+        list_remove(&chunk->link);
+        list_append(writer->queue.next, &chunk->link);
+        chunk->segment->written -= chunk->length;
+    }
+    writer->written = writer->synced;
     writer->sync_due = false;
+}
+
+static void finish_sync(struct writer *writer) {
+    if (writer->failing) report(&writer->disk->reporter, REPORT_NOTICE, "the disk works again");
+    writer->failing = writer->sync_due = false;
     writer->synced = writer->written;
-    if (!writer->current_ends) return;
+    struct segment_mark mark = writer->current->mark;
+    for (struct link *link; (link = list_pop(&writer->unsynced)); writer->kept--) {
+        mark = chunk_of(link)->mark;
+        if (writer->allocated > MOST_CHUNKS)
+            free_chunk(writer, chunk_of(link));
+        else
+            list_append(&writer->spare, link);
+    }
+    roster_mark(writer->roster, writer->current, mark);
+    if (!mark.sealed) return;
     segment_leave(writer->current);
     writer->current = NULL;
 }
@@ -79,11 +107,10 @@ static void on_done(struct io_request *request) {
     writer->in_flight = false;
     int error = disk_finish(writer->disk, request);
     if (error) {
+        if (request->op == IO_SYNC) unwrite(writer);
         pause_on(writer, request->op == IO_WRITE ? "write" : "sync", writer->current->id, error);
         return;
     }
-    if (writer->failing) report(&writer->disk->reporter, REPORT_NOTICE, "the disk works again");
-    writer->failing = false;
     if (request->op == IO_WRITE)
         finish_write(writer);
     else if (request->op == IO_SYNC)
@@ -114,7 +141,6 @@ static void start_write(struct writer *writer) {
             return;
         }
         writer->current = first->segment;
-        writer->current_ends = false;
         writer->directory_sync_due = true;
     }
     int count = 0;
@@ -127,6 +153,7 @@ static void start_write(struct writer *writer) {
 }
 
 static void queue_tail(struct writer *writer) {
+    writer->tail->mark = writer->mark;
     list_append(&writer->queue, &writer->tail->link);
     writer->queued++;
     writer->tail = NULL;
@@ -176,8 +203,7 @@ static struct chunk *take_chunk(struct writer *writer) {
             list_remove(link);
             return chunk_of(link);
         }
-        if ((writer->allocated < WRITER_CHUNKS || writer->paused) && allocate_chunk(writer))
-            continue;
+        if (writer->paused && allocate_chunk(writer)) continue;
         writer_retry(writer);
         if (writer->in_flight) writer->disk->io->poll(writer->disk->io, true);
     }
@@ -220,10 +246,9 @@ void writer_pad(struct writer *writer, struct segment *segment, size_t following
     writer_append(writer, segment, padding, length);
 }
 
-void writer_barrier(struct writer *writer, bool ends_segment) {
+void writer_barrier(struct writer *writer) {
     assert(writer->tail && writer->tail->length % IO_BLOCK == 0);
     writer->tail->barrier = true;
-    writer->tail->ends_segment = ends_segment;
     queue_tail(writer);
     pump(writer);
 }

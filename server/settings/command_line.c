@@ -9,11 +9,15 @@ enum { MOST_WORDS = 64 };
 static void print_help(void) {
     struct buffer help = {0};
     buffer_append_text(
-        &help, "Usage: framecache-server [CONFIG-FILE] [--name value]...\n"
-               "       framecache-server --help | --version\n\n"
-               "A Redis-protocol cache that pages cold objects to disk.\n"
-               "Each setting is also a 'name value' line of the config file, which flags "
-               "override.\nSizes take the units kb, mb and gb (1024s) or k, m and g (1000s).\n");
+        &help,
+        "Usage: framecache-server [CONFIG-FILE] [--name value]...\n"
+        "       framecache-server [CONFIG-FILE] --check [DIR]\n"
+        "       framecache-server --help | --version\n\n"
+        "A Redis-protocol cache that pages cold objects to disk.\n"
+        "--check reads a stopped server's store and changes nothing. It exits with 0 if that "
+        "is\nintact, 1 if it is damaged, and 2 if it cannot be checked.\n"
+        "Each setting is also a 'name value' line of the config file, which flags "
+        "override.\nSizes take the units kb, mb and gb (1024s) or k, m and g (1000s).\n");
     for (size_t i = 0; setting_at(i); i++) {
         const struct setting *setting = setting_at(i);
         buffer_printf(&help, "\n  --%s ", setting->name);
@@ -44,6 +48,10 @@ static bool is_flag(const char *argument) {
     return strncmp(argument, "--", 2) == 0;
 }
 
+static bool is_check(const char *argument) {
+    return strcmp(argument, "--check") == 0 || strncmp(argument, "--check=", 8) == 0;
+}
+
 /* Applies the flag at `*index`, as "--name word..." or "--name=word", and steps over it. */
 static bool apply_flag(int argc, char **argv, int *index, struct config *config,
                        struct failure *failure) {
@@ -55,6 +63,10 @@ static bool apply_flag(int argc, char **argv, int *index, struct config *config,
     if (strchr(flag, '=')) words[count++] = slice_of(strchr(flag, '=') + 1);
     while (*index < argc && !is_flag(argv[*index]) && count < MOST_WORDS)
         words[count++] = slice_of(argv[(*index)++]);
+    if (is_check(flag)) {
+        if (count == 1) return true;
+        words[0] = slice_of("dir");
+    }
     return config_apply(config, words, count, failure);
 }
 
@@ -72,5 +84,7 @@ enum command_line_result command_line_read(int argc, char **argv, struct setting
         report(reporter, REPORT_WARNING, "these Redis settings do not apply and are ignored:%.*s",
                (int)ignored.length, ignored.data);
     buffer_release(&config.ignored);
+    for (int i = 1; i < argc; i++)
+        if (is_check(argv[i])) return valid ? COMMAND_LINE_CHECK : COMMAND_LINE_WRONG_CHECK;
     return valid ? COMMAND_LINE_RUN : COMMAND_LINE_WRONG;
 }

@@ -1,4 +1,4 @@
-/* framecache-server [CONFIG-FILE] [--name value]... */
+/* framecache-server [CONFIG-FILE] [--name value]... [--check [DIR]] */
 #pragma once
 
 #include "server/settings/settings.h"
@@ -7,6 +7,8 @@ enum command_line_result {
     COMMAND_LINE_RUN,
     COMMAND_LINE_ANSWERED, /* it printed the help or the version */
     COMMAND_LINE_WRONG,
+    COMMAND_LINE_CHECK,       /* the store is to be checked, and no server run */
+    COMMAND_LINE_WRONG_CHECK, /* that was asked for, but wrongly */
 };
 
 /* Starts from the defaults. Flags override the file. */

@@ -6,9 +6,6 @@
 #include <stddef.h>
 #include <sys/mman.h>
 
-static struct allocations own;
-struct allocations *allocations = &own;
-
 static bool refuse(void) {
     struct allocations *self = allocations;
     if (self->exempt || ++self->calls < self->first || self->calls - self->first >= self->count)

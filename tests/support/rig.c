@@ -1,8 +1,12 @@
 #include "tests/support/rig.h"
 
+#include "tests/support/allocations.h"
+
 static void keep_line(void *context, enum report_level level, const char *line) {
     (void)level;
+    allocations->exempt++;
     buffer_printf(context, "%s\n", line);
+    allocations->exempt--;
 }
 
 static void ignore_wake(struct pager_waiter *waiter) {
@@ -21,6 +25,7 @@ void rig_init(struct rig *rig, uint64_t maxdisk, uint64_t seed) {
                                     .reporter = {keep_line, &rig->log}},
                         .disk = maxdisk ? fake_disk_create(seed) : NULL,
                         .now = {1800000000000, 1000}};
+    random_bytes((char *)rig->options.store.secret.bytes, SECRET_BYTES, seed);
     pager_waiter_init(&rig->waiter, ignore_wake);
 }
 
@@ -34,7 +39,7 @@ void rig_start(struct rig *rig) {
     REQUIRE_THAT(rig_try_start(rig), "%s", rig->failure.text);
 }
 
-static void close_pager(struct rig *rig) {
+void rig_close(struct rig *rig) {
     pager_waiter_reset(&rig->waiter);
     const char *broken = rig->pager ? pager_check(rig->pager) : NULL;
     REQUIRE_THAT(!broken, "%s", broken);
@@ -44,12 +49,14 @@ static void close_pager(struct rig *rig) {
 
 void rig_stop(struct rig *rig) {
     REQUIRE(pager_save(rig->pager));
-    close_pager(rig);
+    rig_close(rig);
 }
 
 void rig_crash(struct rig *rig, bool power_loss) {
-    struct fake_disk *after = fake_disk_after_crash(rig->disk, power_loss);
-    close_pager(rig);
+    struct fake_disk *after = rig->disk->crashed;
+    if (!after) after = fake_disk_after_crash(rig->disk, power_loss);
+    rig->disk->crashed = NULL;
+    rig_close(rig);
     fake_disk_destroy(rig->disk);
     rig->disk = after;
 }
@@ -60,7 +67,7 @@ void rig_restart(struct rig *rig) {
 }
 
 void rig_release(struct rig *rig) {
-    close_pager(rig);
+    rig_close(rig);
     if (rig->disk) fake_disk_destroy(rig->disk);
     buffer_release(&rig->log);
 }
@@ -85,11 +92,17 @@ void rig_advance(struct rig *rig, uint64_t milliseconds) {
     }
 }
 
-/* No time passes, so a wait that relied on a tick to end it is caught. */
+/* As a rule no time passes, so that a wait that relied on a tick to end it is caught. */
+static void be_patient(struct rig *rig, unsigned *ticks) {
+    REQUIRE_THAT(rig->patient && ++*ticks < 10000, "this would wait for ever");
+    rig_advance(rig, 100);
+}
+
 static void await_wake(struct rig *rig) {
-    for (unsigned turns = 0; pager_waiting(&rig->waiter); turns++)
-        REQUIRE_THAT((rig_turn(rig) || !pager_waiting(&rig->waiter)) && turns < 10000000,
-                     "the waiter would wait for ever");
+    for (unsigned turns = 0, ticks = 0; pager_waiting(&rig->waiter); turns++) {
+        REQUIRE_THAT(turns < 10000000, "the waiter would wait for ever");
+        if (!rig_turn(rig) && pager_waiting(&rig->waiter)) be_patient(rig, &ticks);
+    }
 }
 
 enum pager_status rig_admit(struct rig *rig, enum pager_intent intent, uint64_t bytes) {
@@ -103,17 +116,20 @@ void rig_fetch(struct rig *rig, struct pager_key *keys, size_t count) {
     for (size_t checked = 0; checked < count;) {
         if (pager_available(rig->pager, &keys[checked++])) continue;
         pager_begin_requests(&rig->waiter);
+        bool requested = true;
         for (size_t i = 0; i < count; i++)
-            REQUIRE(pager_request(rig->pager, &rig->waiter, &keys[i]));
+            requested &= pager_request(rig->pager, &rig->waiter, &keys[i]);
         pager_end_requests(rig->pager, &rig->waiter);
         await_wake(rig);
+        REQUIRE(requested || allocations->refused);
+        if (!requested) return;
         checked = 0;
     }
 }
 
 static void await_ticket(struct rig *rig, uint64_t ticket) {
-    while (!pager_settled(rig->pager, ticket))
-        REQUIRE_THAT(rig_turn(rig), "the ticket would never settle");
+    for (unsigned ticks = 0; !pager_settled(rig->pager, ticket);)
+        if (!rig_turn(rig)) be_patient(rig, &ticks);
 }
 
 void rig_acknowledge(struct rig *rig) {

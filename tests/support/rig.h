@@ -9,6 +9,7 @@
 
 struct rig {
     unsigned database;            /* of the keys that the functions below make */
+    bool patient;                 /* time passes in a wait, so that what has failed is retried */
     struct pager_options options; /* may be changed before any start */
     struct fake_disk *disk;
     struct pager *pager;
@@ -23,8 +24,10 @@ void rig_init(struct rig *rig, uint64_t maxdisk, uint64_t seed);
 bool rig_try_start(struct rig *rig);
 void rig_start(struct rig *rig);
 
-/* A clean stop, and a crash. Neither starts again. */
+/* A clean stop, the same without saving, and a crash: the planned one, if that has come. None
+ * starts again. */
 void rig_stop(struct rig *rig);
+void rig_close(struct rig *rig);
 void rig_crash(struct rig *rig, bool power_loss);
 
 void rig_restart(struct rig *rig);

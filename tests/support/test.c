@@ -5,6 +5,8 @@
 #include <sys/stat.h>
 #include <time.h>
 
+#include "tests/support/allocations.h"
+
 void test_stop(const char *file, int line, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
@@ -16,7 +18,9 @@ void test_stop(const char *file, int line, const char *format, ...) {
 }
 
 void *allocate(size_t bytes) {
+    allocations->exempt++;
     void *memory = calloc(1, bytes + 1);
+    allocations->exempt--;
     REQUIRE(memory);
     return memory;
 }

@@ -73,7 +73,7 @@ TEST(any_one_flipped_byte_costs_at_most_one_key) {
 TEST(lost_tombstones_drop_what_may_be_stale_or_stop_the_start) {
     struct rig rig;
     write_history(&rig);
-    segment_file(&rig, 6)->size /= 2;
+    fake_disk_truncate(rig.disk, segment_file(&rig, 6), segment_file(&rig, 6)->size / 2);
     rig.options.store.always = true;
     assert_false(rig_try_start(&rig));
     REQUIRE_CONTAINS(rig.failure.text, "0000000006.seg is damaged");
@@ -88,25 +88,31 @@ TEST(lost_tombstones_drop_what_may_be_stale_or_stop_the_start) {
     rig_release(&rig);
 }
 
-TEST(compaction_copes_with_damage_that_came_after_the_start) {
-    for (unsigned both = 0; both < 2; both++) {
+/* Segment 6 holds tombstones for older ones, and values of its own. */
+TEST(damage_under_a_running_server_costs_only_the_keys_that_it_hits) {
+    enum { SUMMARY, RECORDS_TOO, WHOLE_FILE, EXTENTS };
+    for (unsigned extent = SUMMARY; extent < EXTENTS; extent++) {
         struct rig rig;
         write_history(&rig);
-        rig.options.store.limit = 2 * MIB;
+        rig.options.store.always = true;
+        rig.options.warm_start_ms = 1000; /* a warm start reads every summary */
         rig_start(&rig);
-        struct fake_file *file = segment_file(&rig, 2);
+        rig_advance(&rig, 100);
+        rig_stop(&rig);
+        rig_start(&rig);
+        struct fake_file *file = segment_file(&rig, 6);
+        size_t wiped = extent == WHOLE_FILE ? file->size : extent == RECORDS_TOO ? 10 * LENGTH : 0;
         file->bytes[file->size - 300] ^= 1;
-        if (both) file->bytes[file->size / 2] ^= 1;
-        for (unsigned i = 0; fake_disk_find(rig.disk, segment_name(2).text); i++) {
-            REQUIRE(i < 100000 &&
-                    rig_set(&rig, text_of("filler:%u", i % 800).data, LENGTH, 0) == PAGER_OK);
-            if (i % 100 == 0) rig_advance(&rig, 1000);
-        }
-        assert_true(rig_logged(&rig, "damaged summary"));
+        if (extent == RECORDS_TOO) memset(file->bytes + file->size / 2, 0, wiped);
+        if (extent == WHOLE_FILE) fake_disk_remove(rig.disk, file);
+        rig_advance(&rig, 1000);
+        assert_null(fake_disk_find(rig.disk, segment_name(6).text));
+        assert_int_equal(rig_logged(&rig, "compacting every older segment"), extent != SUMMARY);
         unsigned lost = count_lost(&rig);
-        assert_int_equal(lost > 0, both);
+        assert_in_range(lost, extent != SUMMARY, wiped / LENGTH + (extent != SUMMARY));
         rig_restart(&rig);
         assert_int_equal(count_lost(&rig), lost);
+        assert_false(rig_logged(&rig, "dropping"));
         rig_release(&rig);
     }
 }
@@ -220,10 +226,13 @@ TEST(a_foreign_newer_or_damaged_identity_is_refused_untouched) {
         write_history(&rig);
         struct fake_file *identity = fake_disk_find(rig.disk, "identity");
         REQUIRE(identity);
-        identity->bytes[cases[i].offset] ^= 2;
+        char *field = identity->bytes + cases[i].offset;
+        uint64_t changes = rig.disk->changes, intact = load_le(field, 2);
+        store_le(field, intact ^ 0x101, 2);
         assert_false(rig_try_start(&rig));
         REQUIRE_CONTAINS(rig.failure.text, cases[i].message);
-        identity->bytes[cases[i].offset] ^= 2;
+        assert_int_equal(rig.disk->changes, changes);
+        store_le(field, intact, 2);
         rig_start(&rig);
         assert_int_equal(count_lost(&rig), 0);
         rig_release(&rig);
@@ -234,7 +243,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(any_one_flipped_byte_costs_at_most_one_key),
         cmocka_unit_test(lost_tombstones_drop_what_may_be_stale_or_stop_the_start),
-        cmocka_unit_test(compaction_copes_with_damage_that_came_after_the_start),
+        cmocka_unit_test(damage_under_a_running_server_costs_only_the_keys_that_it_hits),
         cmocka_unit_test(a_failed_read_is_an_error_and_keeps_the_key),
         cmocka_unit_test(failing_writes_are_refused_until_the_disk_recovers),
         cmocka_unit_test(a_deletion_is_not_acknowledged_while_nothing_can_record_it),

@@ -9,6 +9,7 @@ struct posix_io {
     /* The directory again. A ring outlives a killed process by a moment, with the descriptors of
      * its requests, so the lock must be on one that no request uses. */
     int lock;
+    bool read_only;
 };
 
 /* `perform` for both back ends. Safe on any thread. */

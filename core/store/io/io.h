@@ -85,10 +85,15 @@ enum io_backend { IO_AUTO, IO_URING, IO_THREADS };
 /* Creates `path` if need be and locks it against other servers until close. NULL on failure. */
 struct io *io_open(const char *path, enum io_backend backend, struct failure *failure);
 
+/* The same for a directory that must exist, and whose files can only be read, with `perform`. */
+struct io *io_open_to_read(const char *path, struct failure *failure);
+
 /* Shorthands for `perform`. */
 int io_open_file(struct io *io, const char *name, unsigned flags);
 int64_t io_on_file(struct io *io, enum io_op op, int fd);
 int64_t io_on_name(struct io *io, enum io_op op, const char *name);
+int64_t io_truncate(struct io *io, int fd, uint64_t size);
+/* Fewer than `length` bytes only at the end of the file. */
 int64_t io_read(struct io *io, int fd, void *to, size_t length, uint64_t offset);
 /* 0 or -errno; a short write is -ENOSPC. */
 int io_write(struct io *io, int fd, const void *from, size_t length, uint64_t offset);

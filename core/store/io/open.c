@@ -1,7 +1,9 @@
 /* Opens the directory, and finds out which back end and which kind of I/O work in it. */
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdalign.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -12,6 +14,19 @@
 
 enum { SECTOR = 512 };
 
+/* A new directory outlasts a power loss only once its parent is synced. 0 or an errno. */
+static int make_directory(const char *path) {
+    if (access(path, F_OK) == 0) return 0;
+    if (mkdir(path, S_IRWXU) != 0) return errno == EEXIST ? 0 : errno;
+    char parent[PATH_MAX + 4];
+    (void)snprintf(parent, sizeof parent, "%s/..", path);
+    int fd = open(parent, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0) return 0; /* one may be allowed to write in it, but not to read it */
+    int error = fsync(fd) == 0 ? 0 : errno;
+    (void)close(fd);
+    return error;
+}
+
 /* Like mkdir -p. 0 or an errno. */
 static int make_directories(const char *path) {
     char *copy = strdup(path);
@@ -21,23 +36,23 @@ static int make_directories(const char *path) {
         end = strchrnul(end + 1, '/');
         char separator = *end;
         *end = '\0';
-        if (access(copy, F_OK) != 0 && mkdir(copy, S_IRWXU) != 0 && errno != EEXIST) error = errno;
+        error = make_directory(copy);
         *end = separator;
     }
     free(copy);
     return error;
 }
 
-static int lock_directory(const char *path, struct failure *failure) {
-    int error = make_directories(path);
+static int lock_directory(const char *path, bool to_write, struct failure *failure) {
+    int error = to_write ? make_directories(path) : 0;
     int directory = error ? -1 : open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (directory < 0) {
         failure_set(failure, "%s", strerror(error ? error : errno));
         return -1;
     }
-    if (faccessat(directory, ".", R_OK | W_OK | X_OK, AT_EACCESS) != 0)
+    if (to_write && faccessat(directory, ".", R_OK | W_OK | X_OK, AT_EACCESS) != 0)
         failure_set(failure, "it is not writable: %s", strerror(errno));
-    else if (flock(directory, LOCK_EX | LOCK_NB) == 0)
+    else if (flock(directory, (to_write ? LOCK_EX : LOCK_SH) | LOCK_NB) == 0)
         return directory;
     else if (errno == EWOULDBLOCK)
         failure_set(failure, "it is locked by another server");
@@ -60,8 +75,9 @@ static void probe_direct(struct posix_io *self) {
     (void)close(fd);
 }
 
-struct io *io_open(const char *path, enum io_backend backend, struct failure *failure) {
-    int lock = lock_directory(path, failure);
+static struct io *open_directory(const char *path, enum io_backend backend, bool to_write,
+                                 struct failure *failure) {
+    int lock = lock_directory(path, to_write, failure);
     if (lock < 0) return NULL;
     int directory = openat(lock, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (directory < 0) {
@@ -80,6 +96,15 @@ struct io *io_open(const char *path, enum io_backend backend, struct failure *fa
     }
     self->directory = directory;
     self->lock = lock;
-    probe_direct(self);
+    self->read_only = !to_write;
+    if (to_write) probe_direct(self);
     return &self->io;
+}
+
+struct io *io_open(const char *path, enum io_backend backend, struct failure *failure) {
+    return open_directory(path, backend, true, failure);
+}
+
+struct io *io_open_to_read(const char *path, struct failure *failure) {
+    return open_directory(path, IO_AUTO, false, failure);
 }

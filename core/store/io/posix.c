@@ -26,7 +26,7 @@ static int64_t list_directory(int directory, struct io_request *request) {
 }
 
 static int64_t open_file(const struct posix_io *self, const struct io_request *request) {
-    int flags = O_RDWR | O_CLOEXEC;
+    int flags = (self->read_only ? O_RDONLY : O_RDWR) | O_CLOEXEC;
     if (request->flags & IO_OPEN_CREATE) flags |= O_CREAT;
     if (request->flags & IO_OPEN_DIRECT && self->io.direct) flags |= O_DIRECT;
     return openat(self->directory, request->name, flags, S_IRUSR | S_IWUSR);

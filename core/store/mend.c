@@ -1,0 +1,81 @@
+/* Start-up: cuts off a torn write and any uncommitted records, and seals what is left. */
+#include "core/store/recovery.h"
+
+static bool discard(struct recovery *self, size_t index) {
+    struct io *io = self->store->disk.io;
+    int64_t result = io_on_name(io, IO_UNLINK, segment_name(self->census.ids[index]).text);
+    if (result >= 0) result = io_on_name(io, IO_SYNC_DIRECTORY, NULL);
+    self->census.count--;
+    return result >= 0 || recovery_cannot(self, "remove", index, result);
+}
+
+/* After a failed sync the kernel keeps showing data that it will never write, so all that is not
+ * known to be on the disk is written again. 0 or -errno. */
+static int64_t rewrite_from(struct io *io, int fd, uint64_t offset) {
+    char buffer[64 * KIB];
+    int64_t got, result = 0;
+    for (; !result && (got = io_read(io, fd, buffer, sizeof buffer, offset));
+         offset += (uint64_t)got)
+        result = got < 0 ? got : io_write(io, fd, buffer, (size_t)got, offset);
+    return result;
+}
+
+static bool seal(struct recovery *self, size_t index, int fd, uint32_t committed) {
+    struct disk *disk = &self->store->disk;
+    struct summary *summary = &self->summary;
+    struct segment_mark *mark = &self->census.marks[index];
+    bool as_it_is = summary->stored && committed == summary->count;
+    if (as_it_is && mark->sealed) return true;
+
+    int64_t result =
+        mark->sealed ? 0 : rewrite_from(disk->io, fd, mark_is_whole(*mark) ? 0 : mark->offset);
+    if (!result && committed < summary->count) result = summary_cut(disk, fd, summary, committed);
+    /* The summary will hide the damage, so it has to carry the verdict too. */
+    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+        summary->header.floors[database] =
+            max_u64(summary->header.floors[database], summary->untrusted);
+    if (!result)
+        result = as_it_is ? io_on_file(disk->io, IO_SYNC, fd) : summary_seal(disk, fd, summary);
+    if (summary->damaged) self->mended_id = self->census.ids[index];
+    *mark = summary_mark(summary);
+    return result >= 0 || recovery_cannot(self, "seal", index, result);
+}
+
+static bool mend_last(struct recovery *self, size_t index, int fd) {
+    struct store *store = self->store;
+    struct summary *summary = &self->summary;
+    uint64_t id = self->census.ids[index];
+    int result = summary_load(&store->disk, fd, id, self->census.marks[index], summary);
+    if (result < 0) return recovery_cannot(self, "read", index, result);
+
+    uint32_t committed = summary->count;
+    while (committed && summary_at(summary, committed - 1).provisional) committed--;
+    /* A flush since then may have made the loss harmless. */
+    if (committed == summary->count && floors_cover(summary->header.floors, summary->untrusted))
+        summary->untrusted = 0;
+    if (summary->untrusted) {
+        /* With nothing to save, the file stays as evidence, for the replay to act on. */
+        if (!committed) self->census.marks[index] = MARK_WHOLE;
+        return !committed || (recovery_may_drop(self, segment_name(id).text, "damaged") &&
+                              seal(self, index, fd, committed));
+    }
+    bool shrinks = !committed || committed < summary->count;
+    if (shrinks && !roster_withdraw(&store->roster, id, self->failure)) return false;
+    return committed ? seal(self, index, fd, committed) : discard(self, index);
+}
+
+bool recovery_mend_end(struct recovery *self) {
+    struct census *census = &self->census;
+    for (size_t before = SIZE_MAX; census->count && census->count < before;) {
+        before = census->count;
+        if (!recovery_open(self, census->count - 1, mend_last)) return false;
+    }
+    int64_t synced = io_on_name(self->store->disk.io, IO_SYNC_DIRECTORY, NULL);
+    if (synced < 0) return fail(self->failure, "cannot sync it: %s", strerror((int)-synced));
+    if (!census->count) return true;
+    struct segment_header *header = &self->store->log.header;
+    header->sequence = max_u64(self->summary.header.sequence, 1);
+    memcpy(header->floors, self->summary.header.floors, sizeof header->floors);
+    memcpy(self->floors, header->floors, sizeof header->floors);
+    return true;
+}

@@ -1,0 +1,14 @@
+/* Rebuilds a segment's summary from its records, and works out what any damage has cost.
+ *
+ * Past the segment's mark, the first bad record is a torn write and ends the scan. Before the mark
+ * it is damage, and the scan looks for the next good one. What matters then is whether the hole
+ * held a note, because without a tombstone an older value would come back. Each record but a copy
+ * takes the next sequence number, so the numbers on either side say how many the hole held, and
+ * they are harmless if each can be seen to have been a value. */
+#pragma once
+
+#include "core/store/summary.h"
+
+/* Blocks. Counts and logs the damage. 0 or -errno; release `summary` whatever the result. */
+int scan_segment(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
+                 struct summary *summary);

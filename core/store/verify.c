@@ -1,0 +1,98 @@
+#include "core/store/verify.h"
+
+#include "core/store/census.h"
+#include "core/store/directory.h"
+#include "core/store/journal.h"
+#include "core/store/scan.h"
+
+struct verification {
+    struct disk disk;
+    struct census census;
+    struct summary stored, scanned;
+    struct segment_header last; /* as a start would find the end of the log */
+    uint64_t untrusted;
+    struct verdict *verdict;
+};
+
+/* What lies between the records and the summary of a sealed segment. 0 or -errno. */
+static int64_t verify_closing(struct verification *self, int fd, uint64_t id, uint64_t size) {
+    char gap[2 * IO_BLOCK];
+    uint64_t start = self->scanned.end, length = size - summary_size(self->stored.count) - start;
+    bool fits = start && length <= sizeof gap;
+    int64_t got = fits ? io_read(self->disk.io, fd, gap, length, start) : 0;
+    if (got >= 0 && !(fits && format_is_padding(gap, (size_t)got)))
+        disk_damage(&self->disk, "end", segment_name(id).text, summary_mark(&self->stored).offset);
+    return got < 0 ? got : 0;
+}
+
+/* 0 or -errno. */
+static int64_t verify_segment(struct verification *self, int fd, size_t index) {
+    struct disk *disk = &self->disk;
+    struct summary *summary = &self->stored;
+    uint64_t id = self->census.ids[index];
+    disk->complaints = 0; /* a few lines for each */
+    int64_t size = io_on_file(disk->io, IO_SIZE, fd);
+    int result =
+        size < 0 ? (int)size : summary_load(disk, fd, id, self->census.marks[index], summary);
+    if (result < 0) return result;
+    self->verdict->records += summary->count;
+    self->verdict->bytes += (uint64_t)size;
+    self->untrusted = max_u64(self->untrusted, summary->untrusted);
+    if (summary->count) self->last = summary->header;
+    if (!summary->stored) {
+        if (!summary->damaged)
+            report(&disk->reporter, REPORT_NOTICE,
+                   "%s is not sealed, as after a crash; the next start will seal it",
+                   segment_name(id).text);
+        return 0;
+    }
+    result = scan_segment(disk, fd, id, summary_mark(summary), &self->scanned);
+    return result < 0 ? result : verify_closing(self, fd, id, (uint64_t)size);
+}
+
+static bool verify_segments(struct verification *self, struct failure *failure) {
+    struct io *io = self->disk.io;
+    for (size_t i = 0; i < self->census.count; i++) {
+        struct segment_name name = segment_name(self->census.ids[i]);
+        int fd = io_open_file(io, name.text, 0);
+        int64_t result = fd < 0 ? fd : verify_segment(self, fd, i);
+        if (fd >= 0) (void)io_on_file(io, IO_CLOSE, fd); /* nothing was written to lose */
+        if (result < 0)
+            return fail(failure, "cannot read %s: %s", name.text, strerror((int)-result));
+        self->verdict->segments++;
+    }
+    return true;
+}
+
+static void apply_note(void *header, const struct record *note) {
+    segment_header_apply(header, note);
+}
+
+static bool verify_journal(struct verification *self, struct failure *failure) {
+    const struct census *census = &self->census;
+    bool complete;
+    self->disk.complaints = 0;
+    if (!journal_audit(&self->disk, census->journal_size, self->last.sequence, &complete, failure))
+        return false;
+    if (!complete && census->count)
+        self->untrusted = position_of(census->ids[census->count - 1], UINT64_MAX);
+    return journal_read(&self->disk, apply_note, &self->last, failure);
+}
+
+bool store_verify(struct io *io, const struct reporter *reporter, struct verdict *verdict,
+                  struct failure *failure) {
+    *verdict = (struct verdict){0};
+    struct verification self = {.disk = {.io = io, .reporter = *reporter}, .verdict = verdict};
+    bool read = directory_recognise(&self.disk, failure) &&
+                census_take(&self.disk, &self.census, failure) && verify_segments(&self, failure) &&
+                verify_journal(&self, failure);
+    if (self.census.newest_missing)
+        self.untrusted =
+            max_u64(self.untrusted, position_of(self.census.newest_missing, UINT64_MAX));
+    verdict->damaged = self.disk.stats.damaged;
+    verdict->untrusted = !floors_cover(self.last.floors, self.untrusted);
+    summary_release(&self.stored);
+    summary_release(&self.scanned);
+    census_release(&self.census);
+    return read;
+}

@@ -1,0 +1,3 @@
+add_library(simulation STATIC commands.c restarts.c scenario.c world.c)
+target_link_libraries(simulation PUBLIC test_support)
+add_tests(simulation simulation failing_allocations)

@@ -1,0 +1,23 @@
+/* A short history for the sweeps, which run it once for each request or allocation that could fail.
+ * It pages, compacts, stops cleanly and is killed. */
+#pragma once
+
+#include "tests/simulation/world.h"
+
+/* Sanitizers are slow, so with them a sweep tries only a share of its points. */
+#ifdef FRAMECACHE_SANITIZED
+enum { SWEEP_STRIDE = 7 };
+#else
+enum { SWEEP_STRIDE = 1 };
+#endif
+
+enum scenario_kind { SCENARIO_WRITEBACK, SCENARIO_ALWAYS, SCENARIO_NO_DISK };
+
+/* It is not started. No key may be lost in it. */
+struct world *scenario_create(uint64_t seed, enum scenario_kind kind);
+
+/* Returns the number of compactions. */
+uint64_t scenario_run(struct world *world);
+
+/* With the faults over, requires the engine to get well by itself, and to have kept every key. */
+void scenario_require_recovery(struct world *world);
