@@ -33,10 +33,13 @@ TEST(a_config_file_reads_the_same_however_it_was_saved) {
         "BIND \"127.0.0.1\" -::1\r\nmaxmemory-policy ALLKEYS-LRU",
         "maxmemory 1gb\rmaxmemory 67108864\rmaxdisk 2000m\rdir \"my\\x20data\"\rbind 127.0.0.1 "
         "-::1\r"
-        "maxmemory-policy lru\r",
-        "maxmemory 64mb\nmaxdisk 2g\n\xEF\xBB\xBF# joined\ndir 'my data'\nbind 127.0.0.1 -::1\n"
-        "\xEF\xBB\xBFmaxmemory-policy lru\nappendonly No\nappendfsync everysec\nbio_cpulist 1\n"};
+        "maxmemory-policy lru\r"};
     for (size_t i = 0; i < COUNT_OF(forms); i++) require_sample(forms[i], strlen(forms[i]));
+
+    static const char joined[] =
+        "maxmemory 64mb\nmaxdisk 2g\n\xEF\xBB\xBF# more\ndir 'my data'\nbind 127.0.0.1 -::1\n"
+        "\xEF\xBB\xBFmaxmemory-policy lru\nappendonly No\nappendfsync everysec\nbio_cpulist 1\n";
+    require_sample(joined, strlen(joined));
 
     for (size_t big_endian = 0; big_endian < 2; big_endian++) {
         char wide[400] = {0};
