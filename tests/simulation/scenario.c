@@ -7,6 +7,7 @@ struct world *scenario_create(uint64_t seed, enum scenario_kind kind) {
     struct pager_options *options = &world->rig.options;
     options->store.always = kind == SCENARIO_ALWAYS;
     options->refuse_when_full = true;
+    options->shadows = false;
     options->frame_size = 256;
     if (kind != SCENARIO_NO_DISK) options->frames = 3 * LARGEST / options->frame_size;
     world->may_fail = world->rig.patient = true;

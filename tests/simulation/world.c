@@ -122,6 +122,7 @@ static void on_fatal_signal(int number) {
 void world_each_seed(uint64_t usual_count, void (*run)(uint64_t seed)) {
     print_seed(); /* of the test before, if that failed */
     *allocations = (struct allocations){0};
+    rig_expect_many();
     (void)signal(SIGABRT, on_fatal_signal);
 #ifdef __SANITIZE_ADDRESS__
     __sanitizer_set_death_callback(print_seed);

@@ -1,5 +1,8 @@
 #include "tests/support/rig.h"
 
+#include <malloc.h>
+#include <sys/prctl.h>
+
 #include "tests/support/allocations.h"
 
 static void keep_line(void *context, enum report_level level, const char *line) {
@@ -27,6 +30,13 @@ void rig_init(struct rig *rig, uint64_t maxdisk, uint64_t seed) {
                         .now = {1800000000000, 1000}};
     random_bytes((char *)rig->options.store.secret.bytes, SECRET_BYTES, seed);
     pager_waiter_init(&rig->waiter, ignore_wake);
+}
+
+void rig_expect_many(void) {
+    /* All three are only advice. */
+    (void)prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
+    (void)mallopt(M_MMAP_THRESHOLD, 16 * MIB);
+    (void)mallopt(M_TRIM_THRESHOLD, 256 * MIB);
 }
 
 bool rig_try_start(struct rig *rig) {

@@ -21,6 +21,10 @@ struct rig {
 
 /* Sets small defaults. With `maxdisk` 0 there is no disk. */
 void rig_init(struct rig *rig, uint64_t maxdisk, uint64_t seed);
+
+/* Spares a program that starts thousands of pagers most of their page faults. */
+void rig_expect_many(void);
+
 bool rig_try_start(struct rig *rig);
 void rig_start(struct rig *rig);
 

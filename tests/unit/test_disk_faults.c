@@ -216,6 +216,33 @@ TEST(under_always_a_group_survives_whole_or_not_at_all) {
     }
 }
 
+TEST(a_group_is_not_refused_half_way_when_the_disk_fails_under_it) {
+    struct rig rig;
+    rig_init(&rig, 8 * MIB, 1);
+    rig.options.frames = 3 * GROUP_LENGTH / rig.options.frame_size;
+    rig_start(&rig);
+    rig.disk->failing_ops = 1U << IO_WRITE;
+    set_group(&rig, 1);
+    assert_int_equal(rig_admit(&rig, PAGER_TO_WRITE, 1), PAGER_DISK_FAILED);
+    rig.disk->failing_ops = 0;
+    rig_restart(&rig);
+    for (unsigned i = 0; i < GROUP; i++)
+        assert_int_equal(rig_get(&rig, name_of(i).data, GROUP_LENGTH, 1), PAGER_OK);
+    rig_release(&rig);
+}
+
+TEST(one_wrong_byte_of_the_secret_is_repaired) {
+    struct rig rig;
+    write_history(&rig);
+    REQUIRE(fake_disk_find(rig.disk, "identity"));
+    fake_disk_find(rig.disk, "identity")->bytes[50] ^= 0x5A;
+    rig_start(&rig);
+    assert_true(rig_logged(&rig, "now repaired, in identity"));
+    rig_restart(&rig);
+    assert_int_equal(count_lost(&rig) + rig_stats(&rig).disk.damaged, 0);
+    rig_release(&rig);
+}
+
 TEST(a_foreign_newer_or_damaged_identity_is_refused_untouched) {
     static const struct {
         size_t offset;
@@ -248,6 +275,8 @@ int main(void) {
         cmocka_unit_test(failing_writes_are_refused_until_the_disk_recovers),
         cmocka_unit_test(a_deletion_is_not_acknowledged_while_nothing_can_record_it),
         cmocka_unit_test(under_always_a_group_survives_whole_or_not_at_all),
+        cmocka_unit_test(a_group_is_not_refused_half_way_when_the_disk_fails_under_it),
+        cmocka_unit_test(one_wrong_byte_of_the_secret_is_repaired),
         cmocka_unit_test(a_foreign_newer_or_damaged_identity_is_refused_untouched),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,121 @@
+/* Starts in awkward cases: an older format, too many dead keys, and a failed sync before a kill. */
+#include <dirent.h>
+
+#include "core/pager/state.h"
+#include "tests/support/rig.h"
+
+static void load_sample(struct rig *rig, const char *sample) {
+    struct text path = text_of(SOURCE_DIRECTORY "/tests/samples/%s", sample);
+    DIR *listing = opendir(path.data);
+    REQUIRE(listing);
+    for (const struct dirent *entry; (entry = readdir(listing));) {
+        if (*entry->d_name == '.') continue;
+        size_t length;
+        char *bytes = read_file(text_of("%s/%s", path.data, entry->d_name).data, &length);
+        (void)fake_disk_put(rig->disk, entry->d_name, 0, bytes, length);
+        free(bytes);
+    }
+    REQUIRE(closedir(listing) == 0);
+}
+
+static void require_value(struct rig *rig, const char *name, const char *expected) {
+    struct pager_key key = rig_key(rig, name);
+    struct pager_value value;
+    assert_int_equal(pager_get(rig->pager, &key, &value), expected ? PAGER_OK : PAGER_ABSENT);
+    if (expected)
+        REQUIRE(slices_equal((struct slice){value.data, value.length}, slice_of(expected)));
+    pager_finish(rig->pager);
+}
+
+/* False if the start was over before the fault's turn came. */
+static bool upgrade_with(enum fake_fault fault, uint64_t skipped) {
+    struct rig rig;
+    rig_init(&rig, MIB, skipped);
+    load_sample(&rig, "format-1");
+    fake_disk_plan(rig.disk, fault, skipped, 1);
+    bool started = rig_try_start(&rig), reached = rig.disk->requests > skipped;
+    REQUIRE(reached || (started && rig_logged(&rig, "from format version 1 to 2")));
+    fake_disk_plan(rig.disk, fault, 0, 0);
+    rig_crash(&rig, false);
+    rig_start(&rig);
+
+    assert_int_equal(rig_stats(&rig).keys, 6);
+    require_value(&rig, "overwritten", "new");
+    require_value(&rig, "deleted", NULL);
+    require_value(&rig, "journalled", NULL);
+    assert_int_equal(rig_stats(&rig).disk.errors, 0);
+    assert_int_equal(fake_disk_find(rig.disk, "identity")->bytes[8], 2);
+    rig_release(&rig);
+    return reached;
+}
+
+TEST(an_upgrade_from_version_1_may_fail_or_crash_at_any_request) {
+    for (enum fake_fault fault = FAULT_EIO; fault < FAKE_FAULTS; fault++)
+        for (uint64_t skipped = 0; upgrade_with(fault, skipped); skipped++) continue;
+}
+
+/* Each segment is kept alive by a large value, while the tombstones for its small keys are all in
+ * later ones, as compaction may leave them. */
+TEST(dead_keys_do_not_swell_the_page_table_at_start) {
+    enum { KEYS = 200000, KEPT_SHARE = 50, LARGE = 20000 };
+    struct rig rig;
+    rig_init(&rig, 256 * MIB, 1);
+    rig.options.max_memory = 32 * MIB;
+    rig.options.shadows = false;
+    rig_start(&rig);
+    for (unsigned key = 0; key < KEYS; key++) {
+        REQUIRE(rig_set(&rig, text_of("%u", key).data, key % 1000 ? 1 : LARGE, key) == PAGER_OK);
+        if (key % 1000 == 0) rig_advance(&rig, 1000);
+    }
+    rig_restart(&rig);
+    for (unsigned key = 0; key < KEYS; key++)
+        if (key % KEPT_SHARE) REQUIRE(rig_delete(&rig, text_of("%u", key).data));
+    rig_stop(&rig);
+
+    rig.options.max_memory = MIB;
+    rig_start(&rig);
+    /* All at once they would take 6 MB. Address space is taken in doublings, and never given back.
+     */
+    assert_in_range(rig.pager->table.pages.reserved, 1, 4 * MIB);
+    assert_int_equal(rig_stats(&rig).keys, KEYS / KEPT_SHARE);
+    for (unsigned key = 0; key < KEYS; key += KEPT_SHARE)
+        assert_int_equal(rig_get(&rig, text_of("%u", key).data, key % 1000 ? 1 : LARGE, key),
+                         PAGER_OK);
+    rig_release(&rig);
+}
+
+/* The kernel still shows the next start the data that the sync dropped. */
+TEST(what_a_start_has_served_is_durable_though_its_sync_had_failed) {
+    unsigned served = 0;
+    for (uint64_t seed = 0; seed < 20; seed++) {
+        struct rig rig;
+        rig_init(&rig, MIB, seed);
+        rig.options.store.always = true;
+        rig_start(&rig);
+        REQUIRE(rig_set(&rig, "first", 100, 1) == PAGER_OK);
+        rig.disk->failing_ops = 1U << IO_SYNC;
+        struct pager_key key = rig_key(&rig, "second");
+        REQUIRE(pager_set(rig.pager, &key, slice_of("2"), 0) == PAGER_OK);
+        uint64_t ticket = pager_commit(rig.pager);
+        rig_settle(&rig);
+        assert_false(pager_settled(rig.pager, ticket));
+        rig_crash(&rig, false);
+        rig_start(&rig);
+        bool there = rig_stats(&rig).keys == 2;
+        served += there;
+        rig_crash(&rig, true);
+        rig_start(&rig);
+        require_value(&rig, "second", there ? "2" : NULL);
+        rig_release(&rig);
+    }
+    assert_true(served > 0);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(an_upgrade_from_version_1_may_fail_or_crash_at_any_request),
+        cmocka_unit_test(dead_keys_do_not_swell_the_page_table_at_start),
+        cmocka_unit_test(what_a_start_has_served_is_durable_though_its_sync_had_failed),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
