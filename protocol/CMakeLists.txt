@@ -1,1 +1,1 @@
-add_library(protocol STATIC buffer.c parser.c reply.c text.c)
+add_library(protocol STATIC buffer.c glob.c parser.c reply.c text.c)

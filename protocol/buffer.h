@@ -8,6 +8,7 @@ struct buffer {
     size_t start, end, capacity;
     size_t limit; /* on its length; 0 for none */
     bool failed;  /* something was not appended, for the limit or for lack of memory */
+    bool full;    /* the last failure was for the limit */
 };
 
 static inline size_t buffer_length(const struct buffer *buffer) {
@@ -50,6 +51,9 @@ static inline void buffer_rewind(struct buffer *buffer, size_t length) {
     buffer->end = buffer->start + length;
     buffer->failed = false;
 }
+
+/* Gives back nearly all of its spare capacity. */
+void buffer_shrink(struct buffer *buffer);
 
 /* Empties it and frees its memory. The limit stays. */
 void buffer_release(struct buffer *buffer);

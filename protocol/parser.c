@@ -14,7 +14,7 @@ enum {
 void resp_arguments_release(struct resp_arguments *arguments) {
     free(arguments->items);
     free(arguments->words);
-    *arguments = (struct resp_arguments){0};
+    *arguments = (struct resp_arguments){.budget = arguments->budget};
 }
 
 void resp_arguments_reset(struct resp_arguments *arguments) {
@@ -39,7 +39,14 @@ static inline bool push(struct resp_arguments *arguments, const char *data, size
 
 static enum resp_status refuse(struct resp_result *result, const char *error) {
     (void)snprintf(result->error, sizeof result->error, "%s", error);
+    result->cause = RESP_MALFORMED;
     return RESP_ERROR;
+}
+
+static enum resp_status out_of_memory(struct resp_result *result) {
+    enum resp_status status = refuse(result, "out of memory");
+    result->cause = RESP_NO_ROOM;
+    return status;
 }
 
 /* --- Inline commands -------------------------------------------------------------------------- */
@@ -53,14 +60,14 @@ static enum resp_status parse_inline(struct slice input, struct resp_arguments *
     struct slice line = {input.data, (size_t)(newline - input.data)};
     if (arguments->words_used + line.length > RESP_MAX_LINE) return RESP_INCOMPLETE;
     if (!arguments->words && !(arguments->words = malloc(RESP_MAX_LINE)))
-        return refuse(result, "out of memory");
+        return out_of_memory(result);
     for (;;) {
         char *word = arguments->words + arguments->words_used;
         size_t length = 0;
         enum word_result found = text_next_word(&line, word, &length);
         if (found == WORD_NONE) break;
         if (found == WORD_UNBALANCED) return refuse(result, "unbalanced quotes in request");
-        if (!push(arguments, word, length)) return refuse(result, "out of memory");
+        if (!push(arguments, word, length)) return out_of_memory(result);
         arguments->words_used += length;
     }
     result->consumed = (size_t)(newline + 1 - input.data);
@@ -102,8 +109,9 @@ static enum resp_status refuse_bulk(enum header header, char type, int64_t lengt
                                     struct resp_result *result) {
     if (header == HEADER_TOO_LONG) return refuse(result, "too big bulk count string");
     if (type != '$') {
-        (void)snprintf(result->error, sizeof result->error, "expected '$', got '%c'", type);
-        return RESP_ERROR;
+        char error[sizeof result->error];
+        (void)snprintf(error, sizeof error, "expected '$', got '%c'", type);
+        return refuse(result, error);
     }
     bool valid = header == HEADER_NUMBER && (uint64_t)length <= RESP_MAX_BULK;
     return refuse(result, valid ? "unauthenticated bulk length" : "invalid bulk length");
@@ -143,7 +151,9 @@ static enum resp_status resume(struct slice input, const struct resp_limits *lim
         if (status != RESP_COMMAND) break;
         progress->arguments_left--;
         progress->bytes_to_skip = length + 2;
-        progress->skipping |= length > limits->largest_argument;
+        progress->long_argument |= length > limits->largest_argument;
+        progress->skipping |=
+            progress->long_argument || (size_t)(at - input.data) + length + 2 > progress->room;
     }
     progress->checked = (size_t)(at - input.data);
     if (progress->skipping) {
@@ -152,8 +162,26 @@ static enum resp_status resume(struct slice input, const struct resp_limits *lim
     }
     if (status != RESP_COMMAND) return status;
     status = progress->skipping ? RESP_SKIPPED : RESP_COMMAND;
+    result->cause = progress->long_argument ? RESP_LONG_ARGUMENT : RESP_NO_ROOM;
     *progress = (struct resp_progress){0};
     return status;
+}
+
+static inline bool under_way(const struct resp_progress *progress) {
+    return progress->arguments_left || progress->bytes_to_skip;
+}
+
+bool resp_give_up(struct resp_progress *progress) {
+    progress->skipping = under_way(progress);
+    return progress->skipping;
+}
+
+/* The bytes that an array of `count` may take. */
+static size_t room_for(const struct resp_arguments *arguments, int64_t count) {
+    if (!arguments->budget) return SIZE_MAX;
+    if (count <= RESP_FREE_ARGUMENTS) return arguments->budget;
+    return excess_u64(arguments->budget,
+                      (uint64_t)(count - RESP_FREE_ARGUMENTS) * RESP_ARGUMENT_COST);
 }
 
 static enum resp_status refuse_count(enum header header, int64_t count,
@@ -173,6 +201,9 @@ static inline enum resp_status parse_array(struct slice input, const struct resp
     if (UNLIKELY(header == HEADER_INCOMPLETE)) return RESP_INCOMPLETE;
     int64_t most = limits->unauthenticated ? UNAUTHENTICATED_ARGUMENTS : RESP_MAX_ARGUMENTS;
     if (UNLIKELY(header != HEADER_NUMBER || left > most)) return refuse_count(header, left, result);
+    /* An array that is over the budget looks incomplete, and resume() then skips it. */
+    size_t room = room_for(arguments, left);
+    if (UNLIKELY(room < input.length)) end = input.data + max_u64(room, (size_t)(at - input.data));
 
     for (; left > 0; left--) {
         const char *argument = at;
@@ -183,10 +214,11 @@ static inline enum resp_status parse_array(struct slice input, const struct resp
                      length > limits->largest_argument)) {
             if (!progress) return RESP_INCOMPLETE;
             *progress = (struct resp_progress){.checked = (size_t)(argument - input.data),
-                                               .arguments_left = (size_t)left};
+                                               .arguments_left = (size_t)left,
+                                               .room = room};
             return resume(input, limits, progress, result);
         }
-        if (UNLIKELY(!push(arguments, at, length))) return refuse(result, "out of memory");
+        if (UNLIKELY(!push(arguments, at, length))) return out_of_memory(result);
         at += length + 2;
     }
     result->consumed = (size_t)(at - input.data);
@@ -197,7 +229,7 @@ void resp_parse(struct slice input, const struct resp_limits *limits,
                 struct resp_progress *progress, struct resp_arguments *arguments,
                 struct resp_result *result) {
     result->consumed = 0;
-    if (UNLIKELY(progress && (progress->arguments_left || progress->bytes_to_skip))) {
+    if (UNLIKELY(progress && under_way(progress))) {
         result->status = resume(input, limits, progress, result);
         if (result->status != RESP_COMMAND) return;
     }

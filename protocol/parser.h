@@ -10,12 +10,16 @@
 #define RESP_MAX_BULK (512 * MIB)
 #define RESP_MAX_ARGUMENTS (4 * MIB)
 
+/* What a budget charges for each argument past the first few: its slice, and its caller's key. */
+enum { RESP_ARGUMENT_COST = 72, RESP_FREE_ARGUMENTS = 32768 };
+
 /* The arguments of a batch of commands, end to end. Zeroed, it is empty. */
 struct resp_arguments {
     struct slice *items;
     size_t count, capacity;
     char *words; /* inline commands' arguments, with their quotes resolved */
     size_t words_used;
+    size_t budget; /* an array whose bytes and arguments cost more is skipped; 0 for no limit */
 };
 
 /* Forgets the arguments. Memory that only a huge command needed is freed. */
@@ -28,8 +32,12 @@ struct resp_progress {
     size_t checked;
     size_t arguments_left;
     size_t bytes_to_skip;
-    bool skipping;
+    size_t room; /* the bytes that the budget leaves it */
+    bool skipping, long_argument;
 };
+
+/* Skips the rest of an incomplete array, as if it were over the budget. False if there is none. */
+bool resp_give_up(struct resp_progress *progress);
 
 struct resp_limits {
     size_t largest_argument; /* a command with a longer one is skipped as it arrives */
@@ -39,14 +47,17 @@ struct resp_limits {
 enum resp_status {
     RESP_COMMAND,    /* its arguments were appended; an empty command has none */
     RESP_INCOMPLETE, /* call again with more bytes, or after a reset of the arguments */
-    RESP_SKIPPED,    /* the end of a command that had too large an argument */
+    RESP_SKIPPED,    /* the end of a command that was too large */
     RESP_ERROR,
 };
 
+enum resp_cause { RESP_MALFORMED, RESP_LONG_ARGUMENT, RESP_NO_ROOM };
+
 struct resp_result {
     enum resp_status status;
-    size_t consumed; /* when incomplete, 0 unless it is skipping */
-    char error[48];  /* what follows "Protocol error: " */
+    enum resp_cause cause; /* of an error or a skip */
+    size_t consumed;       /* when incomplete, 0 unless it is skipping */
+    char error[48];        /* what follows "Protocol error: " */
 };
 
 /* Parses the command at the start of `input`. `progress` may be NULL for a look ahead, which is

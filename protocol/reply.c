@@ -3,7 +3,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+/* All of it or none. */
 static void line(struct reply *reply, char type, const char *text) {
+    if (!buffer_reserve(&reply->buffer, strlen(text) + 3)) return;
     buffer_append(&reply->buffer, &type, 1);
     buffer_append_text(&reply->buffer, text);
     buffer_append_text(&reply->buffer, "\r\n");

@@ -2,6 +2,8 @@
 
 #include <ctype.h>
 
+#include "protocol/glob.h"
+
 bool text_to_integer(struct slice text, int64_t *value) {
     if (text.length == 1 && text.data[0] == '0') {
         *value = 0;
@@ -100,55 +102,9 @@ void text_quote(struct buffer *to, struct slice text) {
 
 /* --- Patterns --------------------------------------------------------------------------------- */
 
-static int fold(char c, bool ignore_case) {
-    return ignore_case ? tolower((unsigned char)c) : (unsigned char)c;
-}
-
-/* `*at` is just past a '['. An unclosed class runs to the end of the pattern. */
-static bool class_matches(const char **at, const char *end, int c, bool ignore_case) {
-    const char *p = *at;
-    bool negated = p < end && *p == '^', found = false;
-    for (p += negated; p < end && *p != ']'; p++) {
-        if (*p == '\\' && end - p >= 2) {
-            found |= fold(*++p, ignore_case) == c;
-        } else if (end - p >= 3 && p[1] == '-') {
-            int one = fold(p[0], ignore_case), other = fold(p[2], ignore_case);
-            found |= (one <= c && c <= other) || (other <= c && c <= one);
-            p += 2;
-        } else {
-            found |= fold(*p, ignore_case) == c;
-        }
-    }
-    *at = p < end ? p + 1 : p;
-    return found != negated;
-}
-
-/* Matches one byte against the element at `*at`, which is not a star, and steps over it. */
-static bool element_matches(const char **at, const char *end, char c, bool ignore_case) {
-    char element = *(*at)++;
-    if (element == '?') return true;
-    if (element == '[') return class_matches(at, end, fold(c, ignore_case), ignore_case);
-    if (element == '\\' && *at < end) element = *(*at)++;
-    return fold(element, ignore_case) == fold(c, ignore_case);
-}
-
 bool text_matches(struct slice pattern, struct slice text, bool ignore_case) {
-    const char *at = pattern.data, *end = at + pattern.length;
-    /* On a mismatch only the latest star needs to take one more byte. */
-    const char *after_star = NULL;
-    for (size_t index = 0, star_index = 0; index < text.length;) {
-        if (at < end && *at == '*') {
-            after_star = ++at;
-            star_index = index;
-        } else if (at < end && element_matches(&at, end, text.data[index], ignore_case)) {
-            index++;
-        } else if (after_star) {
-            at = after_star;
-            index = ++star_index;
-        } else {
-            return false;
-        }
-    }
-    while (at < end && *at == '*') at++;
-    return at == end;
+    struct glob glob;
+    if (pattern.length > GLOB_LONGEST) return false;
+    glob_compile(&glob, pattern, ignore_case);
+    return glob_matches(&glob, text);
 }

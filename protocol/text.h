@@ -32,5 +32,5 @@ enum word_result text_next_word(struct slice *line, char *to, size_t *length);
 /* Appends `text` as one double-quoted word of printable ASCII: the reverse of the above. */
 void text_quote(struct buffer *to, struct slice text);
 
-/* Glob matching with *, ?, [a-z], [^a] and \. It takes at most pattern x text steps. */
+/* Compiles a pattern for one match; see glob.h. One that is too long for that matches nothing. */
 bool text_matches(struct slice pattern, struct slice text, bool ignore_case);

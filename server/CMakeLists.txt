@@ -14,15 +14,19 @@ add_custom_command(OUTPUT dashboard_files.c
   DEPENDS ${dashboard_files} dashboard/embed.cmake
   VERBATIM)
 
-add_executable(framecache-server
-  client.c engine.c log.c main.c pipeline.c server.c service.c slowlog.c timing.c
+# All but main(), so that tests can link the same server with other libraries.
+add_library(service STATIC
+  client.c client_memory.c engine.c log.c pipeline.c server.c service.c slowlog.c timing.c
   commands/call.c commands/dispatch.c commands/lookup.c commands/table.c
   commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
   commands/introspection.c commands/keys.c commands/listing.c commands/monitor.c commands/page.c
-  commands/ranges.c commands/session.c commands/strings.c commands/transactions.c
-  net/connections.c net/http.c net/http_limit.c net/listeners.c net/peer.c
+  commands/ranges.c commands/script.c commands/session.c commands/strings.c commands/transactions.c
+  net/connections.c net/http.c net/http_limit.c net/libevent.c net/listeners.c net/peer.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c
   dashboard_files.c)
-target_link_libraries(framecache-server PRIVATE
+target_link_libraries(service PUBLIC
   pager protocol server_rules settings PkgConfig::LIBEVENT PkgConfig::JANSSON m)
+
+add_executable(framecache-server main.c)
+target_link_libraries(framecache-server PRIVATE service)
 add_dependencies(programs framecache-server)

@@ -6,7 +6,7 @@ void client_init(struct client *client, struct server *server,
                  void (*wake)(struct pager_waiter *)) {
     client->id = ++server->last_client_id;
     client->created_ms = client->active_ms = server->now.steady_ms;
-    client->authenticated = !*server->settings.requirepass;
+    client->authenticated = client->known = !*server->settings.requirepass;
     pager_waiter_init(&client->waiter, wake);
     list_init(&client->monitoring);
     list_append(&server->clients, &client->link);
@@ -23,6 +23,7 @@ void client_release(struct client *client, struct server *server) {
     buffer_release(&client->reply.buffer);
     list_remove(&client->link);
     server->client_count--;
+    server->client_bytes -= client->counted_bytes;
 }
 
 void client_reset(struct client *client, struct server *server) {
@@ -32,6 +33,12 @@ void client_reset(struct client *client, struct server *server) {
     client->database = 0;
     client->reply.resp3 = client->sequential = false;
     client->authenticated = !*server->settings.requirepass;
+}
+
+void client_give_up(struct client *client) {
+    if (!client->closing) reply_error(&client->reply, "OOM no memory is left for this connection");
+    client->reply.buffer.failed = false;
+    client->closing = true;
 }
 
 void client_end_transaction(struct client *client, struct server *server) {
@@ -48,13 +55,8 @@ void client_end_listing(struct client *client) {
 bool client_set_label(struct client *client, enum client_label label, struct slice text) {
     char *copy = text.length ? strndup(text.data, text.length) : NULL;
     if (text.length && !copy) return false;
+    client->label_bytes += text.length - strlen(client_label(client, label));
     free(client->labels[label]);
     client->labels[label] = copy;
     return true;
-}
-
-size_t client_memory(const struct client *client) {
-    return client->input.capacity + client->reply.buffer.capacity +
-           client->transaction.commands.buffer.capacity + client->listing.names.buffer.capacity +
-           client->watcher.bytes;
 }

@@ -10,7 +10,7 @@ enum { ADDRESS_BYTES = 116 };
 /* Commands queued by MULTI. */
 struct transaction {
     bool open;
-    bool doomed; /* a command could not be queued */
+    bool doomed; /* a command could not be queued, or a key could not be watched */
     size_t count;
     struct reply commands; /* as RESP arrays */
 };
@@ -33,7 +33,9 @@ struct client {
     struct pager_waiter waiter;
     const struct command *last_command;
     struct stopwatch stopwatch;
+    size_t backlog; /* with this many bytes of replies unsent, it runs no more commands */
     bool authenticated;
+    bool known;      /* it has been authenticated at some time */
     bool sequential; /* its reads displace nothing */
     bool resuming;   /* its next command has run before, and asked to run again */
     bool closing;    /* run nothing more, and close once the replies are sent */
@@ -51,6 +53,8 @@ struct client {
     struct link monitoring; /* in its list of monitors */
     uint64_t id, created_ms, active_ms;
     int fd;
+    size_t counted_bytes; /* its part of the server's `client_bytes` */
+    size_t label_bytes;
     char *labels[LABELS];
     char address[ADDRESS_BYTES], local_address[ADDRESS_BYTES];
 };
@@ -61,6 +65,9 @@ void client_release(struct client *client, struct server *server);
 
 /* Back to the state of a new connection. */
 void client_reset(struct client *client, struct server *server);
+
+/* For lack of memory: answers its next command with an error, if that fits, and closes. */
+void client_give_up(struct client *client);
 
 void client_end_transaction(struct client *client, struct server *server);
 void client_end_listing(struct client *client);
@@ -76,9 +83,11 @@ static inline bool client_needs_password(const struct client *client, const stru
     return !client->authenticated && *server->settings.requirepass;
 }
 
+/* It has never shown that it may use the server. */
+static inline bool client_is_stranger(const struct client *client, const struct server *server) {
+    return !client->known && client_needs_password(client, server);
+}
+
 static inline void client_wake(struct client *client) {
     client->waiter.wake(&client->waiter);
 }
-
-/* What counts against maxmemory-clients, apart from the reads that it holds. */
-size_t client_memory(const struct client *client);

@@ -4,8 +4,7 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "protocol/buffer.h"
-
+/* The line is built on the stack, because the log must work when memory has run out. */
 static void write_line(void *context, enum report_level level, const char *text) {
     static const char *const levels[] = {"notice", "warning", "error"};
     (void)context;
@@ -15,18 +14,17 @@ static void write_line(void *context, enum report_level level, const char *text)
     char date[32] = "";
     if (gmtime_r(&now.tv_sec, &utc)) (void)strftime(date, sizeof date, "%FT%T", &utc);
 
-    struct buffer line = {0};
-    buffer_printf(&line, "%s.%03ldZ %s ", date, now.tv_nsec / 1000000, levels[level]);
-    for (; *text; text++) {
+    char line[32768];
+    int length =
+        snprintf(line, sizeof line, "%s.%03ldZ %s ", date, now.tv_nsec / 1000000, levels[level]);
+    for (; *text && (size_t)length + sizeof "\\x00" < sizeof line; text++) {
         if (iscntrl((unsigned char)*text))
-            buffer_printf(&line, "\\x%02x", (unsigned char)*text);
+            length += snprintf(line + length, sizeof "\\x00", "\\x%02x", (unsigned char)*text);
         else
-            buffer_append(&line, text, 1);
+            line[length++] = *text;
     }
-    buffer_append_text(&line, "\n");
-    struct slice bytes = buffer_bytes(&line);
-    (void)fwrite(bytes.data, 1, bytes.length, stderr); /* there is nowhere to report a failure */
-    buffer_release(&line);
+    line[length++] = '\n';
+    (void)fwrite(line, 1, (size_t)length, stderr); /* there is nowhere to report a failure */
 }
 
 const struct reporter server_log = {write_line, NULL};

@@ -2,9 +2,17 @@
 
 #include <stdlib.h>
 
+#include "server/client_memory.h"
 #include "server/commands/dispatch.h"
 
 enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32 };
+
+/* How far a batch goes past its first command. It bounds the scratch space, and the work that is
+ * done again when a batch ends early. */
+#define LOOK_AHEAD (256 * KIB)
+
+_Static_assert(sizeof(struct slice) + sizeof(struct pager_key) <= RESP_ARGUMENT_COST,
+               "the parser's budget pays for the keys");
 
 static void release_keys(struct pipeline *pipeline) {
     free(pipeline->keys);
@@ -20,11 +28,8 @@ void pipeline_release(struct pipeline *pipeline) {
 /* --- Parsing ---------------------------------------------------------------------------------- */
 
 static struct resp_limits limits_for(const struct server *server, const struct client *client) {
-    const struct settings *settings = &server->settings;
-    uint64_t largest = settings->maxmemory;
-    /* Leaves room for the buffer's spare capacity. */
-    if (settings->maxmemory_clients)
-        largest = min_u64(largest, settings->maxmemory_clients - settings->maxmemory_clients / 4);
+    uint64_t largest =
+        min_u64(server->settings.maxmemory, client_memory_share(server, SHARE_ARGUMENT));
     return (struct resp_limits){largest, client_needs_password(client, server)};
 }
 
@@ -34,10 +39,15 @@ static void refuse_input(struct client *client, const struct resp_limits *limits
     buffer_consume(&client->input, result->consumed);
     if (result->status == RESP_SKIPPED) {
         client->transaction.doomed |= client->transaction.open;
-        reply_error(&client->reply,
-                    "OOM an argument is larger than the %zu bytes that 'maxmemory' and "
-                    "'maxmemory-clients' allow",
-                    limits->largest_argument);
+        if (result->cause == RESP_LONG_ARGUMENT)
+            reply_error(&client->reply,
+                        "OOM an argument is larger than the %zu bytes that 'maxmemory' and "
+                        "'maxmemory-clients' allow",
+                        limits->largest_argument);
+        else
+            reply_error(&client->reply, NO_MEMORY_ERROR);
+    } else if (result->status == RESP_ERROR && result->cause == RESP_NO_ROOM) {
+        client_give_up(client);
     } else if (result->status == RESP_ERROR) {
         reply_error(&client->reply, "ERR Protocol error: %s", result->error);
         client->closing = true;
@@ -48,10 +58,13 @@ static void refuse_input(struct client *client, const struct resp_limits *limits
 static bool parse_batch(struct pipeline *pipeline, const struct server *server,
                         struct client *client) {
     struct resp_limits limits = limits_for(server, client);
-    /* A command that is part done must not be turned away by a limit that has changed since. */
-    if (UNLIKELY(client->resuming))
-        limits = (struct resp_limits){.largest_argument = RESP_MAX_BULK};
     struct resp_arguments *arguments = &pipeline->arguments;
+    arguments->budget = client_memory_share(server, SHARE_COMMAND);
+    /* A command that is part done must not be turned away by a limit that has changed since. */
+    if (UNLIKELY(client->resuming)) {
+        limits = (struct resp_limits){.largest_argument = RESP_MAX_BULK};
+        arguments->budget = 0;
+    }
     struct slice input = buffer_bytes(&client->input);
     for (pipeline->count = 0; pipeline->count < BATCH_COMMANDS && input.length;) {
         bool first = pipeline->count == 0;
@@ -65,6 +78,7 @@ static bool parse_batch(struct pipeline *pipeline, const struct server *server,
         pipeline->calls[pipeline->count].argc = arguments->count - before;
         pipeline->calls[pipeline->count++].size = result.consumed;
         input = (struct slice){input.data + result.consumed, input.length - result.consumed};
+        if (first) input.length = min_u64(input.length, LOOK_AHEAD);
     }
     return pipeline->count > 0;
 }
@@ -94,8 +108,8 @@ static bool resolve_batch(struct pipeline *pipeline, struct server *server, stru
 /* --- Running ---------------------------------------------------------------------------------- */
 
 static inline bool may_run(const struct server *server, const struct client *client) {
-    return buffer_length(&client->reply.buffer) < REPLY_BACKLOG && !client->closing &&
-           !client->ticket && !client->write_out && !server->stopping;
+    return buffer_length(&client->reply.buffer) < client->backlog && !client->reply.buffer.failed &&
+           !client->closing && !client->ticket && !client->write_out && !server->stopping;
 }
 
 /* False if a command has to be dispatched again. */
@@ -126,8 +140,7 @@ bool pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
         if (parsed && resolve_batch(pipeline, server, client)) {
             done = run_batch(pipeline, server, client);
         } else if (parsed) {
-            reply_error(&client->reply, "OOM the server is out of memory");
-            client->closing = true;
+            client_give_up(client);
         }
         resp_arguments_reset(&pipeline->arguments);
         if (UNLIKELY(pipeline->key_capacity > KEPT_KEYS)) release_keys(pipeline);
@@ -136,6 +149,9 @@ bool pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
             if (client->waiter.holds) pager_waiter_reset(&client->waiter);
             return true;
         }
+        /* More than was read ahead is a large value that has been served. */
+        if (UNLIKELY(client->waiter.held_bytes > dispatch_read_ahead(server)))
+            pager_waiter_reset(&client->waiter);
     }
     return false;
 }

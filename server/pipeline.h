@@ -8,9 +8,6 @@
 
 #include "server/commands/command.h"
 
-/* A client with this many bytes of replies unsent runs no more commands. */
-#define REPLY_BACKLOG (256 * KIB)
-
 enum { BATCH_COMMANDS = 64 };
 
 /* Scratch space, shared by all clients. Zeroed, it is ready. */

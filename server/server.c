@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <time.h>
 
+#include "server/client_memory.h"
 #include "server/engine.h"
 #include "server/log.h"
 
@@ -20,7 +21,7 @@ void server_update_time(struct server *server) {
 
 static void configure_slowlog(struct server *server) {
     slowlog_configure(&server->slowlog, server->settings.slowlog_threshold_us,
-                      server->settings.slowlog_max_len);
+                      server->settings.slowlog_max_len, client_memory_share(server, SHARE_SLOWLOG));
 }
 
 void server_init(struct server *server, const struct settings *settings) {

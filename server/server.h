@@ -26,6 +26,7 @@ struct server {
     uint64_t commands_per_second, peak_memory;
     struct server_counters second_ago;
     struct pager_time started, now;
+    uint64_t next_http_warning_ms; /* about HTTP requests on the RESP port */
     char run_id[41];
     bool stopping;
 };

@@ -13,6 +13,7 @@
 #include "server/net/connections.h"
 #include "server/net/http.h"
 #include "server/net/http_limit.h"
+#include "server/net/libevent.h"
 
 enum { TICKS_PER_SECOND = 10, SPARE_DESCRIPTORS = 32 };
 enum { EVENT_TERM, EVENT_INT, EVENT_TICK, EVENT_DISK, EVENTS };
@@ -198,6 +199,7 @@ bool service_run(const struct settings *settings, struct failure *failure) {
     struct service *self = calloc(1, sizeof *self);
     if (!self) return fail(failure, "out of memory");
     server_init(&self->server, settings);
+    libevent_prepare();
     self->base = event_base_new();
     connections_init(&self->connections, &self->server, self->base);
     command_table_init();

@@ -17,14 +17,20 @@ void slowlog_init(struct slowlog *log) {
 }
 
 static void trim(struct slowlog *log, uint64_t most) {
-    for (; log->count > most; log->count--) free(list_pop(&log->entries));
+    for (; log->count > most || log->bytes > log->most_bytes; log->count--) {
+        struct slow_entry *oldest = CONTAINER_OF(list_pop(&log->entries), struct slow_entry, link);
+        log->bytes -= sizeof *oldest + oldest->length;
+        free(oldest);
+    }
 }
 
 void slowlog_clear(struct slowlog *log) {
     trim(log, 0);
 }
 
-void slowlog_configure(struct slowlog *log, int64_t threshold_us, uint64_t most_entries) {
+void slowlog_configure(struct slowlog *log, int64_t threshold_us, uint64_t most_entries,
+                       size_t most_bytes) {
+    log->most_bytes = max_u64(most_bytes, 2 * MIB);
     log->threshold_us = threshold_us;
     trim(log, log->most_entries = most_entries);
     /* The precise clock would cost a pipelined GET a tenth of its time. The coarse one serves
@@ -49,6 +55,7 @@ static void write_argument(const struct slow_command *command, size_t index, str
             buffer_printf(&text, "... (%zu more bytes)", argument.length - MOST_BYTES);
     }
     reply_bulk(reply, buffer_bytes(&text));
+    reply->buffer.failed |= text.failed;
     buffer_release(&text);
 }
 
@@ -71,6 +78,7 @@ void slowlog_add(struct slowlog *log, const struct slow_command *command) {
         memcpy(entry->reply, bytes.data, bytes.length);
         list_append(&log->entries, &entry->link);
         log->count++;
+        log->bytes += sizeof *entry + entry->length;
         trim(log, log->most_entries);
     }
     buffer_release(&reply.buffer);

@@ -11,12 +11,16 @@ struct slowlog {
     uint64_t count, next_id;
     int64_t threshold_us;
     uint64_t most_entries;
+    size_t bytes, most_bytes;
     clockid_t clock;
     int64_t stamp_ns; /* when the running command started */
 };
 
 void slowlog_init(struct slowlog *log);
-void slowlog_configure(struct slowlog *log, int64_t threshold_us, uint64_t most_entries);
+
+/* The oldest entries go when either bound is passed. It may always take 2 MiB. */
+void slowlog_configure(struct slowlog *log, int64_t threshold_us, uint64_t most_entries,
+                       size_t most_bytes);
 void slowlog_clear(struct slowlog *log);
 
 /* Microseconds since the last call, which starts the next command's time. */

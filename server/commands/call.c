@@ -1,7 +1,16 @@
 /* The errors and the argument parsing that handlers share. */
 #include "server/commands/command.h"
 
+static bool has_long_key(const struct call *call) {
+    for (size_t i = 0; i < call->key_count; i++)
+        if (call->keys[i].name.length > MAX_KEY_BYTES) return true;
+    return false;
+}
+
+_Static_assert(MAX_KEY_BYTES == 16 * MIB, "as the error says");
+
 const char *call_failure_text(const struct call *call, enum pager_status status) {
+    if (status == PAGER_TOO_LARGE && has_long_key(call)) return "OOM a key is longer than 16 MiB";
     if (status == PAGER_TOO_LARGE)
         return "OOM the key and value are too large for 'maxmemory' or 'maxdisk'";
     if (status == PAGER_FULL && call->server->settings.maxdisk)
@@ -9,7 +18,7 @@ const char *call_failure_text(const struct call *call, enum pager_status status)
     if (status == PAGER_FULL) return "OOM command not allowed when used memory > 'maxmemory'.";
     if (status == PAGER_DISK_FAILED)
         return "IOERR the disk is failing; the server's log has the cause";
-    return "OOM the command needs more memory than the system or 'maxmemory-clients' allows";
+    return NO_MEMORY_ERROR;
 }
 
 void call_reply_text(struct call *call, struct buffer *text) {
@@ -47,6 +56,15 @@ bool call_database(struct call *call, struct slice text, unsigned *database) {
         reply_error(call->reply, "ERR value is out of range, value must between %d and %d",
                     INT32_MIN, INT32_MAX);
     return false;
+}
+
+bool call_pattern(struct call *call, struct slice text, bool ignore_case, struct glob *glob) {
+    if (text.length > GLOB_LONGEST) {
+        reply_error(call->reply, "ERR the pattern is longer than %d bytes", GLOB_LONGEST);
+        return false;
+    }
+    glob_compile(glob, text, ignore_case);
+    return true;
 }
 
 bool call_deadline(struct call *call, int64_t time, int64_t unit, int64_t base, int64_t *deadline) {

@@ -1,6 +1,8 @@
 /* CLIENT. */
 #include <inttypes.h>
+#include <stdlib.h>
 
+#include "server/client_memory.h"
 #include "server/commands/handlers.h"
 
 enum { LONGEST_LABEL = 4096 };
@@ -107,19 +109,38 @@ void command_client_info(struct call *call) {
     call_reply_text(call, &text);
 }
 
+struct numbered {
+    uint64_t id;
+    const struct client *client;
+};
+
+static int compare_ids(const void *a, const void *b) {
+    uint64_t one = ((const struct numbered *)a)->id, other = ((const struct numbered *)b)->id;
+    return (one > other) - (one < other);
+}
+
+/* Clients are listed in the order of their ids, so a copy of the list can be searched. */
 static void list_by_id(struct call *call) {
-    struct buffer text = {0};
-    for (size_t i = 3; i < call->argc; i++) {
-        int64_t id;
-        if (!text_to_integer(call->argv[i], &id)) {
-            buffer_release(&text);
-            reply_error(call->reply, "ERR Invalid client ID");
-            return;
-        }
-        for (struct client *client = NULL; (client = next_client(call->server, client));)
-            if (client->id == (uint64_t)id) describe(call->server, client, &text);
+    struct numbered *clients = malloc(call->server->client_count * sizeof *clients);
+    if (!clients) {
+        (void)call_failed(call, PAGER_NO_MEMORY);
+        return;
     }
-    call_reply_text(call, &text);
+    size_t count = 0, next = 3;
+    for (struct client *client = NULL; (client = next_client(call->server, client));)
+        clients[count++] = (struct numbered){client->id, client};
+    struct buffer text = call_text(call);
+    for (int64_t id; next < call->argc && text_to_integer(call->argv[next], &id); next++) {
+        const struct numbered *found = bsearch(&(struct numbered){.id = (uint64_t)id}, clients,
+                                               count, sizeof *clients, compare_ids);
+        if (found && !text.failed) describe(call->server, found->client, &text);
+    }
+    if (next == call->argc)
+        call_reply_text(call, &text);
+    else
+        reply_error(call->reply, "ERR Invalid client ID");
+    buffer_release(&text);
+    free(clients);
 }
 
 void command_client_list(struct call *call) {
@@ -129,7 +150,7 @@ void command_client_list(struct call *call) {
     } else if (call->argc != 2 && !by_type) {
         call_syntax_error(call);
     } else if (!by_type || parse_type(call, call->argv[3], &normal)) {
-        struct buffer text = {0};
+        struct buffer text = call_text(call);
         for (struct client *client = NULL; normal && (client = next_client(call->server, client));)
             describe(call->server, client, &text);
         call_reply_text(call, &text);

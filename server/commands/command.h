@@ -4,6 +4,7 @@
  * values are needed, and by the time that it runs they can be had without waiting. */
 #pragma once
 
+#include "protocol/glob.h"
 #include "server/client.h"
 
 /* One command, as sent by one client. */
@@ -77,6 +78,12 @@ static inline size_t command_last_key(const struct command *command, size_t argc
 /* For quoting a client's argument with "%.*s". */
 #define ARGUMENT(slice) (int)min_u64((slice).length, 128), (slice).data
 
+#define NO_MEMORY_ERROR                                                                            \
+    "OOM the command needs more memory than the system or 'maxmemory-clients' allows"
+
+/* A handler has this much room for its reply, so a short one cannot fail after a change is made. */
+enum { SHORT_REPLY_BYTES = 256 };
+
 const char *call_failure_text(const struct call *call, enum pager_status status);
 
 /* Unless `status` is OK or ABSENT, replies with its error and returns true. */
@@ -102,6 +109,11 @@ static inline void call_reply_value(struct call *call, const struct pager_value 
     if (to) pager_value_copy(value, to);
 }
 
+/* An empty buffer that is limited as the reply is. */
+static inline struct buffer call_text(const struct call *call) {
+    return (struct buffer){.limit = call->reply->buffer.limit};
+}
+
 /* Replies with text that was built up in a buffer, and releases that. */
 void call_reply_text(struct call *call, struct buffer *text);
 
@@ -109,9 +121,10 @@ void call_syntax_error(struct call *call);
 void call_arity_error(struct call *call);
 void call_expire_time_error(struct call *call);
 
-/* Each of these replies with Redis's error and returns false if the text or result is wrong. */
+/* Each of these replies with an error and returns false if the text or result is wrong. */
 bool call_integer(struct call *call, struct slice text, int64_t *value);
 bool call_database(struct call *call, struct slice text, unsigned *database);
+bool call_pattern(struct call *call, struct slice text, bool ignore_case, struct glob *glob);
 /* `time` x `unit` + `base`, in milliseconds. */
 bool call_deadline(struct call *call, int64_t time, int64_t unit, int64_t base, int64_t *deadline);
 

@@ -1,4 +1,6 @@
 /* CONFIG. */
+#include <assert.h>
+
 #include "server/commands/handlers.h"
 #include "server/settings/redis_conf.h"
 
@@ -9,21 +11,55 @@ static const struct {
 
 _Static_assert(DATABASE_COUNT == 16, "as reported above");
 
-static bool asked_for(const struct call *call, const char *name) {
-    for (size_t i = 2; i < call->argc; i++)
-        if (text_matches(call->argv[i], slice_of(name), true)) return true;
-    return false;
+enum { MOST_SETTINGS = 128, MOST_PATTERN_BYTES = 64 * KIB };
+
+/* Some of the settings, by their places in the two tables. Zeroed, it is empty. */
+struct selection {
+    bool settings[MOST_SETTINGS], fixed[COUNT_OF(fixed)];
+    size_t count;
+};
+
+/* False if it was selected already. */
+static bool select_one(struct selection *selection, bool *member) {
+    if (*member) return false;
+    selection->count++;
+    return *member = true;
+}
+
+static bool select_setting(struct selection *selection, const struct setting *setting) {
+    size_t index = (size_t)(setting - setting_at(0));
+    assert(index < MOST_SETTINGS);
+    return select_one(selection, &selection->settings[index]);
+}
+
+/* If the patterns are too long, replies so and returns false. */
+static bool select_matching(struct call *call, struct selection *selection) {
+    if (call->size > MOST_PATTERN_BYTES) {
+        reply_error(call->reply, "ERR the patterns together are longer than %d bytes",
+                    MOST_PATTERN_BYTES);
+        return false;
+    }
+    struct glob glob;
+    for (size_t at = 2; at < call->argc; at++) {
+        if (!call_pattern(call, call->argv[at], true, &glob)) return false;
+        for (size_t i = 0; setting_at(i); i++)
+            if (glob_matches(&glob, slice_of(setting_at(i)->name)))
+                (void)select_setting(selection, setting_at(i));
+        for (size_t i = 0; i < COUNT_OF(fixed); i++)
+            if (glob_matches(&glob, slice_of(fixed[i].name)))
+                (void)select_one(selection, &selection->fixed[i]);
+    }
+    return true;
 }
 
 void command_config_get(struct call *call) {
-    size_t count = 0;
-    for (size_t i = 0; setting_at(i); i++) count += asked_for(call, setting_at(i)->name);
-    for (size_t i = 0; i < COUNT_OF(fixed); i++) count += asked_for(call, fixed[i].name);
-    reply_map(call->reply, count);
+    struct selection asked = {0};
+    if (!select_matching(call, &asked)) return;
+    reply_map(call->reply, asked.count);
 
     struct buffer value = {0};
     for (size_t i = 0; setting_at(i); i++) {
-        if (!asked_for(call, setting_at(i)->name)) continue;
+        if (!asked.settings[i]) continue;
         setting_format(setting_at(i), &call->server->settings, &value);
         call->reply->buffer.failed |= value.failed;
         reply_text(call->reply, setting_at(i)->name);
@@ -32,7 +68,7 @@ void command_config_get(struct call *call) {
     }
     buffer_release(&value);
     for (size_t i = 0; i < COUNT_OF(fixed); i++) {
-        if (!asked_for(call, fixed[i].name)) continue;
+        if (!asked.fixed[i]) continue;
         reply_text(call->reply, fixed[i].name);
         reply_text(call->reply, fixed[i].value);
     }
@@ -49,7 +85,8 @@ static const char *change_fixed(size_t index, struct slice value) {
 }
 
 /* Applies the pair at `index`. If it is refused, replies so and returns false. */
-static bool change_one(struct call *call, size_t index, struct settings *settings) {
+static bool change_one(struct call *call, size_t index, struct selection *changed,
+                       struct settings *settings) {
     struct slice name = call->argv[index], value = call->argv[index + 1];
     const struct setting *setting = setting_find(name);
     size_t known = 0;
@@ -61,8 +98,7 @@ static bool change_one(struct call *call, size_t index, struct settings *setting
         return false;
     }
     const char *why = setting ? redis_conf_danger(name, value) : change_fixed(known, value);
-    for (size_t earlier = 2; setting && earlier < index; earlier += 2)
-        if (setting_find(call->argv[earlier]) == setting) why = "duplicate parameter";
+    if (setting && !select_setting(changed, setting)) why = "duplicate parameter";
     if (!why && setting && !setting->live) why = "can't set immutable config";
     struct failure failure;
     if (!why && setting && !setting_apply(setting, settings, value, &failure)) why = failure.text;
@@ -76,8 +112,9 @@ static bool change_all(struct call *call) {
         return false;
     }
     struct settings settings = call->server->settings;
+    struct selection changed = {0};
     for (size_t i = 2; i < call->argc; i += 2)
-        if (!change_one(call, i, &settings)) return false;
+        if (!change_one(call, i, &changed, &settings)) return false;
     struct failure failure;
     if (server_reconfigure(call->server, &settings, &failure)) return true;
     refuse_setting(call, call->argv[2], failure.text);

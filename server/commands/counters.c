@@ -93,6 +93,7 @@ void command_incrbyfloat(struct call *call) {
         reply_error(call->reply, "ERR increment would produce NaN or Infinity");
     } else {
         text = format_decimal(space, number + step);
-        if (write_number(call, text)) reply_bulk(call->reply, text);
+        bool fits = buffer_reserve(&call->reply->buffer, SHORT_REPLY_BYTES + text.length);
+        if (fits && write_number(call, text)) reply_bulk(call->reply, text);
     }
 }

@@ -2,11 +2,15 @@
 
 #include <ctype.h>
 
+#include "server/client_memory.h"
 #include "server/commands/handlers.h"
+#include "server/log.h"
 
 /* Reads for commands whose turn has not come are limited for each client, and for all together. */
 #define READ_AHEAD_PER_CLIENT (2 * MIB)
 #define READ_AHEAD_IN_ALL (4 * MIB)
+
+enum { HTTP_WARNING_GAP_MS = 60000 };
 
 void dispatch_resolve(struct call *call, struct server *server, struct client *client,
                       unsigned database, struct pager_key *keys) {
@@ -30,43 +34,54 @@ void dispatch_resolve(struct call *call, struct server *server, struct client *c
 
 /* --- Waiting for the disk --------------------------------------------------------------------- */
 
-static inline bool keys_available(const struct call *call, const struct call *end) {
+bool dispatch_available(const struct call *call, const struct call *end) {
     for (; call < end; call++)
         for (size_t i = 0; i < call->read_count; i++)
             if (UNLIKELY(!pager_available(call->pager, &call->keys[i]))) return false;
     return true;
 }
 
+size_t dispatch_read_ahead(const struct server *server) {
+    return min_u64(READ_AHEAD_PER_CLIENT, client_memory_share(server, SHARE_READ_AHEAD));
+}
+
 static void read_ahead(const struct call *call, const struct call *end) {
     for (; call < end; call++) {
+        size_t in_all =
+            min_u64(READ_AHEAD_IN_ALL, client_memory_share(call->server, SHARE_READ_AHEAD));
         struct pager_waiter *waiter = &call->client->waiter;
         for (size_t i = 0; i < call->read_count; i++) {
             struct pager_key *key = &call->keys[i];
             struct pager_key_info info;
             if (!pager_peek(call->pager, key, &info) || info.resident) continue;
-            if (waiter->held_bytes + info.size > READ_AHEAD_PER_CLIENT) return;
-            bool affordable = pager_read_bytes(call->pager) + info.size <= READ_AHEAD_IN_ALL;
+            if (waiter->held_bytes + info.size > dispatch_read_ahead(call->server)) return;
+            bool affordable = pager_read_bytes(call->pager) + info.size <= in_all;
             if (affordable || pager_available(call->pager, key))
                 (void)pager_request(call->pager, waiter, key); /* it can be asked for again */
         }
     }
 }
 
-/* False if the reads that are needed are more than clients may hold. */
-static bool request_keys(const struct call *first, const struct call *end,
-                         const struct call *ahead) {
-    struct pager_waiter *waiter = &first->client->waiter;
-    uint64_t limit = first->server->settings.maxmemory_clients;
-    bool requested = true;
-    pager_begin_requests(waiter);
-    for (const struct call *call = first; call < end; call++)
-        for (size_t i = 0; requested && i < call->read_count; i++)
-            requested = pager_request(call->pager, waiter, &call->keys[i]) &&
-                        (!limit || waiter->held_bytes <= limit);
-    if (requested) read_ahead(end, ahead);
-    pager_end_requests(first->pager, waiter);
-    if (!requested) pager_waiter_reset(waiter);
-    return requested;
+bool dispatch_request(const struct call *call, const struct call *end) {
+    struct client *client = call->client;
+    size_t room =
+        excess_u64(client_memory_share(call->server, SHARE_COMMAND),
+                   client->transaction.open ? buffer_length(&client->transaction.commands.buffer)
+                                            : call->size);
+    for (; call < end; call++)
+        for (size_t i = 0; i < call->read_count; i++)
+            if (!pager_request(call->pager, &client->waiter, &call->keys[i]) ||
+                client->waiter.held_bytes > room)
+                return false;
+    return true;
+}
+
+enum pager_status dispatch_end_requests(const struct call *call, bool requested) {
+    struct pager_waiter *waiter = &call->client->waiter;
+    pager_end_requests(call->pager, waiter);
+    if (requested) return pager_waiting(waiter) ? PAGER_WAIT : PAGER_OK;
+    pager_waiter_reset(waiter);
+    return PAGER_NO_MEMORY;
 }
 
 /* Under durability always, a change to any part of a value writes all of it at once. */
@@ -79,25 +94,32 @@ static uint64_t bytes_to_write(const struct call *call) {
     return bytes;
 }
 
-enum pager_status dispatch_prepare(struct call *first, const struct call *end,
-                                   const struct call *ahead) {
-    struct client *client = first->client;
-    while (UNLIKELY(!keys_available(first, end))) {
-        if (!request_keys(first, end, ahead)) return PAGER_NO_MEMORY;
-        if (pager_waiting(&client->waiter)) return PAGER_WAIT;
-    }
-    unsigned flags = 0;
-    uint64_t bytes = 0;
-    for (const struct call *call = first; call < end; call++) {
-        flags |= call->command->flags;
-        if (call->command->flags & COMMAND_WRITES) bytes += bytes_to_write(call);
-    }
-    if (!(flags & (COMMAND_WRITES | COMMAND_DELETES))) return PAGER_OK;
+void dispatch_add_demand(struct demand *demand, const struct call *call) {
+    demand->flags |= call->command->flags;
+    if (call->command->flags & COMMAND_WRITES) demand->bytes += bytes_to_write(call);
+}
+
+enum pager_status dispatch_admit(const struct call *call, struct demand demand) {
+    if (!(demand.flags & (COMMAND_WRITES | COMMAND_DELETES))) return PAGER_OK;
     enum pager_status status =
-        pager_admit(first->pager, &client->waiter,
-                    flags & COMMAND_WRITES ? PAGER_TO_WRITE : PAGER_TO_DELETE, bytes);
-    client->wrote |= status == PAGER_OK;
+        pager_admit(call->pager, &call->client->waiter,
+                    demand.flags & COMMAND_WRITES ? PAGER_TO_WRITE : PAGER_TO_DELETE, demand.bytes);
+    call->client->wrote |= status == PAGER_OK;
     return status;
+}
+
+/* Readies one call, and starts the reads of those up to `ahead`. */
+static inline enum pager_status prepare(const struct call *call, const struct call *ahead) {
+    while (UNLIKELY(!dispatch_available(call, call + 1))) {
+        pager_begin_requests(&call->client->waiter);
+        bool requested = dispatch_request(call, call + 1);
+        if (requested) read_ahead(call + 1, ahead);
+        enum pager_status status = dispatch_end_requests(call, requested);
+        if (status != PAGER_OK) return status;
+    }
+    struct demand demand = {0};
+    dispatch_add_demand(&demand, call);
+    return dispatch_admit(call, demand);
 }
 
 /* --- Running ---------------------------------------------------------------------------------- */
@@ -137,7 +159,9 @@ void dispatch_run(struct call *call) {
     if (UNLIKELY(!list_empty(&server->monitors))) monitor_feed(call);
     if (UNLIKELY(call->reply->buffer.failed)) {
         buffer_rewind(&call->reply->buffer, mark);
-        reply_error(call->reply, "OOM the reply is larger than 'maxmemory-clients' allows");
+        reply_error(call->reply, call->reply->buffer.full
+                                     ? "OOM the reply is larger than 'maxmemory-clients' allows"
+                                     : NO_MEMORY_ERROR);
     }
 }
 
@@ -167,12 +191,25 @@ static bool looks_like_http(const struct call *call) {
     return text_is(call->argv[0], "post") || text_is(call->argv[0], "host:");
 }
 
+static void drop_http(struct call *call) {
+    struct server *server = call->server;
+    if (server->now.steady_ms >= server->next_http_warning_ms) {
+        log_warning("closed a connection from %s that sent an HTTP request to the Redis port; it "
+                    "may be a web page attacking through a browser, or a request meant for "
+                    "stats-port",
+                    call->client->address);
+        server->next_http_warning_ms = server->now.steady_ms + HTTP_WARNING_GAP_MS;
+    }
+    buffer_rewind(&call->reply->buffer, 0);
+    call->client->closing = true;
+}
+
 static void refuse(struct call *call) {
     struct client *client = call->client;
     const struct command *parent = command_find(call->argv[0]);
     const struct command *named = command_named_by(call->argv, call->argc);
     if (looks_like_http(call)) {
-        client->closing = true;
+        drop_http(call);
         return;
     }
     struct buffer error = {0};
@@ -211,7 +248,8 @@ bool dispatch(struct call *call, const struct call *ahead) {
         transaction_queue(call);
         return true;
     }
-    enum pager_status status = dispatch_prepare(call, call + 1, ahead);
+    if (UNLIKELY(!buffer_reserve(&call->reply->buffer, SHORT_REPLY_BYTES))) return true;
+    enum pager_status status = prepare(call, ahead);
     if (UNLIKELY(status != PAGER_OK)) return status != PAGER_WAIT && call_failed(call, status);
     dispatch_run(call);
     if (call->read_count) pager_finish(call->pager);

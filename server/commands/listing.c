@@ -8,11 +8,12 @@
 
 #include "server/commands/handlers.h"
 
-enum { STEPS_PER_TURN = 16, LONGEST_PATTERN = 4096 };
+enum { STEPS_PER_TURN = 16 };
 
 struct query {
     struct listing *listing;
     struct slice pattern;
+    const struct glob *glob;
     bool of_strings; /* false if it asks for a type that no key has */
     size_t count;    /* stop once so many have been seen */
     size_t most_steps;
@@ -24,9 +25,8 @@ static void collect(void *context, struct slice name) {
     struct listing *listing = query->listing;
     listing->seen++;
     /* As in Redis, the empty name matches no pattern but "*" and "". */
-    bool matches =
-        text_is(query->pattern, "*") ||
-        (name.length ? text_matches(query->pattern, name, false) : !query->pattern.length);
+    bool matches = text_is(query->pattern, "*") ||
+                   (name.length ? glob_matches(query->glob, name) : !query->pattern.length);
     if (!query->of_strings || !matches) return;
     reply_bulk(&listing->names, name);
     listing->matched++;
@@ -45,9 +45,11 @@ static bool finished(const struct query *query) {
 static bool run_query(struct call *call, struct query query, uint64_t cursor) {
     struct client *client = call->client;
     struct listing *listing = query.listing = &client->listing;
+    struct glob glob;
+    if (!call_pattern(call, query.pattern, false, &glob)) return false;
+    query.glob = &glob;
     if (!client->resuming || call->atomic)
-        *listing =
-            (struct listing){.cursor = cursor, .names.buffer.limit = call->reply->buffer.limit};
+        *listing = (struct listing){.cursor = cursor, .names.buffer = call_text(call)};
     /* In a transaction the client's own waiter holds the values of the commands around this. */
     struct pager_waiter own, *waiter = call->atomic ? &own : &client->waiter;
     pager_waiter_init(&own, NULL);
@@ -81,17 +83,10 @@ static void reply_with_names(struct call *call) {
     client_end_listing(call->client);
 }
 
-/* Matching takes up to the pattern's length times the key's. */
-static bool pattern_allowed(struct call *call, struct slice pattern) {
-    if (pattern.length <= LONGEST_PATTERN) return true;
-    reply_error(call->reply, "ERR the pattern is longer than %d bytes", LONGEST_PATTERN);
-    return false;
-}
-
 void command_keys(struct call *call) {
     struct query query = {
         .pattern = call->argv[1], .of_strings = true, .count = SIZE_MAX, .most_steps = SIZE_MAX};
-    if (pattern_allowed(call, query.pattern) && run_query(call, query, 0)) reply_with_names(call);
+    if (run_query(call, query, 0)) reply_with_names(call);
 }
 
 /* Redis takes whatever strtoul() does, signs and the empty string included. */
@@ -121,7 +116,7 @@ static bool parse_scan_options(struct call *call, struct query *query) {
             return false;
         }
     }
-    return pattern_allowed(call, query->pattern);
+    return true;
 }
 
 void command_scan(struct call *call) {

@@ -1,6 +1,7 @@
 /* MONITOR. */
 #include <time.h>
 
+#include "server/client_memory.h"
 #include "server/commands/handlers.h"
 
 void command_monitor(struct call *call) {
@@ -27,19 +28,35 @@ static void write_line(const struct call *call, struct buffer *line) {
     buffer_append_text(line, "\r\n");
 }
 
+/* A line in the middle of a monitor's own reply would break that. */
+static struct client *listener_at(const struct call *call, struct link *link) {
+    struct client *monitor = CONTAINER_OF(link, struct client, monitoring);
+    return monitor == call->client || monitor->closing ? NULL : monitor;
+}
+
 void monitor_feed(const struct call *call) {
     if (call->command->flags & COMMAND_ADMIN) return;
-    struct buffer line = {.limit = call->server->settings.maxmemory_clients};
-    write_line(call, &line);
     struct link *monitors = &call->server->monitors;
+    size_t count = 0, unsent = 0;
     for (struct link *link = monitors->next; link != monitors; link = link->next) {
-        struct client *monitor = CONTAINER_OF(link, struct client, monitoring);
-        /* A line in the middle of a monitor's own reply would break that. */
-        if (monitor == call->client || monitor->closing) continue;
-        buffer_append(&monitor->reply.buffer, line.data, line.end);
-        /* One that would miss a line is disconnected instead. */
-        monitor->closing = line.failed || monitor->reply.buffer.failed;
-        monitor->reply.buffer.failed = monitor->closing;
+        const struct client *monitor = listener_at(call, link);
+        count += monitor != NULL;
+        unsent += monitor ? buffer_length(&monitor->reply.buffer) : 0;
+    }
+    if (!count) return;
+
+    /* The line and all its copies keep within the limit, at the cost of those furthest behind. */
+    size_t room = client_memory_share(call->server, SHARE_COMMAND), share = room / (count + 1);
+    struct buffer line = {.limit = max_u64(share, 1)};
+    write_line(call, &line);
+    bool crowded = unsent + (count + 1) * line.end > room;
+    for (struct link *link = monitors->next; link != monitors; link = link->next) {
+        struct client *monitor = listener_at(call, link);
+        if (!monitor) continue;
+        struct buffer *to = &monitor->reply.buffer;
+        bool missed = line.failed || (crowded && buffer_length(to) + line.end > share);
+        if (!missed) buffer_append(to, line.data, line.end);
+        if (missed || to->failed) client_give_up(monitor);
         client_wake(monitor);
     }
     buffer_release(&line);

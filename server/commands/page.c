@@ -1,6 +1,4 @@
 /* PAGE: seeing and steering where keys live. */
-#include <stdlib.h>
-
 #include "server/commands/handlers.h"
 #include "server/stats/stats.h"
 
@@ -47,7 +45,9 @@ void command_page_sequential(struct call *call) {
 }
 
 void command_page_stats(struct call *call) {
-    char *json = stats_json(call->server);
-    if (!call_failed(call, json ? PAGER_OK : PAGER_NO_MEMORY)) reply_text(call->reply, json);
-    free(json);
+    struct buffer json = {0};
+    stats_write_json(call->server, &json);
+    if (!call_failed(call, json.failed ? PAGER_NO_MEMORY : PAGER_OK))
+        reply_bulk(call->reply, buffer_bytes(&json));
+    buffer_release(&json);
 }

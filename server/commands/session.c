@@ -1,6 +1,6 @@
 /* Commands about the connection itself. */
+#include "server/access.h"
 #include "server/commands/handlers.h"
-#include "server/password.h"
 
 void command_ping(struct call *call) {
     if (call->argc > 2)
@@ -42,7 +42,7 @@ void command_readonly(struct call *call) {
 static bool log_in(struct call *call, struct slice user, struct slice guess) {
     const char *password = call->server->settings.requirepass;
     if (slices_equal(user, slice_of("default")) && (!*password || is_password(password, guess))) {
-        call->client->authenticated = true;
+        call->client->authenticated = call->client->known = true;
         return true;
     }
     reply_error(call->reply, "WRONGPASS invalid username-password pair or user is disabled.");

@@ -1,11 +1,7 @@
-/* MULTI, EXEC and WATCH.
- *
- * EXEC waits until the values of all its commands are at hand, and then runs them without a pause.
- */
-#include <stdlib.h>
-
-#include "server/commands/dispatch.h"
+/* MULTI, EXEC and WATCH. */
+#include "server/client_memory.h"
 #include "server/commands/handlers.h"
+#include "server/commands/script.h"
 
 void command_multi(struct call *call) {
     struct transaction *transaction = &call->client->transaction;
@@ -15,7 +11,7 @@ void command_multi(struct call *call) {
     }
     transaction->open = true;
     /* The rest of the limit is for the replies, so that queueing fails before the client does. */
-    transaction->commands.buffer.limit = call->server->settings.maxmemory_clients / 2;
+    transaction->commands.buffer.limit = client_memory_share(call->server, SHARE_TRANSACTION);
     reply_ok(call->reply);
 }
 
@@ -26,9 +22,12 @@ void transaction_queue(struct call *call) {
         for (size_t i = 0; i < call->argc; i++) reply_bulk(&transaction->commands, call->argv[i]);
     }
     if (transaction->commands.buffer.failed) {
+        reply_error(call->reply,
+                    transaction->commands.buffer.full
+                        ? "OOM the transaction is larger than half of 'maxmemory-clients'"
+                        : NO_MEMORY_ERROR);
         buffer_release(&transaction->commands.buffer);
         transaction->doomed = true;
-        reply_error(call->reply, "OOM the transaction is larger than half of 'maxmemory-clients'");
         return;
     }
     transaction->count++;
@@ -50,74 +49,6 @@ void command_discard(struct call *call) {
     reply_ok(call->reply);
 }
 
-/* --- EXEC ------------------------------------------------------------------------------------- */
-
-struct script {
-    struct resp_arguments arguments;
-    struct call *calls;
-    struct pager_key *keys;
-};
-
-static bool parse_script(struct script *script, const struct transaction *transaction) {
-    const struct resp_limits limits = {.largest_argument = RESP_MAX_BULK};
-    struct slice rest = buffer_bytes(&transaction->commands.buffer);
-    script->calls = malloc(transaction->count * sizeof *script->calls);
-    for (size_t i = 0; script->calls && i < transaction->count; i++) {
-        size_t before = script->arguments.count;
-        struct resp_result result;
-        resp_parse(rest, &limits, NULL, &script->arguments, &result);
-        if (result.status != RESP_COMMAND) return false;
-        script->calls[i].argc = script->arguments.count - before;
-        script->calls[i].size = result.consumed;
-        rest = (struct slice){rest.data + result.consumed, rest.length - result.consumed};
-    }
-    script->keys = malloc((script->arguments.count + 1) * sizeof *script->keys);
-    return script->calls && script->keys;
-}
-
-static void resolve_script(struct script *script, const struct call *exec) {
-    const struct slice *argv = script->arguments.items;
-    struct pager_key *keys = script->keys;
-    unsigned database = exec->client->database;
-    for (struct call *call = script->calls; call < script->calls + exec->client->transaction.count;
-         call++) {
-        call->argv = argv;
-        dispatch_resolve(call, exec->server, exec->client, database, keys);
-        call->atomic = true;
-        argv += call->argc;
-        keys += call->key_count;
-        int64_t number;
-        if (call->command->handler == command_select && text_to_integer(call->argv[1], &number) &&
-            number >= 0 && number < DATABASE_COUNT)
-            database = (unsigned)number;
-    }
-}
-
-static enum pager_status run_script(struct call *exec) {
-    const struct transaction *transaction = &exec->client->transaction;
-    struct script script = {0};
-    enum pager_status status = PAGER_NO_MEMORY;
-    if (parse_script(&script, transaction)) {
-        const struct call *end = script.calls + transaction->count;
-        resolve_script(&script, exec);
-        status = dispatch_prepare(script.calls, end, end);
-    }
-    if (status == PAGER_OK) {
-        reply_array(exec->reply, transaction->count);
-        bool overflowed = exec->reply->buffer.failed;
-        for (size_t i = 0; i < transaction->count; i++) {
-            dispatch_run(&script.calls[i]);
-            overflowed |= exec->reply->buffer.failed; /* not even an error fitted */
-        }
-        exec->reply->buffer.failed = overflowed;
-        pager_finish(exec->pager);
-    }
-    resp_arguments_release(&script.arguments);
-    free(script.calls);
-    free(script.keys);
-    return status;
-}
-
 void command_exec(struct call *call) {
     struct client *client = call->client;
     enum pager_status status = PAGER_OK;
@@ -132,7 +63,7 @@ void command_exec(struct call *call) {
     else if (client->transaction.count == 0)
         reply_array(call->reply, 0);
     else
-        status = run_script(call);
+        status = script_run(call);
 
     if (status == PAGER_WAIT)
         call->again = true;
@@ -149,15 +80,20 @@ void command_watch(struct call *call) {
         reply_error(call->reply, "ERR WATCH inside MULTI is not allowed");
         return;
     }
-    size_t watched = 0;
-    while (watched < call->key_count &&
-           pager_watch(call->pager, &call->client->watcher, &call->keys[watched]))
+    struct client *client = call->client;
+    size_t watched = 0, room = client_memory_share(call->server, SHARE_WATCHES);
+    while (watched < call->key_count && client->watcher.bytes < room &&
+           pager_watch(call->pager, &client->watcher, &call->keys[watched]))
         watched++;
-    if (!call_failed(call, watched < call->key_count ? PAGER_NO_MEMORY : PAGER_OK))
+    /* The EXEC may have been sent already, and must not run unguarded. */
+    if (call_failed(call, watched < call->key_count ? PAGER_NO_MEMORY : PAGER_OK))
+        client->transaction.doomed = true;
+    else
         reply_ok(call->reply);
 }
 
 void command_unwatch(struct call *call) {
     pager_unwatch(call->pager, &call->client->watcher);
+    call->client->transaction.doomed = false;
     reply_ok(call->reply);
 }

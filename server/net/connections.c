@@ -2,18 +2,19 @@
 
 #include <errno.h>
 #include <event2/event_struct.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "server/log.h"
+#include "server/access.h"
+#include "server/client_memory.h"
 #include "server/net/peer.h"
 
 #define SMALLEST_READ (16 * KIB)
-#define LARGEST_READ (256 * KIB)
-/* With this much input waiting for the server rather than for the client, reading pauses. */
-#define INPUT_BACKLOG (256 * KIB)
+/* With this much of its replies unsent, a client runs no commands. With this much of its input
+ * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
+#define BACKLOG (256 * KIB)
+#define STRANGER_BACKLOG (16 * KIB)
 /* An empty buffer above the first size is freed at once, and above the second within a second. */
 #define HUGE_BUFFER (4 * MIB)
 #define LARGE_BUFFER (64 * KIB)
@@ -24,7 +25,6 @@ struct connection {
     struct link ready, gated;
     struct event readable, writable;
     size_t read_size;
-    size_t counted_bytes; /* its part of the server's `client_bytes` */
     bool reading, writing;
     bool starved; /* its input holds no complete command */
     bool ended;   /* the client has sent all that it will */
@@ -35,20 +35,12 @@ static struct connection *connection_of(struct link *link) {
     return CONTAINER_OF(link, struct connection, client.link);
 }
 
+/* A courtesy before closing, so it may fail. */
+static void send_farewell(int fd, const char *reply) {
+    (void)send(fd, reply, strlen(reply), MSG_NOSIGNAL);
+}
+
 /* --- Memory ----------------------------------------------------------------------------------- */
-
-static void count_memory(struct connection *self) {
-    size_t bytes = client_memory(&self->client);
-    self->owner->server->client_bytes += bytes - self->counted_bytes;
-    self->counted_bytes = bytes;
-}
-
-static void free_empty_buffers(struct connection *self, size_t above) {
-    struct buffer *buffers[] = {&self->client.input, &self->client.reply.buffer};
-    for (size_t i = 0; i < COUNT_OF(buffers); i++)
-        if (buffers[i]->capacity > above && !buffer_length(buffers[i])) buffer_release(buffers[i]);
-    count_memory(self);
-}
 
 static void destroy(struct connection *self) {
     struct server *server = self->owner->server;
@@ -59,7 +51,6 @@ static void destroy(struct connection *self) {
     client_release(&self->client, server);
     list_remove(&self->ready);
     list_remove(&self->gated);
-    server->client_bytes -= self->counted_bytes;
     free(self);
 }
 
@@ -67,40 +58,28 @@ void connections_trim(struct connections *connections) {
     struct link *clients = &connections->server->clients;
     for (struct link *link = clients->next; link != clients; link = link->next) {
         struct connection *self = connection_of(link);
-        free_empty_buffers(self, self->active ? LARGE_BUFFER : 0);
+        client_memory_count(&self->client, connections->server, self->active ? LARGE_BUFFER : 0);
         self->active = false;
     }
 }
 
-static size_t footprint(const struct connection *self) {
-    return self->counted_bytes + self->client.waiter.held_bytes;
-}
-
-static bool over_memory_limit(const struct server *server) {
-    uint64_t limit = server->settings.maxmemory_clients;
-    return limit && server->client_bytes + pager_read_bytes(server->pager) > limit;
-}
-
 /* May destroy any connection. */
-static void enforce_memory_limit(struct connections *connections) {
-    struct server *server = connections->server;
-    if (LIKELY(!over_memory_limit(server))) return;
-    struct connection *largest = NULL;
-    size_t total = 0;
-    for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
-        struct connection *self = connection_of(link);
-        free_empty_buffers(self, 0);
-        total += footprint(self);
-        if (!largest || footprint(self) > footprint(largest)) largest = self;
-    }
-    /* Reads that nobody holds any more free themselves, and are nobody's fault. */
-    if (!largest || !over_memory_limit(server) || total <= server->settings.maxmemory_clients)
-        return;
-    log_warning("disconnecting client %" PRIu64 ": its %zu bytes of buffers are the most, and all "
-                "together exceed maxmemory-clients",
-                largest->client.id, footprint(largest));
-    server->counters.evicted_clients++;
-    destroy(largest);
+static void enforce_memory_limit(struct server *server) {
+    struct client *victim =
+        UNLIKELY(client_memory_exceeded(server)) ? client_memory_reclaim(server) : NULL;
+    if (!victim) return;
+    /* With no reply unsent, an error cannot break into one or take its place. */
+    if (!buffer_length(&victim->reply.buffer) && !victim->closing)
+        send_farewell(victim->fd, "-OOM this connection is closed, because all clients together "
+                                  "exceed 'maxmemory-clients'\r\n");
+    destroy(connection_of(&victim->link));
+}
+
+static void apply_limits(struct client *client, const struct server *server) {
+    client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
+    client->backlog = client_is_stranger(client, server)
+                          ? STRANGER_BACKLOG
+                          : min_u64(BACKLOG, client_memory_share(server, SHARE_BACKLOG));
 }
 
 /* --- Serving ---------------------------------------------------------------------------------- */
@@ -132,28 +111,30 @@ static void make_ready(struct connection *self) {
 
 /* Sends replies, and decides what the connection waits for next. False if it is finished. */
 static bool settle(struct connection *self) {
+    struct server *server = self->owner->server;
     const struct client *client = &self->client;
-    if (client->reply.buffer.failed || !send_replies(self)) return false;
+    if (!send_replies(self)) return false;
     size_t unsent = buffer_length(&client->reply.buffer);
-    bool backed_up = unsent >= REPLY_BACKLOG;
+    bool backed_up = unsent >= client->backlog;
+    if (backed_up && client_is_stranger(client, server)) return false;
     if (!unsent && !is_gated(self) && (client->closing || (self->ended && self->starved)))
         return false;
     if (!self->starved && !client->closing && !backed_up && !is_gated(self) &&
         !pager_waiting(&client->waiter))
         make_ready(self);
-    free_empty_buffers(self, HUGE_BUFFER);
+    client_memory_count(&self->client, server, HUGE_BUFFER);
 
     /* A client may write a whole pipeline before it reads, so a backlog of replies must not stop
      * the reading. A wait for the disk ends by itself, and may. */
-    bool has_room = self->starved || backed_up || buffer_length(&client->input) < INPUT_BACKLOG;
+    bool has_room = self->starved || backed_up || buffer_length(&client->input) < client->backlog;
     return watch(&self->readable, &self->reading, has_room && !self->ended) &&
            watch(&self->writable, &self->writing, unsent && !is_gated(self));
 }
 
 static void settle_or_destroy(struct connection *self) {
-    struct connections *owner = self->owner;
+    struct server *server = self->owner->server;
     if (!settle(self)) destroy(self);
-    enforce_memory_limit(owner);
+    enforce_memory_limit(server);
 }
 
 static void serve(struct connection *self) {
@@ -162,8 +143,9 @@ static void serve(struct connection *self) {
     list_remove(&self->ready);
     server_update_time(server);
     if (buffer_length(&client->input)) client->active_ms = server->now.steady_ms;
-    client->reply.buffer.limit = server->settings.maxmemory_clients;
+    apply_limits(client, server);
     self->starved = pipeline_run(&self->owner->pipeline, server, client);
+    if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
     if (client->closing) buffer_consume(&client->input, buffer_length(&client->input));
 
     /* Even a write that changed nothing may rest on another client's change that is not safe. */
@@ -173,19 +155,36 @@ static void serve(struct connection *self) {
     settle_or_destroy(self);
 }
 
+/* Its input cannot grow. Only a large command is refused alone: a small one may be a SELECT or a
+ * MULTI, without which those after it must not run. */
+static void refuse_more_input(struct connection *self) {
+    struct client *client = &self->client;
+    bool large = self->starved && buffer_length(&client->input) > LARGE_BUFFER;
+    char unwanted[4 * KIB];
+    if (client->closing)
+        self->ended = recv(client->fd, unwanted, sizeof unwanted, 0) == 0;
+    else if (!large || !resp_give_up(&client->progress))
+        client_give_up(client);
+    serve(self);
+}
+
 static void on_readable(int fd, short events, void *context) {
     (void)events;
     struct connection *self = context;
     struct buffer *input = &self->client.input;
     char *to = buffer_reserve(input, self->read_size);
-    ssize_t got = to ? recv(fd, to, self->read_size, 0) : -1;
+    if (UNLIKELY(!to)) {
+        refuse_more_input(self);
+        return;
+    }
+    ssize_t got = recv(fd, to, self->read_size, 0);
     if (got < 0) {
-        if (!to || (errno != EAGAIN && errno != EINTR)) destroy(self);
+        if (errno != EAGAIN && errno != EINTR) destroy(self);
         return;
     }
     input->end += (size_t)got;
     self->owner->server->counters.bytes_in += (size_t)got;
-    self->read_size = clamp_u64(2 * (size_t)got, SMALLEST_READ, LARGEST_READ);
+    self->read_size = clamp_u64(2 * (size_t)got, SMALLEST_READ, self->client.backlog);
     self->ended = got == 0;
     self->active = true;
     serve(self);
@@ -239,7 +238,7 @@ void connections_init(struct connections *connections, struct server *server,
 
 static void reject(struct server *server, int fd, const char *reply) {
     server->counters.rejected_connections++;
-    (void)send(fd, reply, strlen(reply), MSG_NOSIGNAL); /* a courtesy */
+    send_farewell(fd, reply);
     (void)close(fd);
 }
 
@@ -249,11 +248,8 @@ void connections_accept(struct connections *connections, int fd) {
         reject(server, fd, "-ERR max number of clients reached\r\n");
         return;
     }
-    if (server->settings.protected_mode && !*server->settings.requirepass && !peer_is_local(fd)) {
-        reject(server, fd,
-               "-DENIED framecache is in protected mode: it has no password, so it serves only the "
-               "loopback interface. Set requirepass, or protected-mode no if the network is "
-               "trusted.\r\n");
+    if (protected_mode_refuses(&server->settings, peer_is_local(fd))) {
+        reject(server, fd, "-DENIED " PROTECTED_MODE_TEXT "\r\n");
         return;
     }
     struct connection *self = malloc(sizeof *self);
@@ -264,6 +260,7 @@ void connections_accept(struct connections *connections, int fd) {
     *self = (struct connection){
         .client.fd = fd, .owner = connections, .read_size = SMALLEST_READ, .starved = true};
     client_init(&self->client, server, on_wake);
+    apply_limits(&self->client, server);
     peer_describe(fd, self->client.address, self->client.local_address, ADDRESS_BYTES);
     list_init(&self->ready);
     list_init(&self->gated);

@@ -3,15 +3,17 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/http.h>
+#include <stdio.h>
 #include <stdlib.h>
 
+#include "server/access.h"
 #include "server/dashboard/files.h"
 #include "server/net/http_access.h"
 #include "server/net/http_limit.h"
 #include "server/net/peer.h"
 #include "server/stats/stats.h"
 
-enum { IDLE_SECONDS = 30 };
+enum { IDLE_SECONDS = 30, REPLY_HEADER_ROOM = 1024 };
 enum { STATUS_UNAUTHORIZED = 401, STATUS_FORBIDDEN = 403 }; /* libevent 2.1 does not name these */
 
 #define JSON_TYPE "application/json"
@@ -33,18 +35,32 @@ static bool add_header(struct evhttp_request *request, const char *name, const c
     return evhttp_add_header(evhttp_request_get_output_headers(request), name, value) == 0;
 }
 
+static struct bufferevent *socket_of(struct evhttp_request *request) {
+    return evhttp_connection_get_bufferevent(evhttp_request_get_connection(request));
+}
+
 static void send_body(struct evhttp_request *request, int status, const char *type,
                       struct slice body) {
+    struct bufferevent *socket = socket_of(request);
     bool head = evhttp_request_get_command(request) == EVHTTP_REQ_HEAD;
-    if (add_header(request, "Content-Type", type) &&
-        add_header(request, "Cache-Control", "no-store") &&
-        add_header(request, "X-Content-Type-Options", "nosniff") &&
-        add_header(request, "Content-Security-Policy", CONTENT_POLICY) &&
-        (head ||
-         evbuffer_add(evhttp_request_get_output_buffer(request), body.data, body.length) == 0))
-        evhttp_send_reply(request, status, NULL, NULL);
-    else
+    char length[24];
+    (void)snprintf(length, sizeof length, "%zu", body.length);
+    /* evhttp does not notice if it cannot add the length, or find room for the headers. */
+    if (!add_header(request, "Content-Type", type) ||
+        !add_header(request, "Content-Length", length) ||
+        !add_header(request, "Cache-Control", "no-store") ||
+        !add_header(request, "X-Content-Type-Options", "nosniff") ||
+        !add_header(request, "Content-Security-Policy", CONTENT_POLICY) ||
+        evbuffer_expand(bufferevent_get_output(socket), REPLY_HEADER_ROOM) != 0 ||
+        (!head &&
+         evbuffer_add(evhttp_request_get_output_buffer(request), body.data, body.length) != 0)) {
         evhttp_send_error(request, HTTP_INTERNAL, NULL);
+        return;
+    }
+    evhttp_send_reply(request, status, NULL, NULL);
+    /* Left to read on, evhttp takes in all that a client sends, and drops the reply if that is a
+     * half-close. It starts again by itself once the reply has gone. */
+    (void)bufferevent_disable(socket, EV_READ);
 }
 
 /* Releases the buffer. */
@@ -77,10 +93,9 @@ static void serve_health(struct evhttp_request *request, void *context) {
 }
 
 static void serve_stats(struct evhttp_request *request, const struct server *server) {
-    char *json = stats_json(server);
-    struct buffer body = {.failed = !json};
-    if (json) buffer_printf(&body, "%s\n", json);
-    free(json);
+    struct buffer body = {0};
+    stats_write_json(server, &body);
+    buffer_append_text(&body, "\n");
     send_buffer(request, HTTP_OK, JSON_TYPE, &body);
 }
 
@@ -102,17 +117,13 @@ static void serve_file(struct evhttp_request *request, const char *path) {
 
 /* If the request may not go on, replies so and returns false. */
 static bool admit(struct evhttp_request *request, const struct settings *settings) {
-    int fd = bufferevent_getfd(
-        evhttp_connection_get_bufferevent(evhttp_request_get_connection(request)));
+    int fd = bufferevent_getfd(socket_of(request));
     enum http_access access = http_access_check(
         settings, peer_is_local(fd),
         evhttp_find_header(evhttp_request_get_input_headers(request), "Authorization"));
     if (access == HTTP_ACCESS_GRANTED) return true;
     if (access == HTTP_ACCESS_PROTECTED)
-        send_message(request, STATUS_FORBIDDEN, "error",
-                     "framecache is in protected mode: it has no password, so it serves only the "
-                     "loopback interface. Set requirepass, or protected-mode no if the network is "
-                     "trusted.");
+        send_message(request, STATUS_FORBIDDEN, "error", PROTECTED_MODE_TEXT);
     else if (add_header(request, "WWW-Authenticate",
                         "Basic realm=\"framecache\", charset=\"UTF-8\"") &&
              add_header(request, "WWW-Authenticate", "Bearer realm=\"framecache\""))

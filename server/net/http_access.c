@@ -2,7 +2,7 @@
 
 #include <strings.h>
 
-#include "server/password.h"
+#include "server/access.h"
 
 /* What follows the scheme's name, or NULL if the header names another. */
 static const char *credentials_for(const char *scheme, const char *authorization) {
@@ -43,9 +43,8 @@ static bool gives_password(const char *authorization, const char password[SETTIN
 
 enum http_access http_access_check(const struct settings *settings, bool peer_is_local,
                                    const char *authorization) {
-    if (!*settings->requirepass)
-        return settings->protected_mode && !peer_is_local ? HTTP_ACCESS_PROTECTED
-                                                          : HTTP_ACCESS_GRANTED;
+    if (protected_mode_refuses(settings, peer_is_local)) return HTTP_ACCESS_PROTECTED;
+    if (!*settings->requirepass) return HTTP_ACCESS_GRANTED;
     return authorization && gives_password(authorization, settings->requirepass)
                ? HTTP_ACCESS_GRANTED
                : HTTP_ACCESS_NEEDS_PASSWORD;

@@ -162,8 +162,8 @@ static struct slice choice_at(const struct setting *setting, uint64_t index) {
 static bool refuse_choice(const struct setting *setting, struct failure *failure) {
     struct buffer choices = {0};
     setting_describe(setting, &choices);
-    failure_set(failure, "it must be one of %.*s", (int)buffer_length(&choices),
-                buffer_bytes(&choices).data);
+    struct slice listed = choices.failed ? slice_of("its choices") : buffer_bytes(&choices);
+    failure_set(failure, "it must be one of %.*s", (int)listed.length, listed.data);
     buffer_release(&choices);
     return false;
 }

@@ -144,7 +144,13 @@ static json_t *databases_json(const struct pager *pager) {
     return unless_failed(failed, object);
 }
 
-char *stats_json(const struct server *server) {
+/* jansson overlooks some failures while it writes, but the buffer remembers them. */
+static int append(const char *bytes, size_t length, void *text) {
+    buffer_append(text, bytes, length);
+    return 0;
+}
+
+void stats_write_json(const struct server *server, struct buffer *text) {
     struct snapshot snapshot;
     snapshot_take(server, &snapshot);
     snapshot_estimate(server, &snapshot);
@@ -159,7 +165,7 @@ char *stats_json(const struct server *server) {
         json_object_set_new(root, "memory_needed", targets_json(forecast, frame_size)) ||
         json_object_set_new(root, "shadows", shadows_json(forecast)) ||
         json_object_set_new(root, "miss_ratio_curve", curve_json(forecast, frame_size));
-    char *text = failed ? NULL : json_dumps(root, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+    if (failed || json_dump_callback(root, append, text, JSON_INDENT(2) | JSON_REAL_PRECISION(12)))
+        text->failed = true;
     json_decref(root);
-    return text;
 }

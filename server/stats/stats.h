@@ -3,8 +3,8 @@
 
 #include "server/server.h"
 
-/* The body of /stats, for the caller to free. NULL when out of memory. */
-char *stats_json(const struct server *server);
+/* The body of /stats, without a final line break. */
+void stats_write_json(const struct server *server, struct buffer *text);
 
 /* The text of INFO: the named sections, or all of them. */
 void stats_write_info(const struct server *server, const struct slice *sections, size_t count,

@@ -52,10 +52,6 @@ TEST(reset_makes_a_connection_as_new) {
     REQUIRE_CONTAINS(rest, "*0\r\n_\r\n+OK\r\n+RESET\r\n$1\r\n0\r\n$-1\r\n+OK\r\n");
     free(rest);
     socket_expect_end(fd);
-
-    fd = socket_connect(server.port);
-    socket_send(fd, slice_of("POST / HTTP/1.1\r\nHost: x\r\n\r\nFLUSHALL\r\n"));
-    socket_expect_end(fd);
     process_finish(&server);
 }
 

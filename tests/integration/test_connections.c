@@ -1,28 +1,9 @@
 /* Clients that are slow, wrong, greedy or gone. */
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "protocol/buffer.h"
 #include "tests/support/redis.h"
-
-static struct buffer repeated(const char *text, size_t times) {
-    struct buffer buffer = {0};
-    while (times--) buffer_append_text(&buffer, text);
-    return buffer;
-}
-
-static void send_repeated(int fd, const char *text, size_t times) {
-    struct buffer bytes = repeated(text, times);
-    socket_send(fd, buffer_bytes(&bytes));
-    buffer_release(&bytes);
-}
-
-static void await_stat(redisContext *redis, const char *name, uint64_t value) {
-    for (unsigned waited = 0; redis_stat(redis, "clients", name) != value; waited++) {
-        REQUIRE_THAT(waited < 3000, "clients.%s never reached %u", name, (unsigned)value);
-        sleep_ms(10);
-    }
-}
 
 TEST(malformed_input_closes_that_connection_only) {
     struct process server = process_new("");
@@ -54,7 +35,7 @@ TEST(a_whole_pipeline_may_be_written_before_any_of_it_is_read) {
     enum { COMMANDS = 400000 };
     struct process server = process_new("");
     int fd = socket_connect(server.port);
-    send_repeated(fd, text_of("ECHO %0100d\r\n", 7).data, COMMANDS);
+    socket_send_repeated(fd, text_of("ECHO %0100d\r\n", 7).data, COMMANDS);
     struct buffer expected = repeated(text_of("$100\r\n%0100d\r\n", 7).data, COMMANDS);
     char *replies = socket_receive(fd, expected.end, NULL);
     assert_true(memcmp(replies, expected.data, expected.end) == 0);
@@ -78,7 +59,7 @@ TEST(past_maxmemory_clients_the_largest_is_disconnected) {
         REQUIRE(i < 10000);
     buffer_release(&requests);
     REQUIRE(close(deaf) == 0);
-    await_stat(redis, "evicted", 1);
+    redis_await_stat(redis, "clients", "evicted", 1);
     assert_int_equal(redis_stat(redis, "keys", "resident"), 1);
     redisFree(redis);
     process_finish(&server);
@@ -109,14 +90,63 @@ TEST(clients_may_vanish_in_the_middle_of_a_fault) {
     assert_string_equal(redis_next(redis).data, "OK");
     for (unsigned round = 0; round < 100; round++) {
         int fd = socket_connect(server.port);
-        REQUIRE(setsockopt(fd, SOL_SOCKET, SO_LINGER, &(struct linger){1, 0},
-                           sizeof(struct linger)) == 0);
-        send_repeated(fd, "PING\nPAGE OUT k\nGET k\n", 3);
+        socket_send_repeated(fd, "PING\nPAGE OUT k\nGET k\n", 3);
         if (round % 2) socket_expect(fd, "", "+PONG\r\n");
-        REQUIRE(close(fd) == 0);
+        socket_abort(fd);
     }
-    await_stat(redis, "connected", 1);
+    redis_await_stat(redis, "clients", "connected", 1);
     redis_expect(redis, "1", "EXISTS k");
+    redisFree(redis);
+    process_finish(&server);
+}
+
+TEST(clients_may_vanish_in_a_transaction_or_while_a_reply_waits_for_the_disk) {
+    static const char *const endings[] = {"", "EXEC\n", "EXEC\nKEYS *\n", "*2\r\n$3\r\nGET"};
+    struct process server = process_new("--durability always");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "OK", "MSET a 0 b 0 unfinished 0");
+    for (unsigned round = 0; round < 80; round++) {
+        const char *ending = endings[round % COUNT_OF(endings)];
+        int fd = socket_connect(server.port);
+        if (round % 3 == 0) socket_expect(fd, "WATCH w\n", "+OK\r\n");
+        socket_send(
+            fd, slice_of(text_of("%sMULTI\nINCR a\nINCR %s\n%s", round % 5 ? "" : "PAGE OUT a b\n",
+                                 *ending == 'E' ? "b" : "unfinished", ending)
+                             .data));
+        if (round % 7 == 0) redis_expect(redis, "OK", "SET w changed");
+        if (round % 8 < 4)
+            socket_abort(fd);
+        else
+            REQUIRE(close(fd) == 0);
+    }
+    redis_await_stat(redis, "clients", "connected", 1);
+    REQUIRE(redisAppendCommand(redis, "GET a") == REDIS_OK);
+    struct text a = redis_next(redis);
+    assert_string_not_equal(a.data, "\"0\"");
+    redis_expect(redis, text_of("[%s, \"0\"]", a.data).data, "MGET b unfinished");
+    redis_expect(redis, "OK", "SET w again");
+    assert_true(redis_stat(redis, "memory", "client_bytes") < 64 * KIB);
+    redisFree(redis);
+    process_finish(&server);
+}
+
+TEST(out_of_descriptors_it_rests_and_then_serves_again) {
+    struct process server = process_new("");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "OK", "SET k v");
+    uint64_t usual = process_limit(&server, RLIMIT_NOFILE, 3);
+    int resp = socket_connect(server.port), http = socket_connect(server.stats_port);
+    uint64_t before = process_cpu_ms(&server);
+    sleep_ms(1200); /* it tries again once a second */
+    assert_true(process_cpu_ms(&server) - before < 300);
+    process_require_logged(&server, "cannot accept a connection: Too many open files");
+    redis_expect(redis, "\"v\"", "GET k");
+    assert_int_equal(redis_stat(redis, "clients", "connected"), 1);
+
+    (void)process_limit(&server, RLIMIT_NOFILE, usual);
+    socket_expect(resp, "PAGE OUT k\nGET k\n", ":1\r\n$1\r\nv\r\n");
+    socket_expect(http, "GET /health HTTP/1.1\r\n\r\n", "HTTP/1.1 200 OK");
+    REQUIRE(close(resp) == 0 && close(http) == 0);
     redisFree(redis);
     process_finish(&server);
 }
@@ -124,7 +154,7 @@ TEST(clients_may_vanish_in_the_middle_of_a_fault) {
 TEST(past_maxclients_a_connection_is_refused) {
     struct process server = process_new("--maxclients 2");
     redisContext *redis = redis_connect(&server);
-    await_stat(redis, "connected", 1);
+    redis_await_stat(redis, "clients", "connected", 1);
     int second = socket_connect(server.port), third = socket_connect(server.port);
     socket_expect(third, "", "-ERR max number of clients reached\r\n");
     socket_expect_end(third);
@@ -142,6 +172,8 @@ int main(void) {
         cmocka_unit_test(past_maxmemory_clients_the_largest_is_disconnected),
         cmocka_unit_test(a_value_that_cannot_fit_is_refused_and_the_old_one_stays),
         cmocka_unit_test(clients_may_vanish_in_the_middle_of_a_fault),
+        cmocka_unit_test(clients_may_vanish_in_a_transaction_or_while_a_reply_waits_for_the_disk),
+        cmocka_unit_test(out_of_descriptors_it_rests_and_then_serves_again),
         cmocka_unit_test(past_maxclients_a_connection_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

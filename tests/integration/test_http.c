@@ -3,7 +3,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "protocol/buffer.h"
 #include "server/net/http_limit.h"
 #include "tests/support/redis.h"
 
@@ -137,6 +136,73 @@ TEST(a_client_that_never_reads_is_not_buffered_without_end) {
     REQUIRE(close(fd) == 0);
 }
 
+TEST(requests_before_a_half_close_are_answered) {
+    struct process server = process_new("");
+    for (unsigned round = 0; round < 10; round++) {
+        int fd = socket_connect(server.stats_port);
+        socket_send(fd, slice_of("GET /health HTTP/1.1\r\n\r\nGET /health HTTP/1.1\r\n\r\n"
+                                 "GET /nothing HTTP/1.1\r\n\r\n"));
+        REQUIRE(shutdown(fd, SHUT_WR) == 0);
+        char *responses = socket_receive(fd, MIB, NULL);
+        REQUIRE_CONTAINS(responses, "404 Not Found");
+        free(responses);
+        socket_expect_end(fd);
+    }
+    process_finish(&server);
+}
+
+TEST(a_long_pipeline_of_requests_is_answered_in_full) {
+    enum { REQUESTS = 4000 };
+    struct process server = process_new("");
+    int fd = socket_connect(server.stats_port);
+    socket_send_repeated(fd, "HEAD /health HTTP/1.1\r\n\r\n", REQUESTS);
+    REQUIRE(shutdown(fd, SHUT_WR) == 0);
+    char *responses = socket_receive(fd, REQUESTS * KIB, NULL);
+    size_t count = 0;
+    for (const char *at = responses; (at = strchr(at, '\n')); at++) count += at[1] == '\r';
+    assert_int_equal(count, REQUESTS);
+    free(responses);
+    socket_expect_end(fd);
+    process_finish(&server);
+}
+
+TEST(headers_are_limited_and_a_body_is_refused) {
+    struct process server = process_new("");
+    for (size_t over = 0; over < 2; over++) {
+        int fd = socket_connect(server.stats_port);
+        struct buffer request = {0};
+        buffer_printf(&request, "GET /health HTTP/1.1\r\nCookie: %0*d\r\n\r\n",
+                      HTTP_MOST_HEADER_BYTES - (over ? 0 : 100), 0);
+        socket_send(fd, buffer_bytes(&request));
+        socket_expect(fd, "", over ? "HTTP/1.1 400" : "HTTP/1.1 200");
+        buffer_release(&request);
+        REQUIRE(close(fd) == 0);
+    }
+    expect_response(&server, "/health", "Content-Length: 1000000000\r\n", "HTTP/1.1 413");
+    process_finish(&server);
+}
+
+TEST(a_request_without_an_end_is_cut_off) {
+    static const char *const starts[] = {
+        "GET /",
+        "GET / HTTP/1.1\r\nCookie: ", "GET / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n",
+        "GET / HTTP/1.1\r\nTransfer-Encoding: chunked\r\nExpect: 100-continue\r\n\r\n",
+        "GET / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n"};
+    struct process server = process_new("--durability always");
+    redisContext *redis = redis_connect(&server);
+    struct buffer digits = repeated("1", 64 * KIB);
+    for (size_t i = 0; i < COUNT_OF(starts); i++) {
+        int fd = socket_connect(server.stats_port);
+        socket_send(fd, slice_of(starts[i]));
+        assert_true(socket_flood(fd, buffer_bytes(&digits), 128 * MIB) < 128 * MIB);
+        redis_expect(redis, "OK", "SET k v");
+        REQUIRE(close(fd) == 0);
+    }
+    buffer_release(&digits);
+    redisFree(redis);
+    process_finish(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_route_has_its_status_and_type),
@@ -146,6 +212,10 @@ int main(void) {
         cmocka_unit_test(no_route_shows_a_key_a_value_or_the_password),
         cmocka_unit_test(a_connection_too_many_closes_the_oldest),
         cmocka_unit_test(a_client_that_never_reads_is_not_buffered_without_end),
+        cmocka_unit_test(requests_before_a_half_close_are_answered),
+        cmocka_unit_test(a_long_pipeline_of_requests_is_answered_in_full),
+        cmocka_unit_test(headers_are_limited_and_a_body_is_refused),
+        cmocka_unit_test(a_request_without_an_end_is_cut_off),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -120,36 +120,6 @@ TEST(replies_stay_in_order_while_connections_fault_on_the_same_keys) {
     }
 }
 
-TEST(one_command_may_write_or_read_more_than_the_pool) {
-    enum { KEYS = 5000 };
-    static struct text names[KEYS];
-    static char values[KEYS][1000];
-    static const char *argv[1 + 2 * KEYS];
-    static size_t lengths[1 + 2 * KEYS];
-    struct process server = process_new("--maxmemory 1mb");
-    redisContext *redis = redis_connect(&server);
-    lengths[0] = strlen(argv[0] = "MSET");
-    for (unsigned i = 0; i < KEYS; i++) {
-        names[i] = text_of("key:%u", i);
-        random_bytes(values[i], 1000, i);
-        lengths[1 + 2 * i] = strlen(argv[1 + 2 * i] = names[i].data);
-        argv[2 + 2 * i] = values[i];
-        lengths[2 + 2 * i] = 1000;
-    }
-    REQUIRE(redisAppendCommandArgv(redis, 1 + 2 * KEYS, argv, lengths) == REDIS_OK);
-    assert_string_equal(redis_next(redis).data, "OK");
-
-    argv[0] = "MGET";
-    for (unsigned i = 0; i < KEYS; i++) argv[1 + i] = names[i].data;
-    REQUIRE(redisAppendCommandArgv(redis, 1 + KEYS, argv, NULL) == REDIS_OK);
-    redisReply *reply = redis_reply(redis);
-    assert_int_equal(reply->elements, KEYS);
-    for (unsigned i = 0; i < KEYS; i++) REQUIRE(redis_value_is(reply->element[i], 1000, i));
-    freeReplyObject(reply);
-    redisFree(redis);
-    process_finish(&server);
-}
-
 TEST(paged_out_keys_expire_untouched) {
     struct process server = process_new("");
     redisContext *redis = redis_connect(&server);
@@ -204,7 +174,6 @@ int main(void) {
         cmocka_unit_test(page_where_and_out),
         cmocka_unit_test(without_a_disk_page_out_loses_nothing),
         cmocka_unit_test(replies_stay_in_order_while_connections_fault_on_the_same_keys),
-        cmocka_unit_test(one_command_may_write_or_read_more_than_the_pool),
         cmocka_unit_test(paged_out_keys_expire_untouched),
         cmocka_unit_test(page_in_and_page_sequential),
     };

@@ -1,12 +1,15 @@
 #include "tests/support/process.h"
 
 #include <arpa/inet.h>
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/tcp.h>
 #include <signal.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 enum { PATIENCE_SECONDS = 120, MOST_WORDS = 64 };
@@ -30,8 +33,13 @@ static int new_socket(void) {
 }
 
 int socket_connect(int port) {
+    return socket_connect_at("127.0.0.1", port);
+}
+
+int socket_connect_at(const char *host, int port) {
     int fd = new_socket();
     struct sockaddr_in address = loopback(port);
+    REQUIRE(inet_pton(AF_INET, host, &address.sin_addr) == 1);
     if (connect(fd, (struct sockaddr *)&address, sizeof address) == 0) return fd;
     REQUIRE(close(fd) == 0);
     return -1;
@@ -60,6 +68,21 @@ void socket_send(int fd, struct slice bytes) {
         REQUIRE_THAT(sent > 0, "cannot send: %s", strerror(errno));
         at += (size_t)sent;
     }
+}
+
+size_t socket_flood(int fd, struct slice bytes, size_t most) {
+    size_t total = 0;
+    for (ssize_t sent = 0; sent >= 0 && total<most; total += sent> 0 ? (size_t)sent : 0) {
+        size_t at = total % bytes.length;
+        sent = send(fd, bytes.data + at, min_u64(bytes.length - at, most - total), MSG_NOSIGNAL);
+        REQUIRE_THAT(sent >= 0 || errno != EAGAIN, "it neither reads nor closes");
+    }
+    return total;
+}
+
+void socket_abort(int fd) {
+    const struct linger none = {1, 0};
+    REQUIRE(setsockopt(fd, SOL_SOCKET, SO_LINGER, &none, sizeof none) == 0 && close(fd) == 0);
 }
 
 char *socket_receive(int fd, size_t most, size_t *length) {
@@ -126,19 +149,31 @@ void process_spawn_server(struct process *process, const char *flags) {
                       .data);
 }
 
-static void await_answer(const struct process *process) {
+static int exit_status(int status) {
+    return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+}
+
+bool process_await(struct process *process, int *status) {
     for (unsigned waited = 0; waited < PATIENCE_SECONDS * 200; waited++) {
-        REQUIRE_THAT(waitpid(process->pid, NULL, WNOHANG) == 0, "it ended:\n%s",
-                     process_log(process));
+        if (waitpid(process->pid, status, WNOHANG) != 0) {
+            process->pid = 0;
+            *status = exit_status(*status);
+            return false;
+        }
         int fd = socket_connect(process->port);
         char reply;
         bool answered =
             fd >= 0 && send(fd, "PING\r\n", 6, MSG_NOSIGNAL) == 6 && recv(fd, &reply, 1, 0) == 1;
         if (fd >= 0) REQUIRE(close(fd) == 0);
-        if (answered) return;
+        if (answered) return true;
         sleep_ms(5);
     }
     STOP("it does not answer:\n%s", process_log(process));
+}
+
+static void await_answer(struct process *process) {
+    int status = 0;
+    REQUIRE_THAT(process_await(process, &status), "it ended:\n%s", process_log(process));
 }
 
 void process_start(struct process *process, const char *flags) {
@@ -168,7 +203,7 @@ int process_wait(struct process *process) {
         sleep_ms(2);
     }
     process->pid = 0;
-    return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+    return exit_status(status);
 }
 
 void process_stop(struct process *process) {
@@ -202,11 +237,42 @@ void process_require_logged(const struct process *process, const char *words) {
     free(log);
 }
 
-uint64_t process_peak_rss(const struct process *process) {
+static uint64_t status_bytes(const struct process *process, const char *field) {
     char *status = read_file(text_of("/proc/%d/status", process->pid).data, NULL);
-    const char *line = strstr(status, "VmHWM:");
+    const char *line = strstr(status, field);
     REQUIRE(line);
-    uint64_t kilobytes = strtoull(line + strlen("VmHWM:"), NULL, 10);
+    uint64_t kilobytes = strtoull(line + strlen(field), NULL, 10);
     free(status);
     return kilobytes * KIB;
+}
+
+uint64_t process_peak_rss(const struct process *process) {
+    return status_bytes(process, "VmHWM:");
+}
+
+uint64_t process_mapped(const struct process *process) {
+    return status_bytes(process, "VmSize:");
+}
+
+uint64_t process_cpu_ms(const struct process *process) {
+    clockid_t clock;
+    struct timespec used;
+    REQUIRE(clock_getcpuclockid(process->pid, &clock) == 0 && clock_gettime(clock, &used) == 0);
+    return (uint64_t)used.tv_sec * 1000 + (uint64_t)used.tv_nsec / 1000000;
+}
+
+size_t process_open_files(const struct process *process) {
+    DIR *listing = opendir(text_of("/proc/%d/fd", process->pid).data);
+    REQUIRE(listing);
+    size_t count = 0;
+    for (const struct dirent *entry; (entry = readdir(listing));) count += entry->d_name[0] != '.';
+    REQUIRE(closedir(listing) == 0);
+    return count;
+}
+
+uint64_t process_limit(const struct process *process, int resource, uint64_t most) {
+    struct rlimit old;
+    REQUIRE(prlimit(process->pid, resource, NULL, &old) == 0 &&
+            prlimit(process->pid, resource, &(struct rlimit){most, old.rlim_max}, NULL) == 0);
+    return old.rlim_cur;
 }

@@ -23,6 +23,9 @@ void process_spawn_server(struct process *process, const char *flags);
 void process_start(struct process *process, const char *flags);
 struct process process_new(const char *flags);
 
+/* Waits until a server that has been spawned answers. False if it ends instead, with `status`. */
+bool process_await(struct process *process, int *status);
+
 /* Starts redis-server, without persistence. */
 struct process process_new_redis(const char *flags);
 
@@ -45,13 +48,31 @@ void process_require_logged(const struct process *process, const char *words);
 
 uint64_t process_peak_rss(const struct process *process);
 
+/* The processor time that it has used. */
+uint64_t process_cpu_ms(const struct process *process);
+
+/* The address space that it has mapped. */
+uint64_t process_mapped(const struct process *process);
+
+size_t process_open_files(const struct process *process);
+
+/* Changes its soft limit on a resource, and returns the old one. */
+uint64_t process_limit(const struct process *process, int resource, uint64_t most);
+
 /* A socket whose calls time out rather than hang, or -1 if nothing listens. */
 int socket_connect(int port);
+int socket_connect_at(const char *host, int port);
 
 /* A socket listening on a free port. */
 int socket_listen(int *port);
 
 void socket_send(int fd, struct slice bytes);
+
+/* Sends `bytes` over and over, until the other end closes or `most` have gone. Returns how many. */
+size_t socket_flood(int fd, struct slice bytes, size_t most);
+
+/* Closes with a reset, as the death of a client may. */
+void socket_abort(int fd);
 
 /* Reads until the end of the stream, or `most` bytes. Adds a NUL; the caller frees the result. */
 char *socket_receive(int fd, size_t most, size_t *length);

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "core/store/io/io.h"
-#include "protocol/buffer.h"
+#include "protocol/reply.h"
 
 redisContext *redis_connect(const struct process *process) {
     int fd = socket_connect(process->port);
@@ -122,6 +122,37 @@ uint64_t redis_stat(redisContext *redis, const char *group, const char *name) {
     json_decref(stats);
     freeReplyObject(reply);
     return number;
+}
+
+void redis_await_stat(redisContext *redis, const char *group, const char *name, uint64_t value) {
+    for (unsigned waited = 0; redis_stat(redis, group, name) != value; waited++) {
+        REQUIRE_THAT(waited < 3000, "%s.%s never reached %u", group, name, (unsigned)value);
+        sleep_ms(10);
+    }
+}
+
+void redis_send_many(redisContext *redis, const char *words, struct slice last, size_t times) {
+    size_t count = 1;
+    for (const char *at = words; *at; at++) count += *at == ' ';
+    struct reply command = {0};
+    reply_array(&command, count + times);
+    for (size_t length; count--; words += length + (count > 0))
+        reply_bulk(&command, (struct slice){words, length = strcspn(words, " ")});
+    while (times--) reply_bulk(&command, last);
+    socket_send(redis->fd, buffer_bytes(&command.buffer));
+    buffer_release(&command.buffer);
+}
+
+struct buffer repeated(const char *text, size_t times) {
+    struct buffer buffer = {0};
+    while (times--) buffer_append_text(&buffer, text);
+    return buffer;
+}
+
+void socket_send_repeated(int fd, const char *text, size_t times) {
+    struct buffer bytes = repeated(text, times);
+    socket_send(fd, buffer_bytes(&bytes));
+    buffer_release(&bytes);
 }
 
 char *http_request(const struct process *process, const char *method, const char *path) {

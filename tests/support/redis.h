@@ -4,6 +4,7 @@
 #include <hiredis/hiredis.h>
 #include <jansson.h>
 
+#include "protocol/buffer.h"
 #include "tests/support/process.h"
 
 redisContext *redis_connect(const struct process *process);
@@ -29,6 +30,16 @@ unsigned redis_count_intact(redisContext *redis, unsigned count, size_t (*length
 
 /* A number in PAGE STATS. */
 uint64_t redis_stat(redisContext *redis, const char *group, const char *name);
+
+/* Waits until it is `value`. */
+void redis_await_stat(redisContext *redis, const char *group, const char *name, uint64_t value);
+
+/* Sends a command of these words, followed by `times` copies of `last`. */
+void redis_send_many(redisContext *redis, const char *words, struct slice last, size_t times);
+
+/* For the caller to release. */
+struct buffer repeated(const char *text, size_t times);
+void socket_send_repeated(int fd, const char *text, size_t times);
 
 /* The whole response to an HTTP request, for the caller to free. Each of `headers` ends in CRLF. */
 char *http_request(const struct process *process, const char *method, const char *path);

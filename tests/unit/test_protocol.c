@@ -1,15 +1,19 @@
+#include <fnmatch.h>
+
 #include "tests/support/test.h"
 
+#include "protocol/glob.h"
 #include "protocol/parser.h"
 #include "protocol/reply.h"
 
 #define BYTES(literal) ((struct slice){literal, sizeof(literal) - 1})
 
 /* Feeds `input` in pieces, and describes what comes out. The caller releases the result. */
-static struct buffer transcribe(struct slice input, size_t piece, size_t largest) {
+static struct buffer transcribe_within(struct slice input, size_t piece, size_t largest,
+                                       size_t budget) {
     struct buffer pending = {0}, out = {0};
     struct resp_progress progress = {0};
-    struct resp_arguments arguments = {0};
+    struct resp_arguments arguments = {.budget = budget};
     struct resp_result result = {.status = RESP_INCOMPLETE};
     for (size_t fed = 0; result.status != RESP_ERROR;) {
         if (result.status == RESP_INCOMPLETE) {
@@ -42,6 +46,10 @@ static struct buffer transcribe(struct slice input, size_t piece, size_t largest
     resp_arguments_release(&arguments);
     buffer_release(&pending);
     return out;
+}
+
+static struct buffer transcribe(struct slice input, size_t piece, size_t largest) {
+    return transcribe_within(input, piece, largest, 0);
 }
 
 static void require_bytes(struct buffer *buffer, struct slice expected) {
@@ -78,6 +86,26 @@ TEST(commands_read_the_same_however_they_are_split) {
             require_bytes(&out, cases[i][1]);
         }
     }
+}
+
+TEST(an_array_over_the_budget_is_skipped_however_it_is_split) {
+    const struct slice input = BYTES("*2\r\n$3\r\nGET\r\n$2\r\nab\r\n*1\r\n$0\r\n\r\n");
+    for (size_t budget = 10; budget < 25; budget++) {
+        for (size_t piece = 1; piece <= input.length; piece++) {
+            struct buffer out = transcribe_within(input, piece, 20, budget);
+            require_bytes(&out, slice_of(budget < 21 ? "skipped;[];" : "[GET][ab];[];"));
+        }
+    }
+    struct buffer many = {0};
+    buffer_printf(&many, "*%d\r\n", RESP_FREE_ARGUMENTS + 1);
+    for (size_t i = 0; i <= RESP_FREE_ARGUMENTS; i++) buffer_append_text(&many, "$0\r\n\r\n");
+    for (size_t lack = 0; lack < 2; lack++) {
+        struct buffer out = transcribe_within(buffer_bytes(&many), SIZE_MAX, 20,
+                                              many.end + RESP_ARGUMENT_COST - lack);
+        assert_int_equal(slices_equal(buffer_bytes(&out), slice_of("skipped;")), lack);
+        buffer_release(&out);
+    }
+    buffer_release(&many);
 }
 
 TEST(a_line_without_an_end_is_cut_off) {
@@ -157,6 +185,39 @@ TEST(globs) {
     assert_true(text_matches(slice_of("H*"), slice_of("hello"), true));
 }
 
+/* The C library's patterns mean the same as Redis's for these elements. */
+TEST(long_globs_agree_with_fnmatch) {
+    static const char *const elements[] = {"a", "a", "?", "[ab]", "[a-c]", "\\a", "b"};
+    static struct glob glob;
+    uint64_t random = 1;
+    unsigned matched = 0;
+    for (unsigned round = 0; round < 2000; round++) {
+        struct buffer pattern = {0}, text = {0};
+        for (uint64_t run = random_below(&random, 4) + 1; run > 0; run--) {
+            for (uint64_t left = random_size(&random, 1, 200) - 1; left > 0; left--) {
+                const char *element = elements[random_below(&random, COUNT_OF(elements))];
+                buffer_append_text(&pattern, element);
+                buffer_append(&text, (*element == 'b') != !random_below(&random, 150) ? "b" : "a",
+                              1);
+            }
+            if (run == 1) break;
+            buffer_append_text(&pattern, "*");
+            for (uint64_t left = random_size(&random, 1, 100) - 1; left > 0; left--)
+                buffer_append(&text, random_below(&random, 4) ? "a" : "b", 1);
+        }
+        glob_compile(&glob, buffer_bytes(&pattern), false);
+        bool matches = glob_matches(&glob, buffer_bytes(&text));
+        buffer_append(&pattern, "", 1);
+        buffer_append(&text, "", 1);
+        REQUIRE_THAT(matches == !fnmatch(pattern.data, text.data, 0), "%s on %s", pattern.data,
+                     text.data);
+        matched += matches;
+        buffer_release(&pattern);
+        buffer_release(&text);
+    }
+    assert_in_range(matched, 100, 1900);
+}
+
 TEST(an_error_cannot_be_broken_into_two_replies) {
     struct reply reply = {0};
     reply_error(&reply, "ERR %s", "a\r\n+OK");
@@ -166,10 +227,12 @@ TEST(an_error_cannot_be_broken_into_two_replies) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(commands_read_the_same_however_they_are_split),
+        cmocka_unit_test(an_array_over_the_budget_is_skipped_however_it_is_split),
         cmocka_unit_test(a_line_without_an_end_is_cut_off),
         cmocka_unit_test(noise_reads_the_same_however_it_is_split),
         cmocka_unit_test(only_canonical_integers_pass),
         cmocka_unit_test(globs),
+        cmocka_unit_test(long_globs_agree_with_fnmatch),
         cmocka_unit_test(an_error_cannot_be_broken_into_two_replies),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

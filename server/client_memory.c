@@ -1,0 +1,62 @@
+#include "server/client_memory.h"
+
+#include <inttypes.h>
+
+#include "server/log.h"
+
+size_t client_memory(const struct client *client) {
+    return client->input.capacity + client->reply.buffer.capacity +
+           client->transaction.commands.buffer.capacity + client->listing.names.buffer.capacity +
+           client->watcher.bytes + client->label_bytes;
+}
+
+void client_memory_count(struct client *client, struct server *server, size_t kept) {
+    struct buffer *buffers[] = {&client->input, &client->reply.buffer};
+    for (size_t i = 0; i < COUNT_OF(buffers); i++)
+        if (buffers[i]->capacity > kept && !buffer_length(buffers[i])) buffer_release(buffers[i]);
+    size_t bytes = client_memory(client);
+    server->client_bytes += bytes - client->counted_bytes;
+    client->counted_bytes = bytes;
+}
+
+static size_t footprint(const struct client *client) {
+    return client->counted_bytes + client->waiter.held_bytes;
+}
+
+struct group {
+    size_t bytes;
+    struct client *largest;
+};
+
+struct client *client_memory_reclaim(struct server *server) {
+    struct group known = {0}, strangers = {0};
+    for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
+        struct client *client = CONTAINER_OF(link, struct client, link);
+        buffer_shrink(&client->input);
+        buffer_shrink(&client->reply.buffer);
+        buffer_shrink(&client->transaction.commands.buffer);
+        buffer_shrink(&client->listing.names.buffer);
+        client_memory_count(client, server, 0);
+        struct group *group = client_is_stranger(client, server) ? &strangers : &known;
+        group->bytes += footprint(client);
+        if (!group->largest || footprint(client) > footprint(group->largest))
+            group->largest = client;
+    }
+    /* Reads that nobody holds any more free themselves, and a shared one is counted once. */
+    size_t total = min_u64(known.bytes + strangers.bytes,
+                           server->client_bytes + pager_read_bytes(server->pager));
+    /* Without some room to spare, every request would pay for this walk. */
+    uint64_t limit = server->settings.maxmemory_clients;
+    if (total <= limit - limit / 16) return NULL;
+
+    /* Strangers count as one, so that many small ones cannot push out a client with the password.
+     */
+    struct client *victim = known.largest;
+    if (!victim || strangers.bytes > footprint(victim)) victim = strangers.largest;
+    if (!victim) return NULL;
+    log_warning("disconnecting client %" PRIu64 ", which holds %zu bytes: all clients together "
+                "exceed maxmemory-clients",
+                victim->id, footprint(victim));
+    server->counters.evicted_clients++;
+    return victim;
+}

@@ -1,0 +1,38 @@
+/* maxmemory-clients: what counts against it, the shares of it that one client may take, and who is
+ * disconnected when all together exceed it. */
+#pragma once
+
+#include "server/client.h"
+
+/* So many eighths of the limit, or SIZE_MAX if there is none. */
+static inline size_t client_memory_share(const struct server *server, size_t eighths) {
+    uint64_t limit = server->settings.maxmemory_clients;
+    return limit ? limit / 8 * eighths : SIZE_MAX;
+}
+
+/* In eighths. What keeps within these is not by itself disconnected, so it gets an error instead.
+ */
+enum {
+    SHARE_COMMAND = 7, /* for its arguments, for its reads, and for its reply */
+    SHARE_ARGUMENT = 6,
+    SHARE_TRANSACTION = 4,
+    SHARE_WATCHES = 4,
+    SHARE_READ_AHEAD = 2,
+    SHARE_BACKLOG = 1,
+    SHARE_SLOWLOG = 1,
+};
+
+/* What the client holds, apart from its reads. */
+size_t client_memory(const struct client *client);
+
+/* Brings the server's total up to date, after freeing the empty buffers larger than `kept`. */
+void client_memory_count(struct client *client, struct server *server, size_t kept);
+
+static inline bool client_memory_exceeded(const struct server *server) {
+    uint64_t limit = server->settings.maxmemory_clients;
+    return limit && server->client_bytes + pager_read_bytes(server->pager) > limit;
+}
+
+/* Frees every client's spare capacity. Returns the client to disconnect, unless that was enough. It
+ * moves buffers, so no command may be running. */
+struct client *client_memory_reclaim(struct server *server);
