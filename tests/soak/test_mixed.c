@@ -25,7 +25,7 @@ struct watch {
     uint64_t rss, directory, most_directory, most_client_bytes;
     struct {
         uint64_t total, count;
-    } cycles[CYCLES]; /* of RSS */
+    } cycles[CYCLES]; /* of RSS less client buffers, which swing by several MiB */
 };
 
 static uint64_t read_rss(const struct process *server) {
@@ -52,10 +52,10 @@ static void sample(struct watch *watch, uint64_t cycle) {
     REQUIRE_THAT(watch->directory <= watch->disk, "the store takes %" PRIu64 " bytes of %" PRIu64,
                  watch->directory, watch->disk);
 
-    watch->most_client_bytes =
-        max_u64(watch->most_client_bytes, redis_stat(watch->redis, "memory", "client_bytes"));
+    uint64_t client_bytes = redis_stat(watch->redis, "memory", "client_bytes");
+    watch->most_client_bytes = max_u64(watch->most_client_bytes, client_bytes);
     watch->rss = read_rss(watch->server);
-    watch->cycles[cycle].total += watch->rss;
+    watch->cycles[cycle].total += excess_u64(watch->rss, client_bytes);
     watch->cycles[cycle].count++;
     uint64_t peak = process_peak_rss(watch->server);
     REQUIRE_THAT(!rss_is_telling || peak <= watch->memory + OVERHEAD + watch->most_client_bytes,
@@ -105,8 +105,8 @@ static void soak(struct run *run, struct watch *watch, struct traffic *traffic, 
 static void require_flat_rss(const struct watch *watch) {
     uint64_t early = watch->cycles[1].total / watch->cycles[1].count;
     uint64_t late = watch->cycles[CYCLES - 1].total / watch->cycles[CYCLES - 1].count;
-    print_message("MiB: mean RSS %.1f early and %.1f late, peak %.1f; client buffers at most %.1f; "
-                  "directory at most %.1f of %.0f\n",
+    print_message("MiB: RSS less client buffers %.1f early and %.1f late; at most %.1f RSS, %.1f "
+                  "client buffers, and a directory of %.1f in %.0f\n",
                   mib(early), mib(late), mib(process_peak_rss(watch->server)),
                   mib(watch->most_client_bytes), mib(watch->most_directory), mib(watch->disk));
     REQUIRE_THAT(!rss_is_telling || late <= early + watch->allowed_growth, "RSS grows");
@@ -116,10 +116,10 @@ TEST(mixed_traffic_is_answered_rightly_in_bounded_memory_and_disk) {
     struct run *run = *state;
     uint64_t seconds = run_variable("FRAMECACHE_SOAK_SECONDS", USUAL_SECONDS);
     /* A short run is smaller, so that it too turns its data over. It may end before the heap has
-     * reached its working size. */
+     * reached its working size. Even then, malloc() keeps up to 2 MiB that is free. */
     bool brief = seconds < 60;
     struct watch watch = {&run->server, .memory = brief ? MIB : 16 * MIB,
-                          .allowed_growth = brief ? 4 * MIB : MIB};
+                          .allowed_growth = brief ? 4 * MIB : 2 * MIB};
     watch.disk = 20 * watch.memory;
     struct text flags =
         text_of("--maxmemory %" PRIu64 " --maxdisk %" PRIu64, watch.memory, watch.disk);
