@@ -1,4 +1,4 @@
-/* Starts in awkward cases: an older format, too many dead keys, and a failed sync before a kill. */
+/* Starts in awkward cases: an older format, many dead keys, half a group, and a failed sync. */
 #include <dirent.h>
 
 #include "core/pager/state.h"
@@ -84,6 +84,40 @@ TEST(dead_keys_do_not_swell_the_page_table_at_start) {
     rig_release(&rig);
 }
 
+/* The roster has heard of the group's records, and must not miss them once they are cut off. */
+static bool cut_group_with(enum fake_fault fault, uint64_t skipped) {
+    static const char bytes[20000];
+    struct rig rig;
+    rig_init(&rig, MIB, skipped);
+    rig.options.store.always = true;
+    rig_start(&rig);
+    REQUIRE(rig_set(&rig, "0", 100, 1) == PAGER_OK);
+    for (unsigned i = 0; i < 20; i++) {
+        struct text name = text_of("%u", i);
+        struct pager_key key = rig_key(&rig, name.data);
+        REQUIRE(pager_set(rig.pager, &key, (struct slice){bytes, sizeof bytes}, 0) == PAGER_OK);
+    }
+    while (rig.disk->submitted) (void)rig.disk->io.poll(&rig.disk->io, true);
+    rig_crash(&rig, false);
+
+    fake_disk_plan(rig.disk, fault, skipped, 1);
+    (void)rig_try_start(&rig);
+    bool reached = rig.disk->requests >= rig.disk->fault_first;
+    rig_crash(&rig, false);
+    fake_disk_plan(rig.disk, fault, 0, 0);
+    rig_start(&rig);
+    assert_int_equal(rig_stats(&rig).keys, 1);
+    assert_int_equal(rig_get(&rig, "0", 100, 1), PAGER_OK);
+    assert_int_equal(rig_stats(&rig).disk.errors, 0);
+    rig_release(&rig);
+    return reached;
+}
+
+TEST(cutting_off_an_uncommitted_group_may_fail_or_crash_at_any_request) {
+    for (enum fake_fault fault = FAULT_EIO; fault < FAKE_FAULTS; fault++)
+        for (uint64_t skipped = 0; cut_group_with(fault, skipped); skipped++) continue;
+}
+
 /* The kernel still shows the next start the data that the sync dropped. */
 TEST(what_a_start_has_served_is_durable_though_its_sync_had_failed) {
     unsigned served = 0;
@@ -95,7 +129,9 @@ TEST(what_a_start_has_served_is_durable_though_its_sync_had_failed) {
         REQUIRE(rig_set(&rig, "first", 100, 1) == PAGER_OK);
         rig.disk->failing_ops = 1U << IO_SYNC;
         struct pager_key key = rig_key(&rig, "second");
-        REQUIRE(pager_set(rig.pager, &key, slice_of("2"), 0) == PAGER_OK);
+        char value[5000];
+        random_bytes(value, sizeof value, 2);
+        REQUIRE(pager_set(rig.pager, &key, (struct slice){value, sizeof value}, 0) == PAGER_OK);
         uint64_t ticket = pager_commit(rig.pager);
         rig_settle(&rig);
         assert_false(pager_settled(rig.pager, ticket));
@@ -105,7 +141,7 @@ TEST(what_a_start_has_served_is_durable_though_its_sync_had_failed) {
         served += there;
         rig_crash(&rig, true);
         rig_start(&rig);
-        require_value(&rig, "second", there ? "2" : NULL);
+        assert_int_equal(rig_get(&rig, "second", sizeof value, 2), there ? PAGER_OK : PAGER_ABSENT);
         rig_release(&rig);
     }
     assert_true(served > 0);
@@ -115,6 +151,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_upgrade_from_version_1_may_fail_or_crash_at_any_request),
         cmocka_unit_test(dead_keys_do_not_swell_the_page_table_at_start),
+        cmocka_unit_test(cutting_off_an_uncommitted_group_may_fail_or_crash_at_any_request),
         cmocka_unit_test(what_a_start_has_served_is_durable_though_its_sync_had_failed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
