@@ -149,8 +149,8 @@ bool pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
             if (client->waiter.holds) pager_waiter_reset(&client->waiter);
             return true;
         }
-        /* More than was read ahead is a large value that has been served. */
-        if (UNLIKELY(client->waiter.held_bytes > dispatch_read_ahead(server)))
+        /* Much more than can be read ahead is a large value that has been served. */
+        if (UNLIKELY(client->waiter.held_bytes > dispatch_read_ahead(server) / 2 * 3))
             pager_waiter_reset(&client->waiter);
     }
     return false;

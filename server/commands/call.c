@@ -7,7 +7,7 @@ static bool has_long_key(const struct call *call) {
     return false;
 }
 
-_Static_assert(MAX_KEY_BYTES == 16 * MIB, "as the error says");
+_Static_assert(MAX_KEY_BYTES / MIB == 16, "as the error says");
 
 const char *call_failure_text(const struct call *call, enum pager_status status) {
     if (status == PAGER_TOO_LARGE && has_long_key(call)) return "OOM a key is longer than 16 MiB";

@@ -6,9 +6,13 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
+#include "server/client_memory.h"
 #include "server/commands/handlers.h"
 
 enum { STEPS_PER_TURN = 16 };
+
+/* About the most that the read of an ordinary name takes. */
+#define NAME_READ (12 * KIB)
 
 struct query {
     struct listing *listing;
@@ -54,11 +58,14 @@ static bool run_query(struct call *call, struct query query, uint64_t cursor) {
     struct pager_waiter own, *waiter = call->atomic ? &own : &client->waiter;
     pager_waiter_init(&own, NULL);
 
+    size_t stride = client_memory_share(call->server, SHARE_READ_AHEAD) / NAME_READ;
+    size_t most_held = client_memory_share(call->server, SHARE_COMMAND);
     enum pager_status status = PAGER_OK;
     for (size_t steps = 1; status == PAGER_OK; steps++) {
         status = pager_scan(call->pager, waiter, client->database, &listing->cursor,
-                            query.count - listing->seen, collect, &query);
-        if (listing->names.buffer.failed) status = PAGER_NO_MEMORY;
+                            min_u64(query.count - listing->seen, stride), collect, &query);
+        if (listing->names.buffer.failed || waiter->held_bytes > most_held)
+            status = PAGER_NO_MEMORY;
         if (status == PAGER_OK && finished(&query)) break;
         if (!call->atomic &&
             (status == PAGER_WAIT || (status == PAGER_OK && steps == STEPS_PER_TURN))) {

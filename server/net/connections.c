@@ -54,15 +54,6 @@ static void destroy(struct connection *self) {
     free(self);
 }
 
-void connections_trim(struct connections *connections) {
-    struct link *clients = &connections->server->clients;
-    for (struct link *link = clients->next; link != clients; link = link->next) {
-        struct connection *self = connection_of(link);
-        client_memory_count(&self->client, connections->server, self->active ? LARGE_BUFFER : 0);
-        self->active = false;
-    }
-}
-
 /* May destroy any connection. */
 static void enforce_memory_limit(struct server *server) {
     struct client *victim =
@@ -73,6 +64,16 @@ static void enforce_memory_limit(struct server *server) {
         send_farewell(victim->fd, "-OOM this connection is closed, because all clients together "
                                   "exceed 'maxmemory-clients'\r\n");
     destroy(connection_of(&victim->link));
+}
+
+void connections_trim(struct connections *connections) {
+    struct server *server = connections->server;
+    for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
+        struct connection *self = connection_of(link);
+        client_memory_count(&self->client, server, self->active ? LARGE_BUFFER : 0);
+        self->active = false;
+    }
+    enforce_memory_limit(server); /* it may have been lowered under clients that are idle */
 }
 
 static void apply_limits(struct client *client, const struct server *server) {

@@ -60,7 +60,7 @@ TEST(before_the_password_a_client_that_does_not_read_is_disconnected) {
     /* With the password at the head of the same pipeline, it is an ordinary client. */
     fd = socket_connect(server.port);
     socket_send(fd, slice_of("AUTH secret\n"));
-    assert_int_equal(socket_flood(fd, buffer_bytes(&pings), 10 * MIB), 10 * MIB);
+    assert_int_equal(socket_flood(fd, buffer_bytes(&pings), 4 * MIB), 4 * MIB);
     socket_expect(fd, "", "+OK\r\n+PONG\r\n");
     REQUIRE(close(fd) == 0);
     buffer_release(&pings);

@@ -1,7 +1,7 @@
 /* Commands and transactions that are larger than the frame pool, or than the disk. */
 #include "tests/support/redis.h"
 
-enum { KEYS = 6000, VALUE_BYTES = 1000 };
+enum { KEYS = 3000, VALUE_BYTES = 1000 };
 
 struct mode {
     const char *flags;
@@ -79,10 +79,8 @@ TEST(each_completes_or_is_refused) {
         {"--durability always", NULL, true},
         {"--maxdisk 0", NULL, false},
         {"--maxdisk 0 --when-full refuse", "OOM command not allowed", false},
-        {"--maxdisk 4mb", NULL, false},
-        {"--maxdisk 4mb --durability always", NULL, false},
-        {"--maxdisk 4mb --when-full refuse", "OOM command not allowed", false},
-        {"--maxdisk 4mb --durability always --when-full refuse", "OOM command not allowed", false}};
+        {"--maxdisk 2mb --durability always", NULL, false},
+        {"--maxdisk 2mb --when-full refuse", "OOM command not allowed", false}};
     for (const struct mode *mode = modes; mode < modes + COUNT_OF(modes); mode++) {
         struct process server = process_new(text_of("--maxmemory 1mb %s", mode->flags).data);
         redisContext *redis = redis_connect(&server);

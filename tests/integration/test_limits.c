@@ -149,6 +149,16 @@ TEST(under_the_smallest_limit_an_ordinary_client_is_still_served) {
         REQUIRE(redisAppendCommand(rig.redis, "GET %u", key) == REDIS_OK);
     for (unsigned key = 0; key < 50; key++)
         assert_memory_equal(redis_next(rig.redis).data, "\"a", 2);
+
+    struct buffer page_out = repeated("PAGE OUT", 1);
+    for (unsigned key = 50; key < 600; key++) {
+        redis_expect(rig.redis, "OK", "SET %u %b", key, value, KIB);
+        buffer_printf(&page_out, " %u", key);
+    }
+    buffer_append(&page_out, "\n", 2);
+    socket_expect(rig.redis->fd, page_out.data, ":550\r\n");
+    buffer_release(&page_out);
+    redis_expect(rig.redis, "[\"599\"]", "KEYS 599");
     free(value);
     rig_finish(&rig);
 }

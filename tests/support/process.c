@@ -270,7 +270,7 @@ size_t process_open_files(const struct process *process) {
     return count;
 }
 
-uint64_t process_limit(const struct process *process, int resource, uint64_t most) {
+uint64_t process_limit(const struct process *process, unsigned resource, uint64_t most) {
     struct rlimit old;
     REQUIRE(prlimit(process->pid, resource, NULL, &old) == 0 &&
             prlimit(process->pid, resource, &(struct rlimit){most, old.rlim_max}, NULL) == 0);

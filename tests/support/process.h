@@ -57,7 +57,7 @@ uint64_t process_mapped(const struct process *process);
 size_t process_open_files(const struct process *process);
 
 /* Changes its soft limit on a resource, and returns the old one. */
-uint64_t process_limit(const struct process *process, int resource, uint64_t most);
+uint64_t process_limit(const struct process *process, unsigned resource, uint64_t most);
 
 /* A socket whose calls time out rather than hang, or -1 if nothing listens. */
 int socket_connect(int port);
