@@ -68,7 +68,7 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
     stats->disk_limit = pager->options.store.limit;
     stats->disk_io = pager->options.io->name;
     stats->disk_direct = pager->options.io->direct;
-    stats->disk_failing = store_failing(pager->store);
+    stats->disk_failing = store_failing(pager->store) || stats->disk.unreadable;
 }
 
 struct pager_database_stats pager_database_stats(const struct pager *pager, unsigned database) {

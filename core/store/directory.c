@@ -36,11 +36,12 @@ static void add_id(struct listing *listing, uint64_t id) {
     listing->ids[listing->count++] = id;
 }
 
-/* What a new store may have beside it: a file system's own folder, and the files of the Redis
- * whose configuration it has taken over. */
+/* What a new store may have beside it: a file system's own folder, and the files that a server
+ * keeps in its working directory, be it this one or the Redis whose place it takes. */
 static bool is_expected(const char *name) {
-    static const char *const patterns[] = {".",     "..",    "lost+found",   IDENTITY_DRAFT,
-                                           "*.rdb", "*.aof", "appendonlydir"};
+    static const char *const patterns[] = {".",      "..",    "lost+found",   IDENTITY_DRAFT,
+                                           "*.conf", "*.log", "*.pid",        "*.sock",
+                                           "*.rdb",  "*.aof", "appendonlydir"};
     for (size_t i = 0; i < COUNT_OF(patterns); i++)
         if (fnmatch(patterns[i], name, 0) == 0) return true;
     return false;

@@ -53,7 +53,7 @@ void scenario_require_recovery(struct world *world) {
     pager_waiter_reset(&rig->waiter);
     rig_advance(rig, 6000);
     struct pager_stats stats = rig_stats(rig);
-    REQUIRE(!stats.disk_failing && !stats.disk.unreadable && !stats.frames_dirty);
+    REQUIRE(!stats.disk_failing && !stats.frames_dirty);
     world->may_fail = rig->patient = false;
     for (unsigned count = 0; count < 10; count++) world_step(world);
     world_acknowledge(world);
