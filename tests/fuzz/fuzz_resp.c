@@ -1,17 +1,18 @@
 /* The RESP parser. The input is what a client sends. Under each kind of limits:
  *
  * 1. Any split into reads gives the same commands and the same error, with or without look-ahead.
- * 2. A limit on arguments only turns the commands that exceed it into skipped ones.
+ * 2. A limit on arguments, or a budget, only turns the commands that exceed it into skipped ones.
  * 3. A command that is sent again as an array has the same arguments.
  * 4. Nothing larger than the limits is accepted, and no endless line is waited for. */
 #include "protocol/parser.h"
 #include "tests/fuzz/fuzz.h"
 
-enum { SMALL_ARGUMENT = 5, BATCH = 4, LONGEST_FED_BY_BYTES = 600 };
+enum { SMALL_ARGUMENT = 5, SMALL_BUDGET = 48, BATCH = 4, LONGEST_FED_BY_BYTES = 600 };
 
 struct reading {
     struct resp_limits limits;
-    size_t shown_as_skipped; /* arrays with an argument longer than this, unless it is 0 */
+    size_t budget;
+    bool shows_as_skipped; /* the arrays that exceed the small limit or the small budget */
     size_t longest_read;
     bool looks_ahead, resends;
     uint64_t random;
@@ -58,9 +59,11 @@ static void note_command(struct reading *reading, struct slice bytes, size_t fir
     REQUIRE(array ? longest <= reading->limits.largest_argument
                   : bytes.length <= RESP_MAX_LINE + 1);
     REQUIRE(!array || !reading->limits.unauthenticated || (count <= 10 && longest <= 16 * KIB));
+    REQUIRE(!array || !reading->budget || bytes.length <= reading->budget);
     if (reading->resends) require_same_when_resent(words, count);
 
-    bool skipped = array && reading->shown_as_skipped && longest > reading->shown_as_skipped;
+    bool skipped = array && reading->shows_as_skipped &&
+                   (longest > SMALL_ARGUMENT || bytes.length > SMALL_BUDGET);
     note(reading, skipped ? 's' : 'c', reading->consumed);
     for (size_t i = 0; i < count && !skipped; i++) {
         note(reading, 'a', words[i].length);
@@ -109,6 +112,7 @@ static bool parse_batch(struct reading *reading, struct slice *input) {
 
 /* What is unconsumed moves to a new block of just its size after each read. */
 static struct buffer transcribe(struct slice sent, struct reading reading) {
+    reading.arguments.budget = reading.budget;
     for (size_t arrived = 0; arrived < sent.length && !reading.refused;) {
         size_t more =
             reading.longest_read ? random_size(&reading.random, 1, reading.longest_read) : SIZE_MAX;
@@ -137,20 +141,23 @@ static void require_same(const struct buffer *whole, struct slice sent, struct r
 
 static void check(struct slice sent, struct resp_limits limits, uint64_t seed) {
     bool limited = limits.largest_argument < RESP_MAX_BULK;
-    struct buffer whole =
-        transcribe(sent, (struct reading){limits, .resends = !limited && !limits.unauthenticated});
-    require_same(&whole, sent, (struct reading){limits, .looks_ahead = true}, "with look-ahead");
+    size_t budget = limited ? SMALL_BUDGET : 0;
+    struct buffer whole = transcribe(
+        sent, (struct reading){limits, budget, .resends = !limited && !limits.unauthenticated});
+    require_same(&whole, sent, (struct reading){limits, budget, .looks_ahead = true},
+                 "with look-ahead");
     require_same(&whole, sent,
-                 (struct reading){limits, .longest_read = sent.length / 2 + 1, .random = seed,
-                                  .looks_ahead = seed % 2},
+                 (struct reading){limits, budget, .longest_read = sent.length / 2 + 1,
+                                  .random = seed, .looks_ahead = seed % 2},
                  "in pieces");
     if (sent.length <= LONGEST_FED_BY_BYTES)
-        require_same(&whole, sent, (struct reading){limits, .longest_read = 1}, "byte by byte");
+        require_same(&whole, sent, (struct reading){limits, budget, .longest_read = 1},
+                     "byte by byte");
     if (limited)
-        require_same(&whole, sent,
-                     (struct reading){{RESP_MAX_BULK, limits.unauthenticated},
-                                      .shown_as_skipped = limits.largest_argument},
-                     "without the limit");
+        require_same(
+            &whole, sent,
+            (struct reading){{RESP_MAX_BULK, limits.unauthenticated}, .shows_as_skipped = true},
+            "without the limits");
     buffer_release(&whole);
 }
 

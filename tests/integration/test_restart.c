@@ -1,4 +1,6 @@
 /* What survives a shutdown, and a kill. tests/soak/test_kill.c kills under load. */
+#include <glob.h>
+
 #include "tests/support/redis.h"
 
 TEST(shutdown_keeps_values_expiries_deletions_and_flushes) {
@@ -28,18 +30,21 @@ TEST(shutdown_keeps_values_expiries_deletions_and_flushes) {
     process_finish(&server);
 }
 
-/* Every later release must open this store, so the sample is never written again. It was left by a
- * kill, with a sealed segment of provisional records, an unsealed one, and a journal. */
-TEST(a_store_of_format_version_1_opens) {
-    static const char *const files[] = {"identity", "journal", "0000000001.seg", "0000000002.seg"};
+/* Every later release must open these stores, so a sample is never written again. Each was left by
+ * a kill, with a sealed segment of provisional records, an unsealed one, and a journal. */
+static void open_sample(unsigned version) {
     struct process server = process_prepare();
-    for (size_t i = 0; i < COUNT_OF(files); i++) {
+    glob_t files;
+    struct text pattern = text_of(SOURCE_DIRECTORY "/tests/samples/format-%u/*", version);
+    REQUIRE(glob(pattern.data, 0, NULL, &files) == 0);
+    for (size_t i = 0; i < files.gl_pathc; i++) {
         size_t length;
-        char *bytes = read_file(
-            text_of(SOURCE_DIRECTORY "/tests/samples/format-1/%s", files[i]).data, &length);
-        write_file(text_of("%s/%s", server.home.data, files[i]).data, bytes, length);
+        char *bytes = read_file(files.gl_pathv[i], &length);
+        write_file(text_of("%s%s", server.home.data, strrchr(files.gl_pathv[i], '/')).data, bytes,
+                   length);
         free(bytes);
     }
+    globfree(&files);
     process_start(&server, "--dir .");
     redisContext *redis = redis_connect(&server);
     redis_expect(redis, "[\"one\", \"\xff\r\n\", \"two\", \"new\", nil, nil, nil]",
@@ -55,6 +60,14 @@ TEST(a_store_of_format_version_1_opens) {
     assert_int_equal(redis_stat(redis, "disk", "errors"), 0);
     redisFree(redis);
     process_finish(&server);
+}
+
+TEST(a_store_of_format_version_1_opens) {
+    open_sample(1);
+}
+
+TEST(a_store_of_format_version_2_opens) {
+    open_sample(2);
 }
 
 TEST(quiet_keys_survive_a_kill_and_a_flush_does_too) {
@@ -81,6 +94,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(shutdown_keeps_values_expiries_deletions_and_flushes),
         cmocka_unit_test(a_store_of_format_version_1_opens),
+        cmocka_unit_test(a_store_of_format_version_2_opens),
         cmocka_unit_test(quiet_keys_survive_a_kill_and_a_flush_does_too),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

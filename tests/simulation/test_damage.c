@@ -30,7 +30,7 @@ static struct world *aged_world(uint64_t seed, unsigned round) {
 }
 
 /* The newest segment is where most is at stake, so it is chosen most. */
-static struct fake_file *some_file(struct world *world, bool segment) {
+static struct fake_file *choose_file(struct world *world, bool segment) {
     struct fake_disk *disk = world->rig.disk;
     struct fake_file *chosen = NULL;
     bool newest = segment && world_below(world, 2);
@@ -41,7 +41,14 @@ static struct fake_file *some_file(struct world *world, bool segment) {
         if (newest ? !chosen || strcmp(file->name, chosen->name) > 0 : !world_below(world, ++seen))
             chosen = file;
     }
-    return chosen ? chosen : some_file(world, false);
+    return chosen;
+}
+
+static struct fake_file *some_file(struct world *world, bool segment) {
+    struct fake_file *file = choose_file(world, segment);
+    if (!file) file = choose_file(world, false);
+    REQUIRE(file);
+    return file;
 }
 
 static struct text do_harm(struct world *world, enum harm harm, bool to_segment) {

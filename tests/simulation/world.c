@@ -108,13 +108,14 @@ void world_describe(const char *format, ...) {
 
 static void print_seed(void) {
     if (running_seed)
+        /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c): the process is lost anyway */
         (void)fprintf(stderr, "it failed at FRAMECACHE_SEED=%" PRIu64 " %s\n", running_seed,
                       description.data);
     running_seed = 0;
 }
 
 static void on_fatal_signal(int number) {
-    print_seed(); /* NOLINT(bugprone-signal-handler,cert-sig30-c): the process is lost anyway */
+    print_seed();
     (void)signal(number, SIG_DFL);
     (void)raise(number);
 }
