@@ -26,7 +26,8 @@ struct fault {
     enum store_outcome outcome; /* once the read has finished */
     struct pager_key key;       /* its name is the stored key */
     struct slice value;
-    bool name_only, used, install;
+    size_t prefix; /* it reads only so many bytes, for the name; 0: the whole record */
+    bool used, install;
     bool queued;  /* its read counts as pending, but waits for a turn */
     bool prepage; /* it is to get frames whether or not anyone uses it */
 };
@@ -41,10 +42,10 @@ struct hold {
 
 /* --- The table of faults ---------------------------------------------------------------------- */
 
-static struct fault *find(const struct pager *pager, store_place place, bool name_only) {
+static struct fault *find(const struct pager *pager, store_place place, size_t prefix) {
     struct hash_link *link =
         hash_index_find(&pager->faults.index, store_position(pager->store, place));
-    while (link && CONTAINER_OF(link, struct fault, link)->name_only != name_only)
+    while (link && CONTAINER_OF(link, struct fault, link)->prefix != prefix)
         link = hash_index_next(link);
     return link ? CONTAINER_OF(link, struct fault, link) : NULL;
 }
@@ -71,7 +72,7 @@ static void free_if_unwanted(struct fault *fault) {
 
 static void check(struct fault *fault) {
     struct store *store = fault->pager->store;
-    if (!fault->name_only)
+    if (!fault->prefix)
         fault->outcome = store_read_check(store, &fault->read, fault->link.key,
                                           fault->key.fingerprint, &fault->key.name, &fault->value);
     else if (!store_read_name(store, &fault->read, fault->key.fingerprint, &fault->key.name))
@@ -85,7 +86,7 @@ static uint64_t nanoseconds(const struct pager *pager) {
 
 static void complete(struct fault *fault) {
     check(fault);
-    if (!fault->name_only)
+    if (!fault->prefix)
         distribution_add(&fault->pager->fault_latencies,
                          nanoseconds(fault->pager) - fault->started_ns, 1);
 }
@@ -102,7 +103,7 @@ static void deliver(struct fault *fault) {
 }
 
 static size_t read_length(const struct fault *fault) {
-    return fault->name_only ? NAME_READ_BYTES : store_place_size(fault->place);
+    return fault->prefix ? fault->prefix : store_place_size(fault->place);
 }
 
 static void on_read(struct store_read *read);
@@ -135,9 +136,9 @@ static void on_read(struct store_read *read) {
 /* The read waits for a turn of `waiter`'s, if there is one. The caller must hold or use the fault
  * before the next poll. NULL when out of memory. */
 static struct fault *find_or_start(struct pager *pager, struct pager_waiter *waiter,
-                                   const struct entry *entry, bool name_only) {
+                                   const struct entry *entry, size_t prefix) {
     store_place place = entry->where;
-    struct fault *fault = find(pager, place, name_only);
+    struct fault *fault = find(pager, place, prefix);
     if (fault) return fault;
     fault = malloc(sizeof *fault);
     if (!fault) return NULL;
@@ -146,7 +147,7 @@ static struct fault *find_or_start(struct pager *pager, struct pager_waiter *wai
                             .started_ns = nanoseconds(pager),
                             .key = {.fingerprint = page_table_fingerprint(&pager->table, entry),
                                     .database = (uint8_t)page_table_database(&pager->table, entry)},
-                            .name_only = name_only};
+                            .prefix = prefix};
     if (!hash_index_add(&pager->faults.index, &fault->link, store_position(pager->store, place))) {
         free(fault);
         return NULL;
@@ -187,7 +188,7 @@ static void mark_used(struct faults *faults, struct fault *fault) {
 enum pager_status fault_load(struct pager *pager, struct pager_key *key, bool install,
                              struct slice *value) {
     struct entry *entry = key_entry(pager, key);
-    struct fault *fault = find_or_start(pager, NULL, entry, false);
+    struct fault *fault = find_or_start(pager, NULL, entry, 0);
     if (!fault) return PAGER_NO_MEMORY;
     mark_used(&pager->faults, fault);
     if (fault->queued) start_queued(fault);
@@ -217,10 +218,10 @@ void pager_finish(struct pager *pager) {
 /* --- Reads that nobody waits for -------------------------------------------------------------- */
 
 enum pager_status fault_prepage(struct pager *pager, const struct entry *entry, size_t most_bytes) {
-    bool known = find(pager, entry->where, false);
+    bool known = find(pager, entry->where, 0);
     if (!known && pager->faults.bytes + store_place_size(entry->where) > most_bytes)
         return PAGER_FULL;
-    struct fault *fault = find_or_start(pager, &pager->faults.prepager, entry, false);
+    struct fault *fault = find_or_start(pager, &pager->faults.prepager, entry, 0);
     if (!fault) return PAGER_NO_MEMORY;
     if (!fault->prepage && !fault->read.pending) list_append(&pager->faults.prepaged, &fault->line);
     fault->prepage = true;
@@ -278,15 +279,15 @@ static const struct entry *paged_out_entry(const struct pager *pager, struct pag
 bool pager_available(struct pager *pager, struct pager_key *key) {
     const struct entry *entry = paged_out_entry(pager, key);
     if (LIKELY(!entry)) return true;
-    const struct fault *fault = find(pager, entry->where, false);
+    const struct fault *fault = find(pager, entry->where, 0);
     return fault && !fault->read.pending && !residency_clogged(pager);
 }
 
 /* NULL when out of memory. */
 static struct fault *request(struct pager *pager, struct pager_waiter *waiter,
-                             const struct entry *entry, bool name_only) {
+                             const struct entry *entry, size_t prefix) {
     struct hold *hold = malloc(sizeof *hold);
-    struct fault *fault = hold ? find_or_start(pager, waiter, entry, name_only) : NULL;
+    struct fault *fault = hold ? find_or_start(pager, waiter, entry, prefix) : NULL;
     if (!fault) {
         free(hold);
         return NULL;
@@ -301,22 +302,33 @@ static struct fault *request(struct pager *pager, struct pager_waiter *waiter,
 
 bool pager_request(struct pager *pager, struct pager_waiter *waiter, struct pager_key *key) {
     const struct entry *entry = paged_out_entry(pager, key);
-    return !entry || request(pager, waiter, entry, false);
+    return !entry || request(pager, waiter, entry, 0);
+}
+
+static size_t prefix_within(const struct entry *entry, size_t bytes) {
+    return bytes < store_place_size(entry->where) ? bytes : 0;
+}
+
+/* What to read if a prefix lacked the name: as much as the header says, or else all. */
+static size_t prefix_after(const struct entry *entry, const struct fault *fault) {
+    size_t needed = store_read_name_end(&fault->read);
+    return needed > fault->prefix ? prefix_within(entry, needed) : 0;
 }
 
 bool fault_request_name(struct pager *pager, struct pager_waiter *waiter,
                         const struct entry *entry) {
-    if (store_place_size(entry->where) > NAME_READ_BYTES) {
-        const struct fault *start = request(pager, waiter, entry, true);
-        /* If the name is too long for that, or in doubt, the whole record will tell. */
-        if (!start || start->read.pending || start->outcome == STORE_READ_OK) return start != NULL;
+    for (size_t prefix = prefix_within(entry, NAME_READ_BYTES);;) {
+        const struct fault *fault = request(pager, waiter, entry, prefix);
+        if (!fault || !prefix || fault->read.pending || fault->outcome == STORE_READ_OK)
+            return fault != NULL;
+        prefix = prefix_after(entry, fault);
     }
-    return request(pager, waiter, entry, false);
 }
 
 enum pager_status fault_name(struct pager *pager, struct entry *entry, struct slice *name) {
-    const struct fault *fault = find(pager, entry->where, true);
-    if (!fault || fault->outcome != STORE_READ_OK) fault = find(pager, entry->where, false);
+    const struct fault *fault = find(pager, entry->where, prefix_within(entry, NAME_READ_BYTES));
+    while (fault && fault->prefix && fault->outcome != STORE_READ_OK)
+        fault = find(pager, entry->where, prefix_after(entry, fault));
     assert(fault && !fault->read.pending);
     *name = fault->key.name;
     return status_of(fault, entry);

@@ -178,13 +178,18 @@ enum store_outcome store_read_check(struct store *store, const struct store_read
     return store_span_check(store, read, position, position, fingerprint, key, value);
 }
 
+size_t store_read_name_end(const struct store_read *read) {
+    struct record record;
+    if (read->error || read->length < RECORD_HEADER_BYTES || !record_decode(read->bytes, &record))
+        return 0;
+    return RECORD_HEADER_BYTES + record.key_length;
+}
+
 bool store_read_name(const struct store *store, const struct store_read *read,
                      struct fingerprint fingerprint, struct slice *key) {
-    struct record record;
-    if (read->error || read->length < RECORD_HEADER_BYTES || !record_decode(read->bytes, &record) ||
-        record.key_length > read->length - RECORD_HEADER_BYTES)
-        return false;
-    *key = (struct slice){read->bytes + RECORD_HEADER_BYTES, record.key_length};
+    size_t end = store_read_name_end(read);
+    if (!end || end > read->length) return false;
+    *key = (struct slice){read->bytes + RECORD_HEADER_BYTES, end - RECORD_HEADER_BYTES};
     return fingerprints_equal(fingerprint_of(&store->disk.secret, *key), fingerprint);
 }
 

@@ -213,6 +213,9 @@ enum store_outcome store_span_check(struct store *store, const struct store_read
 bool store_read_name(const struct store *store, const struct store_read *read,
                      struct fingerprint fingerprint, struct slice *key);
 
+/* How much of the record would hold the key, if its header can be believed. 0 if it cannot. */
+size_t store_read_name_end(const struct store_read *read);
+
 /* Frees the buffer of a read that is not pending. */
 void store_read_release(struct store_read *read);
 

@@ -115,10 +115,30 @@ TEST(reads_past_maxmemory_clients_are_refused) {
     process_finish(&server);
 }
 
+TEST(long_names_are_listed_without_reading_their_values) {
+    enum { NAME_BYTES = 3000, NAMES = 8 };
+    struct process server = process_new("--maxmemory-clients 2mb");
+    redisContext *redis = redis_connect(&server);
+    char name[NAME_BYTES + 1] = "";
+    for (unsigned i = 0; i < NAMES; i++) {
+        memset(name, 'a' + (int)i, NAME_BYTES);
+        redis_expect(redis, "1000001", "SETRANGE %s 1000000 x", name);
+        redis_expect(redis, "1", "PAGE OUT %s", name);
+    }
+    REQUIRE(redisAppendCommand(redis, "KEYS *") == REDIS_OK);
+    redisReply *reply = redis_reply(redis);
+    REQUIRE_THAT(reply->elements == NAMES, "%s", reply->str);
+    for (unsigned i = 0; i < NAMES; i++) assert_int_equal(reply->element[i]->len, NAME_BYTES);
+    freeReplyObject(reply);
+    redisFree(redis);
+    process_finish(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_completes_or_is_refused),
         cmocka_unit_test(reads_past_maxmemory_clients_are_refused),
+        cmocka_unit_test(long_names_are_listed_without_reading_their_values),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
