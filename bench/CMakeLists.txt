@@ -11,3 +11,9 @@ add_executable(framecache-sim
   sim/progress.c sim/replay.c sim/results.c sim/steps.c sim/survey.c)
 target_link_libraries(framecache-sim PRIVATE cli estimate policy trace Threads::Threads m)
 add_dependencies(programs framecache-sim)
+
+# The benchmark's client. `make bench` and the tests build it; it is not one of the programs.
+add_executable(framecache-drive
+  drive/main.c drive/options.c drive/run.c drive/traffic.c drive/wire.c
+  ${PROJECT_SOURCE_DIR}/clients/load/latency.c)
+target_link_libraries(framecache-drive PRIVATE cli m)
