@@ -10,9 +10,10 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Iterator, Optional
 
 RUN_TIMEOUT_SECONDS = 600
+START_TIMEOUT_SECONDS = 120
 
 
 @dataclass
@@ -20,6 +21,21 @@ class Server:
     name: str
     port: int
     process: "subprocess.Popen[bytes]"
+    core: int
+    directory: Path
+    started: float  # by time.monotonic()
+
+    def pin_threads(self) -> None:
+        """io_uring's workers do not inherit the core of the thread that they work for."""
+        for thread in os.listdir(f"/proc/{self.process.pid}/task"):
+            with contextlib.suppress(OSError):  # it has ended, or an old kernel will not move it
+                os.sched_setaffinity(int(thread), {self.core})
+
+    def stop(self) -> None:
+        """Lets it save what it holds."""
+        self.process.terminate()
+        if self.process.wait(RUN_TIMEOUT_SECONDS):
+            sys.exit(f"{self.name} did not stop cleanly")
 
     def cpu_seconds(self) -> float:
         """User and system time of all its threads."""
@@ -46,25 +62,36 @@ def free_port() -> int:
 
 
 def wait_until_listening(server: Server, log: Path) -> None:
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + START_TIMEOUT_SECONDS
     while server.process.poll() is None and time.monotonic() < deadline:
         with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", server.port)):
             return
-        time.sleep(0.05)
+        time.sleep(0.002)
     sys.exit(f"{server.name} did not start:\n{log.read_text()}")
 
 
+def spell_out(command: list[str], port: int, directory: Path) -> list[str]:
+    """Fills in {port} and {dir}. A command without {port} must take --bind and --port."""
+    if not any("{port}" in word for word in command):
+        command = [*command, "--bind", "127.0.0.1", "--port", "{port}"]
+    return [word.replace("{port}", str(port)).replace("{dir}", str(directory)) for word in command]
+
+
 @contextlib.contextmanager
-def running(name: str, command: list[str], core: int) -> Iterator[Server]:
+def running(name: str, command: list[str], core: int,
+            directory: Optional[Path] = None) -> Iterator[Server]:
+    """It works in `directory`, or else in a temporary one."""
     port = free_port()
-    with tempfile.TemporaryDirectory(prefix="framecache-bench-") as directory:
-        log = Path(directory, "log")
+    with tempfile.TemporaryDirectory(prefix="framecache-bench-") as temporary:
+        log = Path(temporary, "log")
+        directory = directory or Path(temporary)
+        started = time.monotonic()
         with log.open("wb") as output:
             process = subprocess.Popen(
-                ["taskset", "-c", str(core), *command, "--bind", "127.0.0.1", "--port", str(port)],
-                cwd=directory, stdout=output, stderr=output)
+                ["taskset", "-c", str(core), *spell_out(command, port, directory)],
+                cwd=directory, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         try:
-            server = Server(name, port, process)
+            server = Server(name, port, process, core, directory, started)
             wait_until_listening(server, log)
             yield server
         finally:
