@@ -76,7 +76,8 @@ soak-mixed:
 
 bench: all
 	@scripts/need-packages bench
-	python3 bench/versus.py $(BUILD)/framecache-server $(ARGS)
+	@cmake --build $(BUILD) -j $(JOBS) --target framecache-drive
+	/usr/bin/python3 -B bench/versus.py $(BUILD)/framecache-server $(ARGS)
 
 lint-tools:
 	@scripts/need-packages build test clients lint

@@ -1,132 +1,145 @@
 #!/usr/bin/env python3
-"""Measures framecache beside redis-server, in requests per second of server CPU.
+"""Measures framecache beside Redis, memcached and other servers, and judges it by its targets.
 
-The servers are pinned to one core and redis-benchmark to another. Runs alternate between the
-servers, so that a noisy moment falls on all, and the table gives medians. A client on one core
-saturates before a fast server does, which is why CPU time, not wall time, is the measure.
+The servers are pinned to one core and their client to another. Runs alternate between the servers,
+so that a noisy moment falls on all, and the tables give medians. A client on one core saturates
+before a fast server does, which is why requests are counted per second of the server's CPU time as
+well as per second. The exit status is 1 if something failed to run; a missed target is no failure.
 """
 
 import argparse
-import contextlib
+import os
 import shlex
-import shutil
-import statistics
-import subprocess
+import signal
 import sys
+import tempfile
 import time
-from dataclasses import dataclass
+import traceback
 from pathlib import Path
 
-from servers import RUN_TIMEOUT_SECONDS, Server, running, two_cores
+from harness import contenders, machine, plots, report
+from harness.clients import Load
+from harness.figures import Table
+from harness.lab import Lab, Row, noting_failure
+from rows import ROWS
+from servers import two_cores
 
-COMMANDS = ("GET", "SET")
-
-
-@dataclass
-class Workload:
-    keys: int
-    value_bytes: int
-    connections: int
-    pipeline: int
-    requests: int
+SHORTEST_RUN_SECONDS = 0.2
+BUILT_IN_NAMES = ("framecache", "baseline", "redis", "memcached", "fio")
 
 
-@dataclass
-class Sample:
-    cpu_ns: float  # for each request
-    per_second: float
+def positive_integer(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError
+    return int(text)
 
 
-Samples = dict[tuple[str, str], list[Sample]]  # by command and server
+def positive_number(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise ValueError
+    return float(text)
 
 
-def fill(server: Server, workload: Workload) -> None:
-    """Stores every key that redis-benchmark can ask for, so that each GET is a hit."""
-    value = b"$%d\r\n%s\r\n" % (workload.value_bytes, b"x" * workload.value_bytes)
-    server.cli("--pipe", data=b"".join(b"*3\r\n$3\r\nSET\r\n$16\r\nkey:%012d\r\n%s" % (key, value)
-                                       for key in range(workload.keys)))
-
-
-def check_all_hit(server: Server, workload: Workload) -> None:
-    if int(server.cli("DBSIZE")) != workload.keys or int(server.info("keyspace_misses")):
-        sys.exit(f"{server.name} did not keep every key, so the comparison would be unfair")
-
-
-def measure(server: Server, command: str, workload: Workload, core: int) -> Sample:
-    cpu, start = server.cpu_seconds(), time.monotonic()
-    subprocess.run(["taskset", "-c", str(core), "redis-benchmark", "-q", "-p", str(server.port),
-                    "-t", command, "-n", str(workload.requests), "-r", str(workload.keys),
-                    "-d", str(workload.value_bytes), "-c", str(workload.connections),
-                    "-P", str(workload.pipeline)],
-                   check=True, stdout=subprocess.DEVNULL, timeout=RUN_TIMEOUT_SECONDS)
-    return Sample((server.cpu_seconds() - cpu) * 1e9 / workload.requests,
-                  workload.requests / (time.monotonic() - start))
-
-
-def print_table(servers: list[Server], samples: Samples) -> None:
-    print(f"\n{'':4}{'server':12}{'CPU ns/request':>16}{'(least-most)':>14}"
-          f"{'per CPU second':>16}{'per second':>12}{'vs redis':>10}")
-    for command in COMMANDS:
-        peer = statistics.median(sample.cpu_ns for sample in samples[command, servers[0].name])
-        for server in servers:
-            runs = samples[command, server.name]
-            costs = [sample.cpu_ns for sample in runs]
-            cost = max(statistics.median(costs), 1)
-            rate = statistics.median(sample.per_second for sample in runs)
-            spread = f"({min(costs):.0f}-{max(costs):.0f})"
-            print(f"{command:4}{server.name:12}{cost:16.0f}{spread:>14}"
-                  f"{1e9 / cost:16,.0f}{rate:12,.0f}{peer / cost:9.2f}x")
-    print("\nRSS: " + ", ".join(f"{server.name} {server.rss_bytes() / 1e6:.0f} MB"
-                                for server in servers))
+def chosen_rows(text: str) -> list[Row]:
+    names = text.split(",")
+    if unknown := set(names) - {row.name for row in ROWS}:
+        raise argparse.ArgumentTypeError(f"there is no row '{unknown.pop()}'")
+    return [row for row in ROWS if row.name in names]
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__,
-                                     formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    parser.add_argument("server", type=Path, help="the framecache-server to measure")
-    parser.add_argument("--keys", type=int, default=1_000_000, help="distinct keys")
-    parser.add_argument("--value-bytes", type=int, default=100, help="size of each value")
-    parser.add_argument("--connections", type=int, default=50, help="client connections")
-    parser.add_argument("--pipeline", type=int, default=32, help="requests in each batch")
-    parser.add_argument("--requests", type=int, default=3_000_000, help="requests in each run")
-    parser.add_argument("--runs", type=int, default=5, help="runs of each command on each server")
-    parser.add_argument("--flags", default="--maxdisk 0", help="more flags for framecache-server")
-    parser.add_argument("--also", nargs=2, action="append", default=[], metavar=("NAME", "COMMAND"),
-                        help="another server, which must take --bind and --port")
-    return parser.parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("server", type=Path, help="the framecache-server to measure")
+    add("--only", type=chosen_rows, default=ROWS, metavar="ROW,...",
+        help="some of " + ", ".join(row.name for row in ROWS))
+    add("--baseline", type=Path, metavar="PATH", help="a second framecache-server, for every row")
+    add("--also", nargs=2, action="append", default=[], metavar=("NAME", "COMMAND"),
+        help="another Redis-protocol server, for the rows in RAM. {port} and {dir} are filled in; "
+        "without {port}, --bind and --port are added. The name pogocache has targets")
+    add("--flags", default="", help="more flags for framecache-server, which override a row's own")
+    for flag, default, meaning in (
+            ("keys", 1_000_000, "distinct keys"), ("value-bytes", 100, "size of each value"),
+            ("connections", 50, "client connections"), ("pipeline", 32, "requests in each batch"),
+            ("runs", 5, "runs of each case on each server; slow cases have at most 3"),
+            ("rate", 50_000, "requests a second in the row tail")):
+        add("--" + flag, type=positive_integer, default=default, metavar="N",
+            help=f"{meaning} (default: {default})")
+    add("--seconds", type=positive_number, default=1, help="length of a run (default: 1)")
+    add("--requests", type=positive_integer, default=0, metavar="N",
+        help="end runs of the usual pipelined traffic by this count instead")
+    add("--scale", type=positive_number, default=1,
+        help="multiplies keys, data and run lengths; 0.02 with --runs 1 makes a quick trial")
+    add("--dir", type=Path, help="where stores go, on a real disk (default: beside the server)")
+    add("--out", type=Path, metavar="DIR",
+        help="where the JSON and the plots go (default: bench-results beside the server)")
+    add("--driver", type=Path, metavar="PATH", help="framecache-drive (default: beside the server)")
+    arguments = parser.parse_args()
+
+    build = arguments.server.resolve().parent
+    arguments.dir = arguments.dir or build
+    arguments.out = arguments.out or build / "bench-results"
+    arguments.driver = arguments.driver or build / "framecache-drive"
+    for program in (arguments.server, arguments.baseline, arguments.driver):
+        if program and not (program.is_file() and os.access(program, os.X_OK)):
+            parser.error(f"{program} is not a program; `make bench` builds what is needed")
+    names = [*BUILT_IN_NAMES, *(name for name, _ in arguments.also)]
+    if len(set(names)) < len(names) or not all(command.strip() for _, command in arguments.also):
+        parser.error("each --also needs a command, and a name that no other server has")
+    return arguments
+
+
+def set_up(arguments: argparse.Namespace, directory: Path) -> Lab:
+    server_core, client_core = two_cores()
+    os.sched_setaffinity(0, {client_core})
+    seconds = max(arguments.seconds * arguments.scale, min(arguments.seconds, SHORTEST_RUN_SECONDS))
+    load = Load(max(1, round(arguments.keys * arguments.scale)), str(arguments.value_bytes),
+                arguments.connections, arguments.pipeline)
+    builds = {"framecache": arguments.server, "baseline": arguments.baseline}
+    return Lab(builds={name: path.resolve() for name, path in builds.items() if path},
+               flags=shlex.split(arguments.flags),
+               others=[contenders.other(*named) for named in arguments.also],
+               driver=arguments.driver.resolve(), directory=directory, core=server_core,
+               load=load.times(arguments.requests) if arguments.requests else load.lasting(seconds),
+               scale=arguments.scale, seconds=seconds, runs=arguments.runs, rate=arguments.rate)
+
+
+def run_row(row: Row, lab: Lab, out: Path) -> Table:
+    """Whatever goes wrong, the other rows still run, and this one keeps what it has measured."""
+    table, start = Table(), time.monotonic()
+    try:
+        with noting_failure(table, row.name):
+            row.run(lab, table)
+        if table.measures():
+            plots.plot(row, table, out / f"{row.name}.svg")
+    except Exception as error:
+        traceback.print_exc()
+        table.failures.append(f"{row.name}: {error!r}")
+    print(f"{row.name} took {time.monotonic() - start:.0f} s", file=sys.stderr)
+    return table
 
 
 def main() -> None:
     arguments = parse_arguments()
-    workload = Workload(arguments.keys, arguments.value_bytes, arguments.connections,
-                        arguments.pipeline, arguments.requests)
-    for program in ("redis-server", "redis-benchmark", "redis-cli", "taskset"):
-        if not shutil.which(program):
-            sys.exit(f"the benchmark needs {program}")
-    server_core, client_core = two_cores()
-
-    redis = ["redis-server", "--save", "", "--appendonly", "no"]
-    framecache = [str(arguments.server.resolve()), "--stats-port", "0", *arguments.flags.split()]
-    commands = [("redis", redis), ("framecache", framecache),
-                *((name, shlex.split(command)) for name, command in arguments.also)]
-    with contextlib.ExitStack() as stack:
-        servers = [stack.enter_context(running(*named, server_core)) for named in commands]
-        print(f"{workload.keys:,} keys of {workload.value_bytes} B, {workload.connections} "
-              f"connections, pipeline {workload.pipeline}, {arguments.runs} runs of "
-              f"{workload.requests:,}; redis {servers[0].info('redis_version')}, "
-              f"framecache {arguments.flags}", flush=True)
-        for server in servers:
-            fill(server, workload)
-        samples: Samples = {}
-        for _ in range(arguments.runs):
-            for command in COMMANDS:
-                for server in servers:
-                    sample = measure(server, command, workload, client_core)
-                    samples.setdefault((command, server.name), []).append(sample)
-        for server in servers:
-            check_all_hit(server, workload)
-        print_table(servers, samples)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that servers and stores go too
+    arguments.dir.mkdir(parents=True, exist_ok=True)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    tables: report.Tables = {}
+    with tempfile.TemporaryDirectory(prefix="bench-stores-", dir=arguments.dir) as directory:
+        lab = set_up(arguments, Path(directory).resolve())
+        description, builds = machine.describe(lab), list(lab.builds)
+        report.print_machine(description)
+        for row in arguments.only:
+            tables[row.name] = run_row(row, lab, arguments.out)
+            report.print_table(row, tables[row.name])
+            report.write_json(arguments.out / "results.json", description, ROWS, tables, builds)
+    report.print_targets(ROWS, tables, builds)
+    print(f"\nEvery run's figures and the plots are in {arguments.out}.")
+    sys.exit(1 if any(table.failures for table in tables.values()) else 0)
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit("interrupted")

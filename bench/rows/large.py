@@ -1,0 +1,58 @@
+"""Large values, in fresh memory and in memory that mixed sizes have churned."""
+
+from harness.clients import Load
+from harness.contenders import MIB
+from harness.figures import PER_CPU_SECOND, PER_SECOND, Table, Target, over_peer
+from harness.lab import COMMANDS, Lab, Row, interleave, noting_failure
+
+SIZES = {"16 KB": (16 << 10, 8), "1 MB": (MIB, 1)}  # bytes, and the pipeline
+STATES = ("fresh", "churned")
+BYTES_OF_EACH = 128 * MIB
+CHURN_SIZES = f"16-{64 << 10}"
+CHURN_WRITES = 600_000
+
+
+def loads_of(lab: Lab) -> dict[str, Load]:
+    """Each size has keys of its own."""
+    loads, first_key = {}, 0
+    for name, (size, pipeline) in SIZES.items():
+        loads[name] = Load(lab.scaled(BYTES_OF_EACH // size), str(size), lab.load.connections,
+                           pipeline, first_key).lasting(lab.seconds / 2)
+        first_key += loads[name].keys
+    return loads
+
+
+def run(lab: Lab, table: Table) -> None:
+    loads = loads_of(lab)
+    churn = Load(4 * sum(load.keys for load in loads.values()), CHURN_SIZES, 8, 16, writes=100,
+                 requests=lab.scaled(CHURN_WRITES))
+    table.method = (
+        ", and ".join(f"{load.keys:,} keys of {name} in pipelines of {load.pipeline}"
+                      for name, load in loads.items()) +
+        f"; {lab.load.connections} connections, no disk. The churn is {churn.requests:,} writes of "
+        f"16 B to 64 KB over {churn.keys:,} keys, the large ones among them, which are then "
+        f"written again into the gaps.")
+    # Little more than the data, so that the large values cannot all go to untouched frames.
+    memory = 32 * MIB + lab.scaled(5 * BYTES_OF_EACH)
+    with lab.filled(table, lab.everyone(memory), *loads.values()) as servers:
+        def measure(state: str) -> None:
+            interleave(table, lab.slow_runs, [
+                trial for name, load in loads.items()
+                for trial in lab.gets_and_sets(servers, load, f" {name}, {state}")])
+
+        measure("fresh")
+        churned = []
+        for server in servers:
+            with noting_failure(table, f"churn, {server.name}"):
+                for load in (churn, *(load.filling() for load in loads.values())):
+                    lab.prepare(server, load)
+                churned.append(server)
+        servers = churned
+        measure("churned")
+
+
+ROW = Row("large", "Large values", run, [
+    Target(f"{command}s of {size} per CPU second, {state}, over Redis's",
+           over_peer("redis", f"{command} {size}, {state}"), "above", 1)
+    for state in STATES for size in SIZES for command in COMMANDS
+], [PER_CPU_SECOND, PER_SECOND])
