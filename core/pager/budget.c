@@ -173,10 +173,6 @@ bool budget_adopt(struct pager *pager, const struct pager_options *options,
     return true;
 }
 
-bool pager_shrinking(const struct pager *pager) {
-    return pager->shrinking && !(pager->store && store_failing(pager->store));
-}
-
 static bool evacuate(struct pager *pager, uint32_t id) {
     struct object *object = object_at(&pager->pool, id);
     struct allocation allocation = object_allocation(&pager->pool, object);

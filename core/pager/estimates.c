@@ -11,6 +11,11 @@ bool estimates_configure(struct pager *pager) {
                               pager->policy);
 }
 
+void estimates_configure_or_warn(struct pager *pager) {
+    if (!estimates_configure(pager))
+        report(&pager->options.reporter, REPORT_WARNING, "there is no memory for the shadows");
+}
+
 void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use_kind kind,
                             size_t value_length) {
     const struct entry *entry = key_entry(pager, key);

@@ -79,16 +79,11 @@ static void check(struct fault *fault) {
         fault->outcome = STORE_READ_FAILED;
 }
 
-static uint64_t nanoseconds(const struct pager *pager) {
-    return pager->options.nanoseconds ? pager->options.nanoseconds()
-                                      : pager->now.steady_ms * 1000000;
-}
-
 static void complete(struct fault *fault) {
     check(fault);
     if (!fault->prefix)
         distribution_add(&fault->pager->fault_latencies,
-                         nanoseconds(fault->pager) - fault->started_ns, 1);
+                         pager_nanoseconds(fault->pager) - fault->started_ns, 1);
 }
 
 /* Tells those who have been waiting. It may free the fault. */
@@ -144,7 +139,7 @@ static struct fault *find_or_start(struct pager *pager, struct pager_waiter *wai
     if (!fault) return NULL;
     *fault = (struct fault){.pager = pager,
                             .place = place,
-                            .started_ns = nanoseconds(pager),
+                            .started_ns = pager_nanoseconds(pager),
                             .key = {.fingerprint = page_table_fingerprint(&pager->table, entry),
                                     .database = (uint8_t)page_table_database(&pager->table, entry)},
                             .prefix = prefix};

@@ -160,6 +160,27 @@ void shares_update(struct pager *pager, int incoming);
 /* The most frames that a database may hold once it has taken `extra` more. */
 uint64_t shares_allowance(struct pager *pager, unsigned database, uint64_t extra);
 
+/* Says which database the policy's next fault is for. */
+void shares_expect(struct pager *pager, unsigned database);
+
+/* The policy that runs a database's frames, and a victim from them or POLICY_NONE. */
+const struct policy *shares_policy_of(const struct pager *pager, unsigned database);
+uint32_t shares_evict(struct pager *pager, unsigned database);
+
+/* --- handover.c: changing the policy ---------------------------------------------------------- */
+
+/* The first makes a policy as shares_create_policy() does, and changes nothing. The second starts
+ * to hand the objects over to it; no other handover may be under way. */
+struct policy *handover_prepare(struct pager *pager, const struct pager_options *options);
+void handover_begin(struct pager *pager, struct policy *pair);
+
+bool handover_under_way(const struct pager *pager);
+
+/* The policy that the options name: the pager's, or else the one that it is handing over to. */
+struct policy *handover_newest(const struct pager *pager);
+
+bool handover_work(struct pager *pager);
+
 /* --- resident_set.c, warm_start.c: coming back warm ------------------------------------------- */
 
 bool resident_set_has(const struct region *filter, uint64_t identity);
@@ -236,6 +257,7 @@ bool expiry_work(struct pager *pager);
 
 /* Tells the forecast of the pager's options and policy. False when out of memory. */
 bool estimates_configure(struct pager *pager);
+void estimates_configure_or_warn(struct pager *pager);
 
 /* estimates_note(), for a reference that the forecast wants. */
 void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use_kind kind,

@@ -120,6 +120,7 @@ void pager_tick(struct pager *pager) {
 
 bool pager_work(struct pager *pager) {
     bool more = expiry_work(pager);
+    more |= handover_work(pager);
     more |= budget_fit(pager);
     if (!pager->store) return more;
     more |= fault_work(pager);

@@ -49,7 +49,7 @@ struct pager_options {
     uint64_t thrashing_reads;  /* in flight while it thrashes; 0: reads never wait for a turn */
     uint64_t estimate_seconds; /* the window of the curve and the shadows */
     bool shadows;
-    uint64_t (*nanoseconds)(void); /* a steady clock that times faults, or NULL */
+    uint64_t (*nanoseconds)(void); /* a steady clock that times faults and slices, or NULL */
     struct io *io;                 /* NULL: no disk, and victims are discarded */
     struct store_options store;    /* its secret is used without a disk too */
     struct reporter reporter;
@@ -82,13 +82,13 @@ struct pager *pager_open(const struct pager_options *options, struct pager_time 
                          struct failure *failure);
 
 /* Takes from `options` all but the frames, their size, the disk and the hooks. No key that could be
- * kept is lost, and on failure nothing changes. A new policy is handed every resident object at
- * once; the pool shrinks in the background. */
+ * kept is lost, and on failure nothing changes. The pool shrinks, and a new policy is handed the
+ * resident objects, in the background. */
 bool pager_reconfigure(struct pager *pager, const struct pager_options *options,
                        struct failure *failure);
 
-/* Whether the pool is still on its way down to the memory limit. */
-bool pager_shrinking(const struct pager *pager);
+/* Whether either of those is still under way. */
+bool pager_reconfiguring(const struct pager *pager);
 
 /* Blocks until every key is on stable storage, and records the resident set. False if the disk
  * fails. */

@@ -5,7 +5,6 @@
  *
  * Victims and free frames together are the reserve. Without a disk a victim is deleted at once. */
 #include "core/pager/internal.h"
-#include "core/policy/partition.h"
 
 enum {
     DROP_BATCH = 16,
@@ -169,9 +168,8 @@ bool residency_evict_one(struct pager *pager) {
 static void evict_for(struct pager *pager, unsigned database, uint64_t extra) {
     if (UNLIKELY(pager->options.allocation != ALLOCATE_GLOBAL) && may_evict(pager)) {
         uint64_t allowance = shares_allowance(pager, database, extra);
-        const struct policy *part = partition_part(pager->policy, database);
-        while (part->used + extra > allowance &&
-               evict(pager, partition_evict(pager->policy, database)))
+        const struct policy *part = shares_policy_of(pager, database);
+        while (part->used + extra > allowance && evict(pager, shares_evict(pager, database)))
             continue;
     }
     uint64_t most = max_u64(pager->policy->capacity, pager->policy->used);
@@ -255,8 +253,7 @@ static struct object *allocate(struct pager *pager, const struct object *header,
 }
 
 static bool announce(struct pager *pager, unsigned database, uint64_t identity) {
-    if (UNLIKELY(pager->options.allocation != ALLOCATE_GLOBAL))
-        partition_expect(pager->policy, database);
+    shares_expect(pager, database);
     pager->resident_set.arrivals++;
     return policy_fault(pager->policy, identity);
 }
@@ -272,6 +269,7 @@ static inline enum pager_status create(struct pager *pager, const struct pager_k
 
     struct object *object =
         allocate(pager, &(struct object){.database = key->database & 15U}, frames);
+    object_set(object, OBJECT_ERA, pager->era);
     if (established)
         policy_adopt(pager->policy, object_id(&pager->pool, object), frames, true);
     else
@@ -327,6 +325,7 @@ struct object *residency_resize(struct pager *pager, struct object *object, uint
 bool residency_readmit(struct pager *pager, struct object *object, uint64_t identity) {
     if (!announce(pager, object->database, identity)) return false;
     leave_reserve(pager, object);
+    object_set(object, OBJECT_ERA, pager->era);
     evict_for(pager, object->database, object->node.size);
     policy_insert(pager->policy, object_id(&pager->pool, object), object->node.size);
     return true;

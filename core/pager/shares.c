@@ -24,12 +24,16 @@ struct policy *shares_create_policy(struct pager *pager, const struct pager_opti
         options->policy, &options->policy_options, &pager->host, 0);
 }
 
+static double *shares_of(const struct pager *pager) {
+    return partition_shares(handover_newest(pager));
+}
+
 static bool is_member(const struct pager *pager, unsigned database) {
     return pager->shares.members >> database & 1;
 }
 
 static void divide(struct pager *pager, bool by_bytes) {
-    double *shares = partition_shares(pager->policy), weights[DATABASE_COUNT], total = 0, spare = 1;
+    double *shares = shares_of(pager), weights[DATABASE_COUNT], total = 0, spare = 1;
     for (unsigned i = 0; i < DATABASE_COUNT; i++) {
         weights[i] = !is_member(pager, i) ? 0 : by_bytes ? (double)pager->tenants[i].bytes + 1 : 1;
         total += weights[i];
@@ -68,14 +72,14 @@ static double frequency(const struct pager *pager, unsigned database) {
 }
 
 static double unused_share(struct pager *pager, unsigned database) {
-    return partition_shares(pager->policy)[database] -
+    return shares_of(pager)[database] -
            (double)pager->tenants[database].frames / (double)pager->policy->capacity;
 }
 
 /* What `giver` can spare for `taker`. When both fault often there are too few frames for either,
  * and neither is left with less than an equal share for the other's sake. */
 static double gift(struct pager *pager, unsigned giver, unsigned taker) {
-    const double *shares = partition_shares(pager->policy);
+    const double *shares = shares_of(pager);
     double equal = 1.0 / __builtin_popcount(pager->shares.members), least = LEAST_SHARE;
     double most = STEP, unused = unused_share(pager, giver);
     if (frequency(pager, giver) < LOW_FREQUENCY) {
@@ -88,7 +92,7 @@ static double gift(struct pager *pager, unsigned giver, unsigned taker) {
 }
 
 static void follow_faults(struct pager *pager) {
-    double *shares = partition_shares(pager->policy);
+    double *shares = shares_of(pager);
     for (unsigned taker = 0; taker < DATABASE_COUNT; taker++) {
         if (!is_member(pager, taker) || frequency(pager, taker) <= HIGH_FREQUENCY) continue;
         for (unsigned giver = 0; giver < DATABASE_COUNT && unused_share(pager, taker) < STEP;
@@ -119,9 +123,25 @@ void shares_update(struct pager *pager, int incoming) {
 }
 
 uint64_t shares_allowance(struct pager *pager, unsigned database, uint64_t extra) {
-    const struct policy *part = partition_part(pager->policy, database);
+    const struct policy *part = shares_policy_of(pager, database);
     if (!policy_overflows(part, extra)) return part->capacity;
     shares_update(pager, (int)database);
-    part = partition_part(pager->policy, database);
+    part = shares_policy_of(pager, database);
     return max_u64(part->capacity, excess_u64(part->used, extra));
+}
+
+void shares_expect(struct pager *pager, unsigned database) {
+    if (UNLIKELY(pager->options.allocation != ALLOCATE_GLOBAL))
+        partition_expect(handover_newest(pager), database);
+}
+
+const struct policy *shares_policy_of(const struct pager *pager, unsigned database) {
+    if (pager->options.allocation == ALLOCATE_GLOBAL) return pager->policy;
+    return partition_part(handover_newest(pager), database);
+}
+
+uint32_t shares_evict(struct pager *pager, unsigned database) {
+    uint32_t id = partition_evict(handover_newest(pager), database);
+    if (id != POLICY_NONE && handover_under_way(pager)) policy_discount(pager->policy, id);
+    return id;
 }

@@ -76,6 +76,7 @@ struct pager {
     uint64_t reserve; /* frames in the pool beyond the policy's capacity */
     struct victims clean_victims, dirty_victims;
     bool refilling;
+    bool era;       /* flips when the policy is replaced */
     bool half_done; /* a command has made some of its writes, and must make the others */
 
     uint64_t dirty_frames, dirty_charge;
@@ -108,6 +109,17 @@ struct pager {
     struct pager_references snapshots[MINUTE_SNAPSHOTS]; /* at the start of each second */
     uint64_t snapshot_second;
 };
+
+static inline uint64_t pager_nanoseconds(const struct pager *pager) {
+    return pager->options.nanoseconds ? pager->options.nanoseconds()
+                                      : pager->now.steady_ms * 1000000;
+}
+
+/* For background work whose steps vary too much for their number to bound its time. */
+static inline uint64_t slice_deadline(const struct pager *pager) {
+    enum { SLICE_NS = 40000 };
+    return pager_nanoseconds(pager) + SLICE_NS;
+}
 
 /* A key's identity for the policy and the estimators. */
 static inline uint64_t key_identity(unsigned database, struct fingerprint fingerprint) {

@@ -1,6 +1,5 @@
 /* What the pager reports of itself. */
 #include "core/pager/internal.h"
-#include "core/policy/partition.h"
 
 static struct pager_references all_references(const struct pager *pager) {
     struct pager_references all = {0};
@@ -77,14 +76,13 @@ struct pager_database_stats pager_database_stats(const struct pager *pager, unsi
                      ? table->expiry_sum / (double)table->expiring - (double)pager->now.unix_ms
                      : 0;
     const struct tenant *tenant = &pager->tenants[database];
-    bool global = pager->options.allocation == ALLOCATE_GLOBAL;
     return (struct pager_database_stats){
         .keys = table->keys,
         .expiring = table->expiring,
         .average_ttl_ms = ttl > 0 ? (uint64_t)ttl : 0,
         .bytes = tenant->bytes,
         .frames = tenant->frames,
-        .share = (global ? pager->policy : partition_part(pager->policy, database))->capacity,
+        .share = shares_policy_of(pager, database)->capacity,
         .references = tenant->references,
         .thrashing = pager->thrashing.databases >> database & 1,
     };

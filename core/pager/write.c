@@ -1,6 +1,5 @@
 /* Writing and deleting keys. */
 #include "core/pager/internal.h"
-#include "core/policy/partition.h"
 
 /* --- Writing ---------------------------------------------------------------------------------- */
 
@@ -99,7 +98,7 @@ enum pager_status pager_set(struct pager *pager, struct pager_key *key, struct s
 }
 
 static bool reserve_in_policy(struct pager *pager, unsigned database, size_t count) {
-    if (pager->options.allocation != ALLOCATE_GLOBAL) partition_expect(pager->policy, database);
+    shares_expect(pager, database);
     return policy_reserve(pager->policy, count);
 }
 

@@ -16,6 +16,7 @@ static struct partition *partition_of(struct policy *policy) {
 
 static struct policy *part_at(struct policy *policy, unsigned index) {
     struct policy *part = partition_of(policy)->parts[index];
+    part->hurried = policy->hurried;
     part->capacity =
         (uint64_t)((double)policy->capacity * partition_of(policy)->shares[index] + 1e-6);
     return part;

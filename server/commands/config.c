@@ -124,8 +124,8 @@ static bool change_all(struct call *call) {
 void command_config_set(struct call *call) {
     bool applied = call->client->resuming && !call->atomic;
     if (!applied && !change_all(call)) return;
-    /* OK means that the memory has been given back, which takes other clients' turns too. */
-    call->again = !call->atomic && pager_shrinking(call->pager);
+    /* OK means that the memory is given back and the policy is in charge. Others run meanwhile. */
+    call->again = !call->atomic && pager_reconfiguring(call->pager);
     if (!call->again) reply_ok(call->reply);
 }
 

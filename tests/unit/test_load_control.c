@@ -61,11 +61,49 @@ TEST(global_lets_a_flood_through_and_the_allocation_can_change_with_no_loss) {
 
     rig.options.allocation = ALLOCATE_EQUAL;
     REQUIRE(pager_reconfigure(rig.pager, &rig.options, &rig.failure));
+    rig_settle(&rig);
     assert_int_equal(stats_of(&rig, 1).frames, FRAMES);
     (void)read_all(&rig, 0, 1500);
     (void)read_all(&rig, 1, 2 * FRAMES);
     REQUIRE(stats_of(&rig, 0).frames == 1500 && stats_of(&rig, 1).frames == FRAMES / 2);
     REQUIRE(rig_stats(&rig).keys == 1500 + 2 * FRAMES);
+    rig_release(&rig);
+}
+
+TEST(a_new_policy_takes_over_in_slices_and_inherits_the_order) {
+    struct rig rig;
+    start(&rig, "lru", ALLOCATE_GLOBAL, 0);
+    (void)read_all(&rig, 0, FRAMES);
+    (void)read_all(&rig, 0, FRAMES / 2);
+    rig.options.policy = policy_find(slice_of("fifo"));
+    REQUIRE(pager_reconfigure(rig.pager, &rig.options, &rig.failure));
+    unsigned turns = 0;
+    while (pager_reconfiguring(rig.pager)) turns += rig_turn(&rig);
+    REQUIRE(turns >= 10 && rig_stats(&rig).keys == FRAMES);
+    (void)read_all(&rig, 1, FRAMES / 2);
+    assert_int_equal(read_all(&rig, 0, FRAMES / 2), FRAMES / 2);
+    rig_release(&rig);
+}
+
+TEST(traffic_and_further_changes_go_on_while_any_policy_hands_over) {
+    struct rig rig;
+    uint64_t random = 1;
+    start(&rig, "lru", ALLOCATE_GLOBAL, 0);
+    (void)read_all(&rig, 0, FRAMES);
+    for (size_t i = 0; policy_at(i); i++) {
+        rig.options.policy = policy_at(i);
+        rig.options.allocation = i % 3 == 1 ? ALLOCATE_EQUAL : ALLOCATE_GLOBAL;
+        REQUIRE(pager_reconfigure(rig.pager, &rig.options, &rig.failure));
+        for (unsigned turn = 0; turn < (i % 2 ? 3 : 20); turn++) {
+            for (unsigned j = 0; j < 200; j++)
+                (void)read_key(&rig, j % 2, random_below(&random, FRAMES));
+            REQUIRE(rig_set(&rig, "resized", 1 + random_below(&random, 2000), 1) == PAGER_OK);
+            const char *broken = pager_check(rig.pager);
+            REQUIRE_THAT(!broken, "%s: %s", policy_at(i)->name, broken);
+            (void)rig_turn(&rig);
+        }
+        REQUIRE(rig_stats(&rig).frames_used > FRAMES - 10);
+    }
     rig_release(&rig);
 }
 
@@ -228,6 +266,8 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(equal_shares_keep_a_flood_to_its_own_database_under_every_policy),
         cmocka_unit_test(global_lets_a_flood_through_and_the_allocation_can_change_with_no_loss),
+        cmocka_unit_test(a_new_policy_takes_over_in_slices_and_inherits_the_order),
+        cmocka_unit_test(traffic_and_further_changes_go_on_while_any_policy_hands_over),
         cmocka_unit_test(proportional_shares_follow_the_stored_bytes_down_to_a_minimum),
         cmocka_unit_test(an_object_larger_than_its_share_is_still_kept),
         cmocka_unit_test(pff_moves_frames_to_the_database_that_faults_and_back_again),
