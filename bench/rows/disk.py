@@ -44,8 +44,8 @@ def measure(lab: Lab, server: Server, load: Load, chore: Callable[[], None]) -> 
 
 
 def fio(lab: Lab, directory: Path, size: int, *flags: str) -> str:
-    with Client(["taskset", "-c", str(lab.core), "fio", "--name=limit", "--filename=fio",
-                 "--directory=" + str(directory).replace(":", r"\:"), f"--size={size}",
+    with Client(["taskset", "-c", str(lab.core), "fio", "--name=limit",
+                 "--filename=" + str(directory / "fio").replace(":", r"\:"), f"--size={size}",
                  "--direct=1", "--output-format=json", *flags]) as client:
         return client.output()
 
