@@ -13,6 +13,8 @@
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* For the rare part of a function, so that the usual part is small enough to be inlined. */
+#define NOINLINE __attribute__((noinline))
 
 static inline void prefetch(const void *address) {
     __builtin_prefetch(address);

@@ -120,8 +120,7 @@ void forecast_note(struct forecast *forecast, const struct use *use) {
 }
 
 void forecast_set_expiry(struct forecast *forecast, uint64_t key, int64_t expiry) {
-    struct interval *interval = reuse_find(&forecast->reuse, key);
-    if (interval) interval->expiry = expiry;
+    reuse_set_expiry(&forecast->reuse, key, expiry);
     if (forecast_simulates(forecast, key)) shadows_set_expiry(forecast->shadows, key, expiry);
 }
 

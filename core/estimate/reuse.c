@@ -97,6 +97,7 @@ static void make_room(struct reuse *reuse) {
 /* Out of memory the sample is lost, which costs accuracy and no more. */
 static void add(struct reuse *reuse, struct interval interval) {
     if (!region_resize(&reuse->intervals, ((size_t)reuse->count + 1) * sizeof interval)) return;
+    reuse->any_expiry |= interval.expiry != 0;
     interval.state = INTERVAL_OPEN;
     interval.start = reuse->clock;
     interval.start_ms = (uint32_t)reuse->now_ms;
@@ -157,6 +158,12 @@ void reuse_note(struct reuse *reuse, const struct use *use) {
     if (drawn) plan_draw(reuse);
 }
 
+void reuse_set_expiry(struct reuse *reuse, uint64_t key, int64_t expiry) {
+    struct interval *interval = reuse_find(reuse, key);
+    if (interval) interval->expiry = expiry;
+    reuse->any_expiry |= interval && expiry;
+}
+
 void reuse_forget(struct reuse *reuse, uint64_t key) {
     struct interval *interval = reuse_find(reuse, key);
     if (interval) finish(reuse, interval, INTERVAL_UNREAD);
@@ -171,9 +178,12 @@ void reuse_forget_database(struct reuse *reuse, unsigned database) {
 }
 
 void reuse_expire(struct reuse *reuse) {
+    if (!reuse->any_expiry) return;
+    reuse->any_expiry = false;
     for (uint32_t i = 0; i < reuse->count; i++) {
         struct interval *interval = &reuse_intervals(reuse)[i];
         if (interval->state == INTERVAL_OPEN && has_expired(interval->expiry, reuse->unix_ms))
             finish(reuse, interval, INTERVAL_UNREAD);
+        reuse->any_expiry |= interval->state == INTERVAL_OPEN && interval->expiry;
     }
 }

@@ -41,6 +41,7 @@ struct reuse {
     uint64_t random;
     unsigned level;
     uint32_t count, limit;
+    bool any_expiry; /* false only if no open interval has one */
     struct region intervals;
     /* The open intervals, by key. Each bucket has a bit for each sixteenth of its keys. */
     uint16_t filters[REUSE_BUCKETS], heads[REUSE_BUCKETS];
@@ -85,6 +86,7 @@ void reuse_note(struct reuse *reuse, const struct use *use);
 struct interval *reuse_find(const struct reuse *reuse, uint64_t key);
 
 /* A key, or all of a database, was deleted. */
+void reuse_set_expiry(struct reuse *reuse, uint64_t key, int64_t expiry);
 void reuse_forget(struct reuse *reuse, uint64_t key);
 void reuse_forget_database(struct reuse *reuse, unsigned database);
 

@@ -13,13 +13,16 @@ enum {
     HISTORY_SECONDS = 4096,
     KEEP = 6500,         /* for each window and ranking */
     PRUNE_EVERY = 12000, /* insertions */
+    PRUNE_STRIDE = 64,   /* slots that each insertion counts or sweeps, so that none pauses */
+    STRIDES_PER_TICK = 32,
     SLOTS = 96 * 1024,
     LEVELS = 256, /* priorities, in quarters of a doubling */
 };
 
-_Static_assert((KEEP * RANKINGS) * WORKING_SET_WINDOWS + PRUNE_EVERY < SLOTS - SLOTS / 8,
+_Static_assert((KEEP * RANKINGS) * WORKING_SET_WINDOWS + PRUNE_EVERY + 2 * SLOTS / PRUNE_STRIDE <
+                   SLOTS - SLOTS / 8,
                "the table never fills");
-_Static_assert(2 * LONGEST_WINDOW * TICKS_PER_SECOND < UINT16_MAX,
+_Static_assert(2 * LONGEST_WINDOW * TICKS_PER_SECOND + 2 * SLOTS / PRUNE_STRIDE < UINT16_MAX,
                "a sample is pruned before its tick wraps");
 
 static const unsigned window_seconds[WORKING_SET_WINDOWS] = {10, 60, 120, 600, LONGEST_WINDOW};
@@ -30,11 +33,23 @@ struct sample {
     uint16_t tick;
 };
 
+/* A pruning counts the samples, chooses cuts, and sweeps out what falls below them. It judges them
+ * as of its start, and spares any that are newer. */
+struct pruning {
+    enum { PRUNE_IDLE, PRUNE_COUNTING, PRUNE_SWEEPING } state;
+    uint64_t tick;
+    size_t hand;
+    float least_rarity, least_bytes; /* the set's, once it is over */
+    uint8_t cuts[WORKING_SET_WINDOWS][RANKINGS];
+    uint32_t counts[WORKING_SET_WINDOWS + 1][RANKINGS][LEVELS];
+};
+
 struct working_set {
-    uint64_t tick, pruned_tick;
-    unsigned inserted;
+    uint64_t tick;
+    unsigned inserted;               /* since the last pruning began */
     float admit_rarity, admit_bytes; /* this second's floors, as priorities */
     float least_rarity, least_bytes; /* no sample is below both */
+    struct pruning pruning;
     /* Of the keys last referenced in a given second, all at or above these levels are sampled. */
     uint8_t floors[HISTORY_SECONDS][RANKINGS];
     struct sample samples[SLOTS];
@@ -71,9 +86,9 @@ static unsigned age_of(const struct working_set *set, const struct sample *sampl
     return (uint16_t)(set->tick - sample->tick);
 }
 
-/* The shortest window that holds the sample, or WORKING_SET_WINDOWS. */
-static unsigned window_of(const struct working_set *set, const struct sample *sample) {
-    unsigned age = age_of(set, sample), window = 0;
+/* The shortest window that holds a sample of this age, or WORKING_SET_WINDOWS. */
+static unsigned window_of(unsigned age) {
+    unsigned window = 0;
     for (unsigned i = 0; i < WORKING_SET_WINDOWS; i++)
         window += age > window_seconds[i] * TICKS_PER_SECOND;
     return window;
@@ -90,41 +105,65 @@ static struct sample *slot_for(struct working_set *set, float rarity) {
     return &set->samples[index];
 }
 
+static void lower(float *least, float value) {
+    if (value < *least) *least = value;
+}
+
 static void update_admission(struct working_set *set) {
     const uint8_t *floors = set->floors[second_index(set->tick)];
     set->admit_rarity = priority_at(floors[BY_KEYS]);
     set->admit_bytes = priority_at(floors[BY_BYTES]);
-    if (set->admit_rarity < set->least_rarity) set->least_rarity = set->admit_rarity;
-    if (set->admit_bytes < set->least_bytes) set->least_bytes = set->admit_bytes;
+    lower(&set->least_rarity, set->admit_rarity);
+    lower(&set->least_bytes, set->admit_bytes);
+}
+
+/* --- Pruning ---------------------------------------------------------------------------------- */
+
+/* The sample's window when the pruning began. False for an empty slot, or a newer sample. */
+static bool window_then(const struct working_set *set, const struct sample *sample,
+                        unsigned *window) {
+    unsigned age = age_of(set, sample), since = (unsigned)(set->tick - set->pruning.tick);
+    *window = window_of(age - since);
+    return sample->rarity != 0 && age >= since;
 }
 
 /* For each window and ranking, the lowest level from which there are at most KEEP samples. */
-static void choose_cuts(const struct working_set *set, uint8_t cuts[][RANKINGS]) {
-    uint32_t counts[WORKING_SET_WINDOWS + 1][RANKINGS][LEVELS] = {0};
-    for (const struct sample *sample = set->samples; sample < set->samples + SLOTS; sample++) {
-        if (sample->rarity == 0) continue;
-        unsigned window = window_of(set, sample);
-        for (enum ranking r = 0; r < RANKINGS; r++) counts[window][r][rank(sample, r)]++;
-    }
+static void choose_cuts(struct pruning *self) {
     for (unsigned window = 0; window < WORKING_SET_WINDOWS; window++) {
         for (enum ranking r = 0; r < RANKINGS; r++) {
             unsigned cut = 0, kept = 0;
             for (unsigned level = LEVELS; level-- > 0;) {
-                kept += counts[window][r][level];
+                kept += self->counts[window][r][level];
                 if (kept > KEEP && !cut) cut = level + 1;
-                counts[window + 1][r][level] += counts[window][r][level];
+                self->counts[window + 1][r][level] += self->counts[window][r][level];
             }
-            cuts[window][r] = (uint8_t)cut;
+            self->cuts[window][r] = (uint8_t)cut;
         }
     }
+    self->least_rarity = priority_at(self->cuts[0][BY_KEYS]);
+    self->least_bytes = priority_at(self->cuts[0][BY_BYTES]);
+}
+
+static void count_some(struct working_set *set) {
+    struct pruning *self = &set->pruning;
+    for (size_t end = self->hand + PRUNE_STRIDE; self->hand < end; self->hand++) {
+        const struct sample *sample = &set->samples[self->hand];
+        unsigned window;
+        if (!window_then(set, sample, &window)) continue;
+        for (enum ranking r = 0; r < RANKINGS; r++) self->counts[window][r][rank(sample, r)]++;
+    }
+    if (self->hand < SLOTS) return;
+    choose_cuts(self);
+    self->hand = 0;
+    self->state = PRUNE_SWEEPING;
 }
 
 /* Whether a sample stays. If it goes, the floors of its second say so. */
-static bool survives(struct working_set *set, const struct sample *sample,
-                     uint8_t cuts[][RANKINGS]) {
-    unsigned window = window_of(set, sample);
+static bool survives(struct working_set *set, const struct sample *sample) {
+    unsigned window;
+    if (!window_then(set, sample, &window)) return true;
     if (window == WORKING_SET_WINDOWS) return false;
-    const uint8_t *cut = cuts[window];
+    const uint8_t *cut = set->pruning.cuts[window];
     if (rank(sample, BY_KEYS) >= cut[BY_KEYS] || rank(sample, BY_BYTES) >= cut[BY_BYTES])
         return true;
     uint8_t *floors = set->floors[second_index(set->tick - age_of(set, sample))];
@@ -133,26 +172,38 @@ static bool survives(struct working_set *set, const struct sample *sample,
     return false;
 }
 
-static void prune(struct working_set *set) {
-    uint8_t cuts[WORKING_SET_WINDOWS][RANKINGS];
-    choose_cuts(set, cuts);
-    /* Starting at an empty slot, no probe chain is entered in the middle, so lifting each sample
-     * and putting it back closes the gaps. */
-    size_t index = 0;
-    while (set->samples[index].rarity != 0) index++;
-    for (size_t visited = 0; visited < SLOTS; visited++) {
-        if (++index == SLOTS) index = 0;
-        struct sample sample = set->samples[index];
+/* Lifting each sample and putting it back closes the gaps, if that goes on to an empty slot. */
+static void sweep_some(struct working_set *set) {
+    struct pruning *self = &set->pruning;
+    for (size_t end = self->hand + PRUNE_STRIDE;; self->hand++) {
+        struct sample *slot = &set->samples[self->hand % SLOTS], sample = *slot;
+        if (sample.rarity == 0 && self->hand >= end) break;
         if (sample.rarity == 0) continue;
-        set->samples[index].rarity = 0;
-        if (survives(set, &sample, cuts)) *slot_for(set, sample.rarity) = sample;
+        slot->rarity = 0;
+        if (survives(set, &sample)) *slot_for(set, sample.rarity) = sample;
     }
-    set->inserted = 0;
-    set->least_rarity = priority_at(cuts[0][BY_KEYS]);
-    set->least_bytes = priority_at(cuts[0][BY_BYTES]);
-    set->pruned_tick = set->tick;
     update_admission(set);
+    lower(&self->least_rarity, set->admit_rarity);
+    lower(&self->least_bytes, set->admit_bytes);
+    if (self->hand < SLOTS) return;
+    self->state = PRUNE_IDLE;
+    if (self->tick != set->tick) return; /* it has spared some */
+    set->least_rarity = self->least_rarity;
+    set->least_bytes = self->least_bytes;
 }
+
+static void prune(struct working_set *set, uint64_t strides) {
+    for (; strides > 0 && set->pruning.state != PRUNE_IDLE; strides--)
+        (set->pruning.state == PRUNE_COUNTING ? count_some : sweep_some)(set);
+}
+
+static void start_pruning(struct working_set *set) {
+    prune(set, UINT64_MAX);
+    set->pruning = (struct pruning){.state = PRUNE_COUNTING, .tick = set->tick};
+    set->inserted = 0;
+}
+
+/* --- References ------------------------------------------------------------------------------- */
 
 /* Offset so that no window reaches back before tick 0. */
 static uint64_t tick_at(uint64_t now_ms) {
@@ -162,7 +213,7 @@ static uint64_t tick_at(uint64_t now_ms) {
 struct working_set *working_set_create(uint64_t now_ms) {
     struct working_set *set = calloc(1, sizeof *set);
     if (!set) return NULL;
-    set->tick = set->pruned_tick = tick_at(now_ms);
+    set->tick = set->pruning.tick = tick_at(now_ms);
     update_admission(set);
     return set;
 }
@@ -177,9 +228,10 @@ void working_set_advance(struct working_set *set, uint64_t now_ms) {
     if (tick <= set->tick) return;
     if (tick - set->tick > horizon) {
         memset(set, 0, sizeof *set);
-        set->pruned_tick = tick;
+        set->pruning.tick = tick;
     } else {
-        if (tick - set->pruned_tick > horizon) prune(set);
+        if (tick - set->pruning.tick > horizon) start_pruning(set);
+        prune(set, (tick - set->tick) * STRIDES_PER_TICK);
         for (uint64_t second = set->tick / TICKS_PER_SECOND; second++ < tick / TICKS_PER_SECOND;)
             memset(set->floors[second % HISTORY_SECONDS], 0, RANKINGS);
     }
@@ -196,16 +248,21 @@ static float greatest_weight(uint64_t size) {
     return (float)(int64_t)size * 1.01F;
 }
 
+static NOINLINE void admit(struct working_set *set, float rarity, uint64_t size) {
+    struct sample *slot = slot_for(set, rarity);
+    bool fresh = slot->rarity == 0;
+    *slot = (struct sample){rarity, size_code_encode(size) & ((1U << SIZE_CODE_BITS) - 1), false,
+                            (uint16_t)set->tick};
+    if (!fresh) return;
+    if (++set->inserted >= PRUNE_EVERY) start_pruning(set);
+    prune(set, 1);
+}
+
 void working_set_touch(struct working_set *set, uint64_t hash, uint64_t size,
                        uint64_t previous_size) {
     float rarity = rarity_of(hash), weight = greatest_weight(max_u64(size, previous_size));
-    if (LIKELY(rarity < set->admit_rarity && rarity * weight < set->admit_bytes)) return;
-
-    struct sample *slot = slot_for(set, rarity);
-    set->inserted += slot->rarity == 0;
-    *slot = (struct sample){rarity, size_code_encode(size) & ((1U << SIZE_CODE_BITS) - 1), false,
-                            (uint16_t)set->tick};
-    if (set->inserted >= PRUNE_EVERY) prune(set);
+    if (UNLIKELY(rarity >= set->admit_rarity || rarity * weight >= set->admit_bytes))
+        admit(set, rarity, size);
 }
 
 void working_set_lose(struct working_set *set, uint64_t hash, uint64_t size) {
@@ -239,7 +296,8 @@ void working_set_measure(const struct working_set *set,
 
     for (const struct sample *sample = set->samples; sample < set->samples + SLOTS; sample++) {
         if (sample->rarity == 0) continue;
-        for (unsigned window = window_of(set, sample); window < WORKING_SET_WINDOWS; window++) {
+        for (unsigned window = window_of(age_of(set, sample)); window < WORKING_SET_WINDOWS;
+             window++) {
             for (enum ranking r = 0; r < RANKINGS; r++) {
                 float weight = weight_of(sample, r), threshold = thresholds[window][r];
                 if (sample->rarity * weight < threshold) continue;
