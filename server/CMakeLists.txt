@@ -1,6 +1,6 @@
 add_library(settings STATIC
-  settings/command_line.c settings/config_file.c settings/redis_conf.c settings/settings.c
-  settings/text_file.c)
+  settings/cgroup.c settings/command_line.c settings/config_file.c settings/memory_fit.c
+  settings/redis_conf.c settings/settings.c settings/text_file.c)
 target_link_libraries(settings PUBLIC policy protocol)
 
 # Decisions that need no running server, so that unit tests can link them.
@@ -16,7 +16,7 @@ add_custom_command(OUTPUT dashboard_files.c
 
 # All but main(), so that tests can link the same server with other libraries.
 add_library(service STATIC
-  client.c client_memory.c engine.c log.c pipeline.c server.c service.c slowlog.c timing.c
+  client.c client_memory.c engine.c log.c notify.c pipeline.c server.c service.c slowlog.c timing.c
   commands/call.c commands/dispatch.c commands/lookup.c commands/table.c
   commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
   commands/introspection.c commands/keys.c commands/listing.c commands/monitor.c commands/page.c

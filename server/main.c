@@ -6,7 +6,9 @@
 #include "server/engine.h"
 #include "server/log.h"
 #include "server/service.h"
+#include "server/settings/cgroup.h"
 #include "server/settings/command_line.h"
+#include "server/settings/memory_fit.h"
 
 static void prepare_process(void) {
     /* Both are reported as errors by the call that caused them. */
@@ -17,6 +19,12 @@ static void prepare_process(void) {
     (void)mallopt(M_MMAP_THRESHOLD, 128 * KIB);
     (void)mallopt(M_TRIM_THRESHOLD, 2 * MIB);
 #endif
+}
+
+static bool serve(struct settings *settings, struct failure *failure) {
+    prepare_process();
+    memory_fit(settings, cgroup_memory_limit("/proc/self"), &server_log);
+    return service_run(settings, failure);
 }
 
 static int check_store(const struct settings *settings) {
@@ -34,8 +42,7 @@ int main(int argc, char **argv) {
         command_line_read(argc, argv, &settings, &server_log, &failure);
     if (result == COMMAND_LINE_ANSWERED) return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
     if (result == COMMAND_LINE_CHECK) return check_store(&settings);
-    prepare_process();
-    if (result == COMMAND_LINE_RUN && service_run(&settings, &failure)) return EXIT_SUCCESS;
+    if (result == COMMAND_LINE_RUN && serve(&settings, &failure)) return EXIT_SUCCESS;
     report(&server_log, REPORT_ERROR, "%s", failure.text);
     return result == COMMAND_LINE_WRONG_CHECK ? ENGINE_UNCHECKED : EXIT_FAILURE;
 }

@@ -14,6 +14,7 @@
 #include "server/net/http.h"
 #include "server/net/http_limit.h"
 #include "server/net/libevent.h"
+#include "server/notify.h"
 
 enum { TICKS_PER_SECOND = 10, SPARE_DESCRIPTORS = 32 };
 enum { EVENT_TERM, EVENT_INT, EVENT_TICK, EVENT_DISK, EVENTS };
@@ -85,9 +86,13 @@ static bool end_turn(struct service *self) {
 }
 
 static bool loop(struct service *self, struct failure *failure) {
+    notify_ready();
     for (bool busy = true; !self->server.stopping; busy = end_turn(self))
         if (event_base_loop(self->base, EVLOOP_ONCE | (busy ? EVLOOP_NONBLOCK : 0)) < 0)
             return fail(failure, "the event loop failed: %s", strerror(errno));
+    /* Not before the keys are saved: if that fails the server runs on, and this cannot be undone.
+     */
+    notify_stopping();
     return true;
 }
 

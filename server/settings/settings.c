@@ -29,7 +29,7 @@ static const struct setting table[] = {
     {"dir", SETTING_TEXT, FIELD(dir), "./framecache-data",
      "Directory of the store, created if missing", .least = 1, .most = SETTING_TEXT_BYTES - 1},
     {"maxmemory", SETTING_SIZE, FIELD(maxmemory), "256mb",
-     "RAM for frames, the page table and all bookkeeping",
+     "RAM for frames, the page table and all bookkeeping; the default shrinks to fit a cgroup's limit",
      .least = PAGER_MIN_MEMORY, .most = LARGEST_SIZE, .live = true},
     {"maxdisk", SETTING_SIZE, FIELD(maxdisk), "4gb",
      "Disk space for the store; 0 means no disk, and victims are discarded",
@@ -101,6 +101,7 @@ void settings_init(struct settings *settings) {
     struct failure failure;
     for (size_t i = 0; i < COUNT_OF(table); i++)
         if (!setting_apply(&table[i], settings, slice_of(table[i].initial), &failure)) abort();
+    settings->maxmemory_given = settings->maxmemory_clients_given = false;
 }
 
 /* --- Reading values --------------------------------------------------------------------------- */
@@ -214,7 +215,10 @@ bool setting_apply(const struct setting *setting, struct settings *settings, str
     switch (setting->type) {
     case SETTING_NUMBER:
     case SETTING_SIZE:
-        return apply_number(setting, field, value, failure);
+        if (!apply_number(setting, field, value, failure)) return false;
+        settings->maxmemory_given |= field == &settings->maxmemory;
+        settings->maxmemory_clients_given |= field == &settings->maxmemory_clients;
+        return true;
     case SETTING_SIGNED:
         return text_to_integer(value, field) || fail(failure, "it must be an integer");
     case SETTING_CHOICE:

@@ -33,6 +33,7 @@ struct settings {
     int64_t slowlog_threshold_us;
     uint64_t slowlog_max_len;
     bool noeviction; /* when_full was set by that name for a policy, so another name undoes it */
+    bool maxmemory_given, maxmemory_clients_given; /* rather than left at their defaults */
 };
 
 enum setting_type {

@@ -1,5 +1,7 @@
 /* Starting, and the ways that it is refused. */
+#include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 #include "server/settings/settings.h"
@@ -119,6 +121,112 @@ TEST(running_without_the_disk_warns_of_a_store_left_behind) {
     process_finish(&server);
 }
 
+/* Stands for a service manager, at a path or at an abstract name after '@'. */
+static int listen_for_notices(const char *name) {
+    const struct timeval patience = {120, 0};
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    memcpy(address.sun_path, name, strlen(name) + 1);
+    if (*name == '@') address.sun_path[0] = '\0';
+    socklen_t length = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + strlen(name));
+    int fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    REQUIRE(fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&
+            bind(fd, (struct sockaddr *)&address, length) == 0);
+    return fd;
+}
+
+/* Empty if there is none. */
+static struct text next_notice(int fd, int flags) {
+    struct text notice = {0};
+    (void)recv(fd, notice.data, sizeof notice.data - 1, flags);
+    return notice;
+}
+
+static void spawn_managed(struct process *server, const char *name, const char *flags) {
+    REQUIRE(setenv("NOTIFY_SOCKET", name, 1) == 0);
+    process_spawn_server(server, flags);
+    REQUIRE(unsetenv("NOTIFY_SOCKET") == 0);
+}
+
+TEST(a_service_manager_hears_of_readiness_and_of_the_stop) {
+    struct process server = process_prepare();
+    REQUIRE(chdir(server.home.data) == 0); /* the full path may be too long for a socket */
+    const struct text names[] = {text_of("/proc/self/cwd/manager"),
+                                 text_of("@framecache-test-%d", server.port)};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        int manager = listen_for_notices(names[i].data);
+        spawn_managed(&server, names[i].data, "--dir log");
+        assert_int_equal(process_wait(&server), 1);
+        assert_string_equal(next_notice(manager, MSG_DONTWAIT).data, "");
+
+        spawn_managed(&server, names[i].data, "");
+        assert_string_equal(next_notice(manager, 0).data, "READY=1");
+        int client = socket_connect(server.port);
+        socket_expect(client, "PING\r\n", "+PONG\r\n");
+        assert_string_equal(next_notice(manager, MSG_DONTWAIT).data, "");
+        if (i == 0)
+            process_stop(&server);
+        else
+            socket_send(client, slice_of("SHUTDOWN\r\n"));
+        assert_string_equal(next_notice(manager, 0).data, "STOPPING=1");
+        socket_expect_end(client);
+        if (server.pid) assert_int_equal(process_wait(&server), 0);
+        REQUIRE(close(manager) == 0);
+    }
+    REQUIRE(chdir("..") == 0);
+    process_finish(&server);
+}
+
+TEST(a_service_manager_that_cannot_be_told_draws_a_warning) {
+    const struct {
+        struct text name;
+        const char *warning;
+    } cases[] = {{text_of("/proc/self/cwd/nobody"), "nobody': No such file or directory"},
+                 {text_of("relative"), "'relative': it must start with '/' or '@'"},
+                 {text_of("@%0200d", 0), "0': it is too long"}};
+    struct process server = process_prepare();
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        int status = 0;
+        spawn_managed(&server, cases[i].name.data, "");
+        REQUIRE(process_await(&server, &status));
+        process_require_logged(&server, "warning cannot send READY=1 to NOTIFY_SOCKET");
+        process_require_logged(&server, cases[i].warning);
+        process_stop(&server);
+    }
+    process_finish(&server);
+}
+
+/* The server runs in a namespace of its own, where plain files cover the machine's cgroups. */
+TEST(the_default_memory_follows_the_cgroup) {
+    static const char script[] =
+        "set -e\n"
+        "points=$(awk '/ - cgroup2? / { print $5 }' /proc/self/mountinfo)\n"
+        "[ -n \"$points\" ]\n"
+        "for point in $points; do\n"
+        "    mount -t tmpfs none \"$point\"\n"
+        "    echo 134217728 | tee \"$point/memory.max\" >\"$point/memory.limit_in_bytes\"\n"
+        "done\n"
+        "exec \"$@\"\n";
+    static const char *const confined = "unshare --map-root-user --mount sh confine";
+    struct process server = process_prepare();
+    write_file(text_of("%s/confine", server.home.data).data, script, sizeof script - 1);
+    process_spawn(&server, text_of("%s true", confined).data);
+    if (process_wait(&server) != 0) {
+        process_finish(&server);
+        skip(); /* there are no cgroups here, or namespaces are forbidden */
+    }
+    int status = 0;
+    process_spawn(
+        &server,
+        text_of("%s bin/framecache-server --port %d --stats-port 0", confined, server.port).data);
+    REQUIRE_THAT(process_await(&server, &status), "it ended:\n%s", process_log(&server));
+    process_require_logged(&server, "notice maxmemory defaults to 72mb, to fit the cgroup's");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "[\"maxmemory\", \"75497472\", \"maxmemory-clients\", \"25165824\"]",
+                 "CONFIG GET maxmemory maxmemory-clients");
+    redisFree(redis);
+    process_finish(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_wrong_setting_is_named),
@@ -128,6 +236,9 @@ int main(void) {
         cmocka_unit_test(a_config_file_and_a_unix_socket),
         cmocka_unit_test(a_redis_conf_starts_the_server_with_one_warning),
         cmocka_unit_test(running_without_the_disk_warns_of_a_store_left_behind),
+        cmocka_unit_test(a_service_manager_hears_of_readiness_and_of_the_stop),
+        cmocka_unit_test(a_service_manager_that_cannot_be_told_draws_a_warning),
+        cmocka_unit_test(the_default_memory_follows_the_cgroup),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
