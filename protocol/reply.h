@@ -14,7 +14,16 @@ enum { REPLY_HEADER_BYTES = INTEGER_TEXT_BYTES + 3 };
 /* Writes a type byte, a number and CRLF, and returns what follows. */
 static inline char *reply_put_header(char *to, char type, int64_t number) {
     *to++ = type;
-    to += text_from_integer(to, number);
+    if (LIKELY(number >= 0 && number < 10000)) {
+        /* Four digits at once, of which the leading zeros are shifted out. */
+        uint32_t small = (uint32_t)number, high = small / 100, low = small % 100;
+        uint32_t digits = high / 10 | high % 10 << 8 | low / 10 << 16 | low % 10 << 24;
+        unsigned zeros = (unsigned)__builtin_ctz(digits | 1U << 24) / 8;
+        store_le(to, (digits | 0x30303030U) >> 8 * zeros, 4);
+        to += 4 - zeros;
+    } else {
+        to += text_from_integer(to, number);
+    }
     *to++ = '\r';
     *to++ = '\n';
     return to;

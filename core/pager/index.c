@@ -5,6 +5,15 @@ static struct entry *entry_for(const struct pager *pager, const struct record *r
     return page_table_find(&pager->table, record->database, record->fingerprint);
 }
 
+static void prefetch_keys(void *context, const struct record *records, size_t count) {
+    struct pager_key keys[INDEX_BATCH];
+    for (size_t i = 0; i < count; i++) {
+        keys[i].fingerprint = records[i].fingerprint;
+        keys[i].database = records[i].database;
+    }
+    pager_prefetch(context, keys, count);
+}
+
 static store_place locate(void *context, const struct record *record) {
     const struct entry *entry = entry_for(context, record);
     return entry ? entry_place(context, entry) : 0;
@@ -76,5 +85,5 @@ static bool crowded(void *context) {
 }
 
 struct store_index index_for_store(struct pager *pager) {
-    return (struct store_index){pager, locate, restore, moved, lost, sift, crowded};
+    return (struct store_index){pager, prefetch_keys, locate, restore, moved, lost, sift, crowded};
 }

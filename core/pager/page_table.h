@@ -163,6 +163,11 @@ static inline uint32_t group_after(const struct table_part *part, uint32_t index
     return index + 1 == part->page_count * PAGE_GROUPS ? 0 : index + 1;
 }
 
+/* Its tag has matched. */
+static inline bool entry_is_for(const struct entry *entry, struct fingerprint fingerprint) {
+    return entry->fingerprint == fingerprint.high && entry->rest == rest_of(fingerprint);
+}
+
 static inline struct entry *page_table_find(const struct page_table *table, unsigned database,
                                             struct fingerprint fingerprint) {
     const struct table_part *part = part_for(&table->databases[database], fingerprint.high);
@@ -172,41 +177,54 @@ static inline struct entry *page_table_find(const struct page_table *table, unsi
         struct group group = group_at(table, part, index);
         for (uint32_t mask = group_match(group, tag_of(fingerprint)); mask; mask &= mask - 1) {
             struct entry *entry = &group.entries[__builtin_ctz(mask)];
-            if (entry->fingerprint == fingerprint.high && entry->rest == rest_of(fingerprint))
-                return entry;
+            if (entry_is_for(entry, fingerprint)) return entry;
         }
         if (!(group.tags[GROUP_SLOTS] & overflow_bit(fingerprint.high))) break;
     } while ((index = group_after(part, index)) != home);
     return NULL;
 }
 
-/* A look-up misses the cache twice. These start the two loads, and are called some time apart. */
+/* A look-up misses the cache twice, so a batch of them takes each of these three steps together.
+ * The table must not change in between. */
+struct probe {
+    const struct table_part *part; /* NULL if the database is empty */
+    uint32_t index;
+    struct group group;
+    struct entry *likely; /* or NULL */
+};
 
-static inline void page_table_prefetch_tags(const struct page_table *table, unsigned database,
-                                            struct fingerprint fingerprint) {
-    const struct table_part *part = part_for(&table->databases[database], fingerprint.high);
-    if (part) prefetch(group_at(table, part, home_group(part, fingerprint.high)).tags);
+static inline void probe_start(struct probe *probe, const struct page_table *table,
+                               unsigned database, struct fingerprint fingerprint) {
+    probe->part = part_for(&table->databases[database], fingerprint.high);
+    if (UNLIKELY(!probe->part)) return;
+    probe->index = home_group(probe->part, fingerprint.high);
+    probe->group = group_at(table, probe->part, probe->index);
+    prefetch(probe->group.tags);
 }
 
-static inline void page_table_prefetch_entry(const struct page_table *table, unsigned database,
-                                             struct fingerprint fingerprint) {
-    const struct table_part *part = part_for(&table->databases[database], fingerprint.high);
-    if (!part) return;
-    uint32_t home = home_group(part, fingerprint.high), index = home;
-    do {
-        struct group group = group_at(table, part, index);
-        uint32_t mask = group_match(group, tag_of(fingerprint));
-        bool last = mask || !(group.tags[GROUP_SLOTS] & overflow_bit(fingerprint.high));
-        if (last && !mask) {
+static inline void probe_narrow(struct probe *probe, const struct page_table *table,
+                                struct fingerprint fingerprint) {
+    probe->likely = NULL;
+    if (UNLIKELY(!probe->part)) return;
+    struct group group = probe->group;
+    uint32_t mask, index = probe->index;
+    while (UNLIKELY(!(mask = group_match(group, tag_of(fingerprint))))) {
+        if (!(group.tags[GROUP_SLOTS] & overflow_bit(fingerprint.high)) ||
+            (index = group_after(probe->part, index)) == probe->index) {
             /* The key is absent, and may be about to take the first free slot. */
-            mask = group_match(group, 0);
-            mask &= -mask;
+            prefetch(&group.entries[__builtin_ctz(group_match(group, 0) | 1U << GROUP_SLOTS)]);
+            return;
         }
-        for (uint32_t rest = mask; rest; rest &= rest - 1) {
-            const struct entry *entry = &group.entries[__builtin_ctz(rest)];
-            prefetch(entry);
-            prefetch((const char *)(entry + 1) - 1);
-        }
-        if (last) break;
-    } while ((index = group_after(part, index)) != home);
+        group = group_at(table, probe->part, index);
+    }
+    probe->likely = &group.entries[__builtin_ctz(mask)];
+    prefetch(probe->likely);
+    prefetch((const char *)(probe->likely + 1) - 1);
+    prefetch(&group.entries[floor_log2(mask)]);
+}
+
+static inline struct entry *probe_finish(const struct probe *probe, const struct page_table *table,
+                                         unsigned database, struct fingerprint fingerprint) {
+    if (!probe->likely || LIKELY(entry_is_for(probe->likely, fingerprint))) return probe->likely;
+    return page_table_find(table, database, fingerprint);
 }

@@ -11,12 +11,15 @@ void pager_key_init(const struct pager *pager, struct pager_key *key, unsigned d
 }
 
 static void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t count) {
+    const struct page_table *table = &pager->table;
+    struct probe probes[PREFETCH_BATCH];
     for (size_t i = 0; i < count; i++)
-        page_table_prefetch_tags(&pager->table, keys[i].database, keys[i].fingerprint);
-    for (size_t i = 0; i < count; i++)
-        page_table_prefetch_entry(&pager->table, keys[i].database, keys[i].fingerprint);
+        probe_start(&probes[i], table, keys[i].database, keys[i].fingerprint);
+    for (size_t i = 0; i < count; i++) probe_narrow(&probes[i], table, keys[i].fingerprint);
     for (size_t i = 0; i < count; i++) {
-        const struct entry *entry = key_entry(pager, &keys[i]);
+        const struct entry *entry = keys[i].entry =
+            probe_finish(&probes[i], table, keys[i].database, keys[i].fingerprint);
+        keys[i].version = table->version;
         if (!entry || !entry->present) {
             forecast_prefetch(pager->forecast, identity_of(&keys[i]));
             continue;

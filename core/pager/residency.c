@@ -180,22 +180,24 @@ static void evict_for(struct pager *pager, unsigned database, uint64_t extra) {
 static bool drop_clean_victims(struct pager *pager) {
     struct object *victims[DROP_BATCH];
     struct fingerprint fingerprints[DROP_BATCH];
+    struct probe probes[DROP_BATCH];
     size_t count = min_u64((pager->clean_victims.count + DROP_SHARE - 1) / DROP_SHARE, DROP_BATCH);
     uint32_t id = pager->clean_victims.queue.oldest;
     for (size_t i = 0; i < count; id = victims[i++]->node.next) {
         victims[i] = object_at(&pager->pool, id);
         fingerprints[i] = object_fingerprint(&pager->pool, &pager->secret, victims[i]);
-        page_table_prefetch_tags(&pager->table, victims[i]->database, fingerprints[i]);
+        probe_start(&probes[i], &pager->table, victims[i]->database, fingerprints[i]);
     }
     for (size_t i = 0; i < count; i++) {
-        page_table_prefetch_entry(&pager->table, victims[i]->database, fingerprints[i]);
+        probe_narrow(&probes[i], &pager->table, fingerprints[i]);
         if (object_is(victims[i], OBJECT_FOLLOWED))
             forecast_note_victim(pager->forecast,
                                  key_identity(victims[i]->database, fingerprints[i]));
     }
     for (size_t i = 0; i < count; i++)
-        residency_drop(pager, page_table_find(&pager->table, victims[i]->database, fingerprints[i]),
-                       victims[i]);
+        residency_drop(
+            pager, probe_finish(&probes[i], &pager->table, victims[i]->database, fingerprints[i]),
+            victims[i]);
     return count > 0;
 }
 

@@ -40,7 +40,7 @@ struct store *store_open(struct io *io, const struct store_options *options,
     if (directory_identify(&store->disk, options, failure)) {
         if (!segments_init(&store->segments, &store->disk, options->open_files) ||
             !writer_init(&store->writer, &store->segments, &store->roster,
-                         min_u64(segment_size / 4, 256 * KIB)) ||
+                         min_u64(segment_size / 4, 256 * KIB), options->always) ||
             !log_init(&store->log, &store->writer, segment_size))
             failure_set(failure, "out of memory");
         else
@@ -94,7 +94,8 @@ void store_close(struct store *store) {
 
 /* --- Space ------------------------------------------------------------------------------------ */
 
-/* The journal and the hints always count, so that a change of settings never changes what fits. */
+/* The journal and the hints always count, so that a change of settings never changes what fits.
+ * Under always, the writer's zeros have the journal's room. */
 static uint64_t fixed_bytes(const struct store *store) {
     return IO_BLOCK + store_journal_size(store) + store_hints_limit(store);
 }

@@ -46,9 +46,13 @@ static inline uint64_t store_charge(uint64_t size) {
 
 typedef bool (*store_visitor)(void *context, const struct record *, store_place);
 
+enum { INDEX_BATCH = 32 };
+
 /* Each callback names a key by the database and fingerprint in `record`. */
 struct store_index {
     void *context;
+    /* These keys, at most INDEX_BATCH of them, are about to be looked up. */
+    void (*prefetch)(void *context, const struct record *records, size_t count);
     /* The key's live record, or 0. */
     store_place (*locate)(void *context, const struct record *record);
     /* Recovery found the key's newest record so far. False when out of memory. */

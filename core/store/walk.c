@@ -94,6 +94,16 @@ void walk_poll(struct store *store, struct walk *walk) {
     walk->state = ready ? WALK_READY : WALK_FAILED;
 }
 
+struct record walk_entry(const struct store *store, const struct summary *summary, uint32_t at) {
+    if (at % INDEX_BATCH == 0) {
+        struct record records[INDEX_BATCH];
+        size_t count = min_u64(INDEX_BATCH, summary->count - at);
+        for (uint32_t i = 0; i < count; i++) records[i] = summary_at(summary, at + i);
+        store->index.prefetch(store->index.context, records, count);
+    }
+    return summary_at(summary, at);
+}
+
 static struct segment *next_with_live_records(const struct store *store, uint64_t after) {
     struct segment *segment = segments_from(&store->segments, after + 1);
     while (segment && !segment->live) segment = segments_from(&store->segments, segment->id + 1);
@@ -104,7 +114,7 @@ static struct segment *next_with_live_records(const struct store *store, uint64_
 static bool visit_rest(struct store *store, struct walk *walk, store_visitor visit, void *context) {
     const struct segment *segment = segments_find(&store->segments, walk->segment_id);
     while (segment && segment->live && walk->next < walk->summary.count) {
-        struct record record = summary_at(&walk->summary, walk->next++);
+        struct record record = walk_entry(store, &walk->summary, walk->next++);
         if (record.kind == RECORD_VALUE &&
             !visit(context, &record, place_in(&store->segments, segment, &record)))
             return false;

@@ -19,3 +19,6 @@ void walk_poll(struct store *store, struct walk *walk);
 
 /* The read must not be pending. */
 void walk_stop(struct walk *walk);
+
+/* summary_at(), for those who look each key up in turn: it has the index prefetch them. */
+struct record walk_entry(const struct store *store, const struct summary *summary, uint32_t at);

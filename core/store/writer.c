@@ -32,7 +32,7 @@ static void free_chunk(struct writer *writer, struct chunk *chunk) {
 }
 
 bool writer_init(struct writer *writer, struct segments *segments, struct roster *roster,
-                 size_t chunk_size) {
+                 size_t chunk_size, bool often_synced) {
     *writer = (struct writer){
         .disk = segments->disk, .segments = segments, .roster = roster, .chunk_size = chunk_size};
     list_init(&writer->unsynced);
@@ -41,11 +41,12 @@ bool writer_init(struct writer *writer, struct segments *segments, struct roster
     /* They take no memory until they are used, and appending then needs no allocation. */
     while (writer->allocated < MOST_CHUNKS)
         if (!allocate_chunk(writer)) return false;
-    return true;
+    return !often_synced || region_resize(&writer->zeros, chunk_size);
 }
 
 void writer_release(struct writer *writer) {
     if (!writer->disk) return;
+    region_free(&writer->zeros);
     if (writer->tail) free_chunk(writer, writer->tail);
     struct link *lists[] = {&writer->queue, &writer->unsynced, &writer->spare};
     for (size_t i = 0; i < COUNT_OF(lists); i++)
@@ -61,6 +62,7 @@ static void pause_on(struct writer *writer, const char *action, uint64_t segment
 
 static void finish_write(struct writer *writer) {
     for (int i = 0; i < writer->request.part_count; i++) {
+        if (writer->parts[i].iov_base == writer->zeros.base) break;
         struct chunk *chunk = chunk_of(list_pop(&writer->queue));
         list_append(&writer->unsynced, &chunk->link);
         writer->queued--;
@@ -132,22 +134,45 @@ static void submit(struct writer *writer, enum io_op op, int part_count, uint64_
     disk_submit(writer->disk, &writer->request);
 }
 
-static void start_write(struct writer *writer) {
-    const struct chunk *first = chunk_of(writer->queue.next);
-    if (!writer->current) {
-        int fd = segment_enter(writer->segments, first->segment, IO_OPEN_CREATE);
-        if (fd < 0) {
-            pause_on(writer, "create", first->segment->id, -fd);
-            return;
-        }
-        writer->current = first->segment;
-        writer->directory_sync_due = true;
+static bool enter_segment(struct writer *writer, struct segment *segment) {
+    int fd = segment_enter(writer->segments, segment, IO_OPEN_CREATE);
+    if (fd < 0) {
+        pause_on(writer, "create", segment->id, -fd);
+        return false;
     }
+    writer->current = segment;
+    writer->extent = 0;
+    writer->directory_sync_due = true;
+    return true;
+}
+
+/* A segment's summary must end its file. */
+static bool cut_zeros(struct writer *writer, uint64_t size) {
+    int64_t result = io_truncate(writer->disk->io, writer->current->fd, size);
+    if (result < 0)
+        pause_on(writer, "truncate", writer->current->id, (int)-result);
+    else
+        writer->extent = size;
+    return result >= 0;
+}
+
+static void start_write(struct writer *writer) {
+    const struct chunk *first = chunk_of(writer->queue.next), *last = first;
+    if (!writer->current && !enter_segment(writer, first->segment)) return;
     int count = 0;
     for (struct link *link = writer->queue.next; link != &writer->queue; link = link->next) {
-        const struct chunk *chunk = chunk_of(link);
-        writer->parts[count++] = (struct iovec){chunk->data, chunk->length};
-        if (chunk->barrier || count == WRITER_CHUNKS) break;
+        last = chunk_of(link);
+        writer->parts[count++] = (struct iovec){last->data, last->length};
+        if (last->barrier || count == WRITER_CHUNKS) break;
+    }
+    uint64_t end = last->offset + last->length;
+    if (last->mark.sealed && writer->extent > end && !cut_zeros(writer, end)) return;
+    /* A sync that has to record a longer file takes about twice the time. So a small write that
+     * lengthens it brings zeros, for the next few to overwrite. */
+    if (writer->zeros.base && end > writer->extent && !last->barrier &&
+        end - first->offset <= writer->chunk_size / 4) {
+        writer->parts[count++] = (struct iovec){writer->zeros.base, writer->chunk_size};
+        writer->extent = end + writer->chunk_size;
     }
     submit(writer, IO_WRITE, count, first->offset);
 }

@@ -38,14 +38,17 @@ struct writer {
     uint64_t write_wanted, sync_wanted;
 
     struct segment *current; /* the segment whose descriptor the writer holds */
+    uint64_t extent;         /* its file may have zeros up to here */
+    struct region zeros;     /* a chunk of them, if it is to write any */
     bool sync_due, directory_sync_due;
     bool in_flight, paused, failing;
     struct io_request request;
-    struct iovec parts[WRITER_CHUNKS];
+    struct iovec parts[WRITER_CHUNKS + 1];
 };
 
+/* With `often_synced`, the open segment's file may be up to a chunk longer than the segment. */
 bool writer_init(struct writer *writer, struct segments *segments, struct roster *roster,
-                 size_t chunk_size);
+                 size_t chunk_size, bool often_synced);
 void writer_release(struct writer *writer);
 
 /* How many of the WRITER_CHUNKS are taken. */

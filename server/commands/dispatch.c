@@ -14,14 +14,15 @@ enum { HTTP_WARNING_GAP_MS = 60000 };
 
 void dispatch_resolve(struct call *call, struct server *server, struct client *client,
                       unsigned database, struct pager_key *keys) {
-    *call = (struct call){.server = server,
-                          .pager = server->pager,
-                          .client = client,
-                          .reply = &client->reply,
-                          .argv = call->argv,
-                          .argc = call->argc,
-                          .size = call->size,
-                          .keys = keys};
+    /* Field by field, because a compound literal would clear it all first. */
+    call->server = server;
+    call->pager = server->pager;
+    call->client = client;
+    call->reply = &client->reply;
+    call->command = NULL;
+    call->keys = keys;
+    call->key_count = call->read_count = 0;
+    call->atomic = call->again = false;
     const struct command *command = call->argc ? command_named_by(call->argv, call->argc) : NULL;
     if (UNLIKELY(!command || !command_takes(command, call->argc))) return;
     call->command = command;

@@ -13,9 +13,12 @@ static struct slot {
 
 /* A name's last bytes, in lower case. Names are all letters, and only a letter folds to one. */
 static uint64_t word_of(struct slice name) {
+    const unsigned char *bytes = (const unsigned char *)name.data;
+    if (LIKELY(name.length == 3)) /* GET, SET, DEL and TTL */
+        return (uint64_t)(bytes[0] << 16 | bytes[1] << 8 | bytes[2]) | 0x202020U;
     uint64_t word = 0;
     for (size_t i = excess_u64(name.length, WORD_BYTES); i < name.length; i++)
-        word = word << 8 | (unsigned char)name.data[i] | 0x20U;
+        word = word << 8 | bytes[i] | 0x20U;
     return word;
 }
 
