@@ -13,6 +13,7 @@ set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CMAKE_SKIP_INSTALL_ALL_DEPENDENCY ON) # or packaging would build the tests
 # Assertions stay on: a cache that has lost track of its state must stop, not serve wrong data.
 set(CMAKE_C_FLAGS_RELEASE "-O2 -g")
 
@@ -56,6 +57,7 @@ add_subdirectory(protocol)
 add_subdirectory(server)
 add_subdirectory(bench)
 add_subdirectory(clients)
+add_subdirectory(packaging)
 
 pkg_check_modules(CMOCKA IMPORTED_TARGET cmocka)
 if(FRAMECACHE_TESTS AND CMOCKA_FOUND)
