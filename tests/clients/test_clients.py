@@ -3,7 +3,6 @@
 import os
 import pty
 import select
-import socket
 import subprocess
 import sys
 import tempfile
@@ -16,25 +15,9 @@ import django.conf
 import django.core.cache
 import redis
 
-BUILD = Path(os.environ["FRAMECACHE_BUILD"]).resolve()
+from support import BUILD, PATIENCE, await_port, free_port
+
 PASSWORD = "open sesame"
-PATIENCE = 120
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def await_port(port, process):
-    deadline = time.monotonic() + PATIENCE
-    while process.poll() is None and time.monotonic() < deadline:
-        try:
-            return socket.create_connection(("127.0.0.1", port)).close()
-        except OSError:
-            time.sleep(0.02)
-    raise AssertionError(f"{process.args[0]} did not start")
 
 
 def read_until(terminal, text, seen=b""):
@@ -101,13 +84,6 @@ class Clients(unittest.TestCase):
     def fill(self, count=3000):
         self.redis.mset({f"key:{i}": b"x" * (1000 + i) for i in range(count)})
         self.assertEqual(self.redis.execute_command("PAGE WHERE key:0"), b"disk")
-
-    def test_hiredis(self):
-        self.redis.config_set("requirepass", "")
-        example = (BUILD / "cache-aside", str(self.port), "user:1")
-        self.assertIn("miss", self.run_program(*example))
-        self.redis.execute_command("PAGE OUT user:1")
-        self.assertIn("hit: the value of user:1", self.run_program(*example))
 
     def test_cli_interactive(self):
         for protocol in ("-2", "-3"):

@@ -13,7 +13,7 @@ from pathlib import Path
 import jsonschema
 import redis
 
-from test_clients import BUILD, PATIENCE, await_port, free_port
+from support import BUILD, PATIENCE, await_port, free_port
 
 HERE = Path(__file__).resolve().parent
 SCHEMA = json.loads((HERE.parent.parent / "docs" / "stats.schema.json").read_text())
@@ -34,9 +34,7 @@ class Http(unittest.TestCase):
     def start(self, *flags):
         home = tempfile.TemporaryDirectory(dir=BUILD)
         self.addCleanup(home.cleanup)
-        self.port = self.stats_port = free_port()
-        while self.stats_port == self.port:
-            self.stats_port = free_port()
+        self.port, self.stats_port = free_port(), free_port()
         self.server = subprocess.Popen(
             [BUILD / "framecache-server", "--port", str(self.port), "--stats-port",
              str(self.stats_port), "--maxmemory", "8mb", *flags],
