@@ -88,6 +88,7 @@ class Sharding(ProgramTest):
             self.assertRaises(redis.ResponseError, proxy.set, key, "lost")
         self.assertRaises(redis.ResponseError, proxy.get, keys[0][0])
         self.assertRaises(redis.ResponseError, proxy.mget, [others[0], keys[0][0]])
+        proxy.connection_pool.disconnect()  # the proxy closes it too, but a moment later
         self.assertEqual(proxy.mget(others), [VALUES[key] for key in others])
         self.assertRaises(redis.ResponseError, proxy.mset, {keys[0][0]: "lost", others[0]: "new"})
         self.assertEqual(proxy.get(others[0]), "new")
