@@ -14,7 +14,7 @@ compile = $(configure) && cmake --build $(BUILD) -j $(JOBS)
 compile_tests = scripts/need-packages build test && $(compile) --target
 
 .PHONY: all run test test-sanitized test-threads test-clients fuzz bench lint-tools lint clean
-.PHONY: soak soak-model soak-sweeps soak-kill soak-mixed
+.PHONY: package soak soak-model soak-sweeps soak-kill soak-mixed
 .NOTPARALLEL: # the targets share build directories
 
 all:
@@ -23,6 +23,16 @@ all:
 
 run: all
 	$(BUILD)/framecache-server $(ARGS)
+
+# A build of its own, with the distribution's hardening flags.
+package:
+	@scripts/need-packages build package
+	@export DEB_BUILD_MAINT_OPTIONS=hardening=+all && \
+		cmake -S . -B $(BUILD)-package $(CMAKE_FLAGS) -DFRAMECACHE_TESTS=OFF \
+		-DCMAKE_C_FLAGS="$$(dpkg-buildflags --get CPPFLAGS) $$(dpkg-buildflags --get CFLAGS)" \
+		-DCMAKE_EXE_LINKER_FLAGS="$$(dpkg-buildflags --get LDFLAGS)"
+	@cmake --build $(BUILD)-package -j $(JOBS) --target manuals
+	cd $(BUILD)-package && rm -f framecache_*.deb && cpack
 
 test:
 	@scripts/need-packages build test
@@ -42,7 +52,7 @@ test-threads:
 	$$(setarch -R true 2>/dev/null && echo setarch -R) $(BUILD)-threads/tests/test_threads
 
 test-clients: all
-	@scripts/need-packages clients browser
+	@scripts/need-packages clients browser package
 	@scripts/need-clients $(BUILD)/test-clients
 	FRAMECACHE_BUILD=$(BUILD) PYTHONPATH=$(BUILD)/test-clients/python \
 		/usr/bin/python3 -B -m unittest discover -v -s tests/clients
@@ -88,4 +98,4 @@ lint: lint-tools
 	scripts/lint $(BUILD)
 
 clean:
-	rm -rf $(BUILD) $(BUILD)-sanitized $(BUILD)-threads $(BUILD)-fuzz
+	rm -rf $(BUILD) $(BUILD)-sanitized $(BUILD)-threads $(BUILD)-fuzz $(BUILD)-package
