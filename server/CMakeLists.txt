@@ -21,11 +21,12 @@ add_library(service STATIC
   commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
   commands/introspection.c commands/keys.c commands/listing.c commands/monitor.c commands/page.c
   commands/ranges.c commands/script.c commands/session.c commands/strings.c commands/transactions.c
-  net/connections.c net/http.c net/http_limit.c net/libevent.c net/listeners.c net/peer.c
+  net/connection.c net/connections.c net/http.c net/http_limit.c net/libevent.c net/listeners.c net/peer.c
+  net/transfers.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c
   dashboard_files.c)
 target_link_libraries(service PUBLIC
-  pager protocol server_rules settings PkgConfig::LIBEVENT PkgConfig::JANSSON m)
+  pager protocol server_rules settings PkgConfig::LIBEVENT PkgConfig::LIBURING PkgConfig::JANSSON m)
 
 add_executable(framecache-server main.c)
 target_link_libraries(framecache-server PRIVATE service)

@@ -1,6 +1,8 @@
 /* A client as commands see it: its state and its replies, but not its socket. */
 #pragma once
 
+#include <sys/uio.h>
+
 #include "protocol/parser.h"
 #include "protocol/reply.h"
 #include "server/server.h"
@@ -44,6 +46,10 @@ struct client {
     bool wrote;      /* it ran a write that has no ticket yet */
     bool write_out;  /* it waits for the log's buffers to be written, and has no ticket yet */
     uint64_t ticket; /* or 0 */
+
+    /* Offers parts that stand for the first bytes of its replies, which are consumed as far as the
+     * result. */
+    size_t (*send_early)(struct client *, struct iovec *parts, size_t count);
 
     struct transaction transaction;
     struct pager_watcher watcher;

@@ -5,7 +5,7 @@
 #include "server/client_memory.h"
 #include "server/commands/dispatch.h"
 
-enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32 };
+enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, FORESEEN_BYTES = 1024 };
 
 /* How far a batch goes past its first command. It bounds the scratch space, and the work that is
  * done again when a batch ends early. */
@@ -103,6 +103,25 @@ static bool resolve_batch(struct pipeline *pipeline, struct server *server, stru
     }
     pager_prefetch(server->pager, pipeline->keys, min_u64(key_count, KEPT_KEYS));
     return true;
+}
+
+void pipeline_foresee(struct pipeline *pipeline, struct server *server, struct client **clients,
+                      size_t count) {
+    struct pager_key keys[MOST_FORESEEN];
+    size_t key_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct slice input = buffer_bytes(&clients[i]->input);
+        if (input.length > FORESEEN_BYTES) continue;
+        struct resp_result result;
+        resp_parse(input, &(struct resp_limits){.largest_argument = FORESEEN_BYTES}, NULL,
+                   &pipeline->arguments, &result);
+        /* Nearly always the second word is a key, and a wrong guess does no harm. */
+        if (pipeline->arguments.count > 1)
+            pager_key_init(server->pager, &keys[key_count++], clients[i]->database,
+                           pipeline->arguments.items[1]);
+        resp_arguments_reset(&pipeline->arguments);
+    }
+    pager_prefetch(server->pager, keys, key_count);
 }
 
 /* --- Running ---------------------------------------------------------------------------------- */

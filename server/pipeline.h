@@ -8,7 +8,7 @@
 
 #include "server/commands/command.h"
 
-enum { BATCH_COMMANDS = 64 };
+enum { BATCH_COMMANDS = 64, MOST_FORESEEN = 16 };
 
 /* Scratch space, shared by all clients. Zeroed, it is ready. */
 struct pipeline {
@@ -20,6 +20,10 @@ struct pipeline {
 };
 
 void pipeline_release(struct pipeline *pipeline);
+
+/* Prefetches for clients that are about to run, and have too few commands to do so alone. */
+void pipeline_foresee(struct pipeline *pipeline, struct server *server, struct client **clients,
+                      size_t count);
 
 /* True if it stopped for lack of input. Otherwise the client is waiting, holds a ticket, has a
  * backlog of replies or is closing, or has had its share of this turn. */

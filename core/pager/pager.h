@@ -151,6 +151,14 @@ static inline void pager_value_narrow(struct pager_value *value, size_t offset, 
     value->length = length;
 }
 
+/* Takes the first contiguous piece off a value that is not empty. */
+static inline struct slice pager_value_next(struct pager_value *value) {
+    struct slice piece = {value->data, value->length};
+    if (!value->data) piece.data = frame_cursor_next(&value->cursor, &piece.length);
+    value->length -= piece.length;
+    return piece;
+}
+
 /* OK, ABSENT, DISK_FAILED or NO_MEMORY. */
 enum pager_status pager_get(struct pager *pager, struct pager_key *key, struct pager_value *value);
 

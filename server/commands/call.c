@@ -1,4 +1,4 @@
-/* The errors and the argument parsing that handlers share. */
+/* The errors, replies and argument parsing that handlers share. */
 #include "server/commands/command.h"
 
 static bool has_long_key(const struct call *call) {
@@ -25,6 +25,25 @@ void call_reply_text(struct call *call, struct buffer *text) {
     if (!call_failed(call, text->failed ? PAGER_NO_MEMORY : PAGER_OK))
         reply_verbatim(call->reply, buffer_bytes(text));
     buffer_release(text);
+}
+
+void call_end_with_value(struct call *call, struct pager_value *value) {
+    enum { MOST_PARTS = 256 };
+    char *body = reply_bulk_space(call->reply, value->length);
+    if (!body) return;
+    char *start = call->reply->buffer.data + call->reply->buffer.start;
+    struct iovec parts[MOST_PARTS] = {{start, (size_t)(body - start)}};
+    size_t count = 1;
+    struct pager_value rest = *value;
+    while (rest.length && count < MOST_PARTS - 1) {
+        struct slice piece = pager_value_next(&rest);
+        parts[count++] = (struct iovec){(char *)piece.data, piece.length};
+    }
+    if (!rest.length) parts[count++] = (struct iovec){body + value->length, 2};
+    size_t sent = call->client->send_early(call->client, parts, count);
+    size_t skipped = min_u64(excess_u64(sent, parts[0].iov_len), value->length);
+    pager_value_narrow(value, skipped, value->length - skipped);
+    pager_value_copy(value, body + skipped);
 }
 
 void call_syntax_error(struct call *call) {

@@ -109,6 +109,11 @@ static inline void call_reply_value(struct call *call, const struct pager_value 
     if (to) pager_value_copy(value, to);
 }
 
+/* The same for a large value that ends the command's reply. It copies only what the client cannot
+ * take at once, straight from the frames. */
+#define LARGE_VALUE (128 * KIB)
+void call_end_with_value(struct call *call, struct pager_value *value);
+
 /* An empty buffer that is limited as the reply is. */
 static inline struct buffer call_text(const struct call *call) {
     return (struct buffer){.limit = call->reply->buffer.limit};

@@ -1,11 +1,15 @@
 /* Getting and setting whole values. */
 #include "server/commands/handlers.h"
 
-/* Replies with the value or nil, or else with nothing and returns the failure. */
-static inline enum pager_status reply_with_value(struct call *call, struct pager_key *key) {
+/* Replies with the value or nil, or else with nothing and returns the failure. `last` says
+ * that no failure can take this reply back. */
+static inline enum pager_status reply_with_value(struct call *call, struct pager_key *key,
+                                                 bool last) {
     struct pager_value value;
     enum pager_status status = pager_get(call->pager, key, &value);
-    if (status == PAGER_OK)
+    if (status == PAGER_OK && last && UNLIKELY(value.length >= LARGE_VALUE))
+        call_end_with_value(call, &value);
+    else if (status == PAGER_OK)
         call_reply_value(call, &value);
     else if (status == PAGER_ABSENT)
         reply_null(call->reply);
@@ -14,19 +18,19 @@ static inline enum pager_status reply_with_value(struct call *call, struct pager
 
 /* For commands that go on to change the key, which they must not if its value is not delivered. */
 static bool replied_with_old_value(struct call *call) {
-    return !call_failed(call, reply_with_value(call, &call->keys[0])) &&
+    return !call_failed(call, reply_with_value(call, &call->keys[0], false)) &&
            !call->reply->buffer.failed;
 }
 
 void command_get(struct call *call) {
-    (void)call_failed(call, reply_with_value(call, &call->keys[0]));
+    (void)call_failed(call, reply_with_value(call, &call->keys[0], !call->atomic));
 }
 
 void command_mget(struct call *call) {
     size_t mark = call_mark(call);
     reply_array(call->reply, call->key_count);
     for (size_t i = 0; i < call->key_count && !call->reply->buffer.failed; i++)
-        if (call_failed_since(call, mark, reply_with_value(call, &call->keys[i]))) return;
+        if (call_failed_since(call, mark, reply_with_value(call, &call->keys[i], false))) return;
 }
 
 void command_getdel(struct call *call) {

@@ -1,38 +1,24 @@
 #include "server/net/connections.h"
 
-#include <errno.h>
-#include <event2/event_struct.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "server/access.h"
 #include "server/client_memory.h"
+#include "server/net/connection.h"
 #include "server/net/peer.h"
 
-#define SMALLEST_READ (16 * KIB)
-/* With this much of its replies unsent, a client runs no commands. With this much of its input
- * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
-#define BACKLOG (256 * KIB)
-#define STRANGER_BACKLOG (16 * KIB)
-/* An empty buffer above the first size is freed at once, and above the second within a second. */
-#define HUGE_BUFFER (4 * MIB)
-#define LARGE_BUFFER (64 * KIB)
+enum { READS_PER_TURN = 16 }; /* of one large command */
 
-struct connection {
-    struct client client;
-    struct connections *owner;
-    struct link ready, gated;
-    struct event readable, writable;
-    size_t read_size;
-    bool reading, writing;
-    bool starved; /* its input holds no complete command */
-    bool ended;   /* the client has sent all that it will */
-    bool active;  /* since the last trim */
-};
+_Static_assert((int)MOST_TRANSFERS <= (int)MOST_FORESEEN, "a burst is foreseen whole");
 
 static struct connection *connection_of(struct link *link) {
     return CONTAINER_OF(link, struct connection, client.link);
+}
+
+static struct connection *member_of(struct link *burst) {
+    return CONTAINER_OF(burst, struct connection, burst);
 }
 
 /* A courtesy before closing, so it may fail. */
@@ -41,18 +27,6 @@ static void send_farewell(int fd, const char *reply) {
 }
 
 /* --- Memory ----------------------------------------------------------------------------------- */
-
-static void destroy(struct connection *self) {
-    struct server *server = self->owner->server;
-    /* Closing the socket removes it from the poller whatever these say. */
-    (void)event_del(&self->readable);
-    (void)event_del(&self->writable);
-    (void)close(self->client.fd);
-    client_release(&self->client, server);
-    list_remove(&self->ready);
-    list_remove(&self->gated);
-    free(self);
-}
 
 /* May destroy any connection. */
 static void enforce_memory_limit(struct server *server) {
@@ -63,7 +37,7 @@ static void enforce_memory_limit(struct server *server) {
     if (!buffer_length(&victim->reply.buffer) && !victim->closing)
         send_farewell(victim->fd, "-OOM this connection is closed, because all clients together "
                                   "exceed 'maxmemory-clients'\r\n");
-    destroy(connection_of(&victim->link));
+    connection_destroy(connection_of(&victim->link));
 }
 
 void connections_trim(struct connections *connections) {
@@ -76,156 +50,141 @@ void connections_trim(struct connections *connections) {
     enforce_memory_limit(server); /* it may have been lowered under clients that are idle */
 }
 
-static void apply_limits(struct client *client, const struct server *server) {
-    client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
-    client->backlog = client_is_stranger(client, server)
-                          ? STRANGER_BACKLOG
-                          : min_u64(BACKLOG, client_memory_share(server, SHARE_BACKLOG));
-}
-
-/* --- Serving ---------------------------------------------------------------------------------- */
-
-static bool is_gated(const struct connection *self) {
-    return !list_empty(&self->gated);
-}
-
-/* False if the client has gone. */
-static bool send_replies(struct connection *self) {
-    struct slice bytes = buffer_bytes(&self->client.reply.buffer);
-    if (!bytes.length || is_gated(self)) return true;
-    ssize_t sent = send(self->client.fd, bytes.data, bytes.length, MSG_NOSIGNAL);
-    if (sent < 0) return errno == EAGAIN || errno == EINTR;
-    buffer_consume(&self->client.reply.buffer, (size_t)sent);
-    self->owner->server->counters.bytes_out += (size_t)sent;
-    return true;
-}
-
-static bool watch(struct event *event, bool *watching, bool wanted) {
-    if (*watching == wanted) return true;
-    *watching = wanted;
-    return (wanted ? event_add(event, NULL) : event_del(event)) == 0;
-}
-
-static void make_ready(struct connection *self) {
-    if (list_empty(&self->ready)) list_append(&self->owner->ready, &self->ready);
-}
-
-/* Sends replies, and decides what the connection waits for next. False if it is finished. */
-static bool settle(struct connection *self) {
+static void settle(struct connection *self) {
     struct server *server = self->owner->server;
-    const struct client *client = &self->client;
-    if (!send_replies(self)) return false;
-    size_t unsent = buffer_length(&client->reply.buffer);
-    bool backed_up = unsent >= client->backlog;
-    if (backed_up && client_is_stranger(client, server)) return false;
-    if (!unsent && !is_gated(self) && (client->closing || (self->ended && self->starved)))
-        return false;
-    if (!self->starved && !client->closing && !backed_up && !is_gated(self) &&
-        !pager_waiting(&client->waiter))
-        make_ready(self);
-    client_memory_count(&self->client, server, HUGE_BUFFER);
-
-    /* A client may write a whole pipeline before it reads, so a backlog of replies must not stop
-     * the reading. A wait for the disk ends by itself, and may. */
-    bool has_room = self->starved || backed_up || buffer_length(&client->input) < client->backlog;
-    return watch(&self->readable, &self->reading, has_room && !self->ended) &&
-           watch(&self->writable, &self->writing, unsent && !is_gated(self));
-}
-
-static void settle_or_destroy(struct connection *self) {
-    struct server *server = self->owner->server;
-    if (!settle(self)) destroy(self);
+    if (!connection_settle(self)) connection_destroy(self);
     enforce_memory_limit(server);
 }
 
-static void serve(struct connection *self) {
-    struct server *server = self->owner->server;
-    struct client *client = &self->client;
-    list_remove(&self->ready);
-    server_update_time(server);
-    if (buffer_length(&client->input)) client->active_ms = server->now.steady_ms;
-    apply_limits(client, server);
-    self->starved = pipeline_run(&self->owner->pipeline, server, client);
-    if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
-    if (client->closing) buffer_consume(&client->input, buffer_length(&client->input));
+/* --- Bursts -----------------------------------------------------------------------------------
+ * Connections that have little to move take each step together. One system call then serves them
+ * all, their look-ups miss the cache at once as a pipeline's do, and a client's thread is woken
+ * once for several replies. */
 
-    /* Even a write that changed nothing may rest on another client's change that is not safe. */
-    if (client->wrote && !pager_uncommitted(server->pager)) client->wrote = false;
-    if ((client->wrote || client->write_out) && !is_gated(self))
-        list_append(&self->owner->gated, &self->gated);
-    settle_or_destroy(self);
+static void transfer_together(struct connections *connections, struct link *burst,
+                              enum transfer_way way) {
+    bool sending = way == TRANSFER_SEND;
+    struct transfer items[MOST_TRANSFERS];
+    struct connection *members[MOST_TRANSFERS];
+    size_t count = 0;
+    for (struct link *link = burst->next; link != burst; link = link->next)
+        if ((sending ? connection_plan_send : connection_plan_receive)(member_of(link),
+                                                                       &items[count]))
+            members[count++] = member_of(link);
+    transfers_run(&connections->transfers, way, items, count);
+    for (size_t i = 0; i < count; i++)
+        if (!(sending ? connection_sent : connection_received)(members[i], &items[i]))
+            connection_destroy(members[i]);
 }
 
-/* Its input cannot grow. Only a large command is refused alone: a small one may be a SELECT or a
- * MULTI, without which those after it must not run. */
-static void refuse_more_input(struct connection *self) {
-    struct client *client = &self->client;
-    bool large = self->starved && buffer_length(&client->input) > LARGE_BUFFER;
-    char unwanted[4 * KIB];
-    if (client->closing)
-        self->ended = recv(client->fd, unwanted, sizeof unwanted, 0) == 0;
-    else if (!large || !resp_give_up(&client->progress))
-        client_give_up(client);
-    serve(self);
+static void settle_together(struct connections *connections, struct link *burst) {
+    transfer_together(connections, burst, TRANSFER_SEND);
+    for (struct link *link; (link = list_pop(burst));) settle(member_of(link));
+}
+
+static void foresee(struct connections *connections) {
+    struct client *clients[MOST_TRANSFERS];
+    size_t count = 0;
+    for (struct link *link = connections->burst.next; link != &connections->burst;
+         link = link->next)
+        clients[count++] = &member_of(link)->client;
+    if (count > 1) pipeline_foresee(&connections->pipeline, connections->server, clients, count);
+}
+
+static void serve_burst(struct connections *connections) {
+    connections->burst_count = 0;
+    transfer_together(connections, &connections->burst, TRANSFER_RECEIVE);
+    foresee(connections);
+    struct link answered;
+    list_init(&answered);
+    for (struct link *link; (link = list_pop(&connections->burst));) {
+        struct connection *self = member_of(link);
+        connection_run(self);
+        if (self->starved && buffer_length(&self->client.reply.buffer) < SMALLEST_READ)
+            list_append(&answered, link);
+        else
+            settle(self);
+    }
+    settle_together(connections, &answered);
+}
+
+static void join_burst(struct connection *self) {
+    struct connections *connections = self->owner;
+    if (!list_empty(&self->burst)) return;
+    list_append(&connections->burst, &self->burst);
+    if (++connections->burst_count == MOST_TRANSFERS) serve_burst(connections);
+}
+
+/* --- Events ----------------------------------------------------------------------------------- */
+
+/* A large command is read to its end if that has come, while its start is still in the cache. */
+static void serve_alone(struct connection *self) {
+    const struct client *client = &self->client;
+    for (unsigned reads = 1;; reads++) {
+        struct transfer transfer = {0};
+        if (connection_plan_receive(self, &transfer)) {
+            transfer_one(TRANSFER_RECEIVE, &transfer);
+            if (!connection_received(self, &transfer)) {
+                connection_destroy(self);
+                return;
+            }
+        }
+        connection_run(self);
+        self->unread = reads < READS_PER_TURN && transfer.bytes &&
+                       (size_t)transfer.result == transfer.length && self->starved &&
+                       client->progress.bytes_to_skip > LARGE_BUFFER;
+        if (!self->unread) break;
+    }
+    settle(self);
 }
 
 static void on_readable(int fd, short events, void *context) {
+    (void)fd;
     (void)events;
     struct connection *self = context;
-    struct buffer *input = &self->client.input;
-    char *to = buffer_reserve(input, self->read_size);
-    if (UNLIKELY(!to)) {
-        refuse_more_input(self);
-        return;
-    }
-    ssize_t got = recv(fd, to, self->read_size, 0);
-    if (got < 0) {
-        if (errno != EAGAIN && errno != EINTR) destroy(self);
-        return;
-    }
-    input->end += (size_t)got;
-    self->owner->server->counters.bytes_in += (size_t)got;
-    self->read_size = clamp_u64(2 * (size_t)got, SMALLEST_READ, self->client.backlog);
-    self->ended = got == 0;
-    self->active = true;
-    serve(self);
+    self->unread = true;
+    if (self->read_size > SMALLEST_READ)
+        serve_alone(self);
+    else
+        join_burst(self);
 }
 
 static void on_writable(int fd, short events, void *context) {
     (void)fd;
     (void)events;
-    settle_or_destroy(context);
-}
-
-static void on_wake(struct pager_waiter *waiter) {
-    make_ready(CONTAINER_OF(waiter, struct connection, client.waiter));
+    settle(context);
 }
 
 void connections_serve_ready(struct connections *connections) {
     struct link turn;
     list_take_all(&turn, &connections->ready);
     for (struct link *link; (link = list_pop(&turn));)
-        serve(CONTAINER_OF(link, struct connection, ready));
+        join_burst(CONTAINER_OF(link, struct connection, ready));
+    if (connections->burst_count) serve_burst(connections);
 }
 
 void connections_open_gates(struct connections *connections) {
     struct pager *pager = connections->server->pager;
     uint64_t committed = pager_commit(pager);
-    struct link turn;
+    struct link turn, opened;
     list_take_all(&turn, &connections->gated);
+    list_init(&opened);
+    unsigned count = 0;
     for (struct link *link; (link = list_pop(&turn));) {
         struct connection *self = CONTAINER_OF(link, struct connection, gated);
         struct client *client = &self->client;
         if (client->wrote) client->ticket = committed;
         if (client->write_out) client->ticket = pager_write_out(pager);
         client->wrote = client->write_out = false;
-        if (pager_settled(pager, client->ticket)) {
-            client->ticket = 0;
-            settle_or_destroy(self);
-        } else {
+        if (!pager_settled(pager, client->ticket)) {
             list_append(&connections->gated, link);
+            continue;
         }
+        client->ticket = 0;
+        list_append(&opened, &self->burst);
+        if (++count % MOST_TRANSFERS == 0) settle_together(connections, &opened);
     }
+    if (count) settle_together(connections, &opened);
 }
 
 /* --- Opening and closing ---------------------------------------------------------------------- */
@@ -235,6 +194,8 @@ void connections_init(struct connections *connections, struct server *server,
     *connections = (struct connections){.server = server, .base = base};
     list_init(&connections->ready);
     list_init(&connections->gated);
+    list_init(&connections->burst);
+    if (server->settings.disk_io != IO_THREADS) transfers_open_ring(&connections->transfers);
 }
 
 static void reject(struct server *server, int fd, const char *reply) {
@@ -253,30 +214,18 @@ void connections_accept(struct connections *connections, int fd) {
         reject(server, fd, "-DENIED " PROTECTED_MODE_TEXT "\r\n");
         return;
     }
-    struct connection *self = malloc(sizeof *self);
-    if (!self) {
+    struct connection *self = connection_create(connections, fd, on_readable, on_writable);
+    if (self)
+        settle(self);
+    else
         reject(server, fd, "-OOM the server is out of memory\r\n");
-        return;
-    }
-    *self = (struct connection){
-        .client.fd = fd, .owner = connections, .read_size = SMALLEST_READ, .starved = true};
-    client_init(&self->client, server, on_wake);
-    apply_limits(&self->client, server);
-    peer_describe(fd, self->client.address, self->client.local_address, ADDRESS_BYTES);
-    list_init(&self->ready);
-    list_init(&self->gated);
-    /* These fail only on a bad combination of flags. */
-    (void)event_assign(&self->readable, connections->base, fd, EV_READ | EV_PERSIST, on_readable,
-                       self);
-    (void)event_assign(&self->writable, connections->base, fd, EV_WRITE | EV_PERSIST, on_writable,
-                       self);
-    settle_or_destroy(self);
 }
 
 void connections_close_all(struct connections *connections) {
     for (struct link *link; (link = list_pop(&connections->server->clients));) {
-        (void)send_replies(connection_of(link));
-        destroy(connection_of(link));
+        (void)connection_send(connection_of(link));
+        connection_destroy(connection_of(link));
     }
     pipeline_release(&connections->pipeline);
+    transfers_close_ring(&connections->transfers);
 }

@@ -1,8 +1,9 @@
-/* Clients' sockets: reading requests, writing replies, and the memory that both take. */
+/* All clients' sockets: accepting them, the order in which they are served, and their memory. */
 #pragma once
 
 #include <event2/event.h>
 
+#include "server/net/transfers.h"
 #include "server/pipeline.h"
 
 struct connections {
@@ -10,6 +11,9 @@ struct connections {
     struct event_base *base;
     struct link ready; /* have commands to run, and no event to prompt it */
     struct link gated; /* have replies that wait for the disk */
+    struct link burst; /* are to be served together, within this turn */
+    unsigned burst_count;
+    struct transfers transfers;
     struct pipeline pipeline;
 };
 
@@ -22,6 +26,7 @@ void connections_close_all(struct connections *connections);
 /* Takes over a non-blocking socket. */
 void connections_accept(struct connections *connections, int fd);
 
+/* Call after the events of each turn. */
 void connections_serve_ready(struct connections *connections);
 
 /* Commits this turn's writes together, and sends the replies that no longer have to wait. */

@@ -1,0 +1,194 @@
+#include "server/net/connection.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "server/client_memory.h"
+#include "server/net/peer.h"
+
+/* With this much of its replies unsent, a client runs no commands. With this much of its input
+ * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
+#define BACKLOG (256 * KIB)
+#define STRANGER_BACKLOG (16 * KIB)
+/* An empty buffer above this size is freed at once. */
+#define HUGE_BUFFER (4 * MIB)
+
+static bool is_gated(const struct connection *self) {
+    return !list_empty(&self->gated);
+}
+
+static void make_ready(struct connection *self) {
+    if (list_empty(&self->ready)) list_append(&self->owner->ready, &self->ready);
+}
+
+static bool is_passing(ssize_t result) {
+    return result == -EAGAIN || result == -EINTR;
+}
+
+/* --- Receiving -------------------------------------------------------------------------------- */
+
+/* Its input cannot grow. Only a large command is refused alone: a small one may be a SELECT or a
+ * MULTI, without which those after it must not run. */
+static void refuse_more_input(struct connection *self) {
+    struct client *client = &self->client;
+    bool large = self->starved && buffer_length(&client->input) > LARGE_BUFFER;
+    char unwanted[4 * KIB];
+    if (client->closing)
+        self->ended = recv(client->fd, unwanted, sizeof unwanted, 0) == 0;
+    else if (!large || !resp_give_up(&client->progress))
+        client_give_up(client);
+}
+
+bool connection_plan_receive(struct connection *self, struct transfer *transfer) {
+    if (!self->unread) return false;
+    self->unread = false;
+    *transfer = (struct transfer){.fd = self->client.fd,
+                                  .bytes = buffer_reserve(&self->client.input, self->read_size),
+                                  .length = self->read_size};
+    if (UNLIKELY(!transfer->bytes)) refuse_more_input(self);
+    return transfer->bytes != NULL;
+}
+
+bool connection_received(struct connection *self, const struct transfer *transfer) {
+    if (transfer->result < 0) return is_passing(transfer->result);
+    size_t got = (size_t)transfer->result;
+    self->client.input.end += got;
+    self->owner->server->counters.bytes_in += got;
+    self->read_size = clamp_u64(2 * got, SMALLEST_READ, self->client.backlog);
+    self->ended = got == 0;
+    self->active = true;
+    return true;
+}
+
+/* --- Sending ---------------------------------------------------------------------------------- */
+
+bool connection_plan_send(struct connection *self, struct transfer *transfer) {
+    const struct buffer *replies = &self->client.reply.buffer;
+    if (!buffer_length(replies) || is_gated(self)) return false;
+    *transfer = (struct transfer){.fd = self->client.fd,
+                                  .bytes = replies->data + replies->start,
+                                  .length = buffer_length(replies)};
+    return true;
+}
+
+static void count_sent(struct connection *self, size_t bytes) {
+    buffer_consume(&self->client.reply.buffer, bytes);
+    self->owner->server->counters.bytes_out += bytes;
+}
+
+bool connection_sent(struct connection *self, const struct transfer *transfer) {
+    if (transfer->result < 0) return is_passing(transfer->result);
+    count_sent(self, (size_t)transfer->result);
+    return true;
+}
+
+bool connection_send(struct connection *self) {
+    struct transfer transfer;
+    if (!connection_plan_send(self, &transfer)) return true;
+    transfer_one(TRANSFER_SEND, &transfer);
+    return connection_sent(self, &transfer);
+}
+
+/* An error is left for the next send to meet. */
+static size_t send_early(struct client *client, struct iovec *parts, size_t count) {
+    struct connection *self = CONTAINER_OF(client, struct connection, client);
+    if (client->wrote || is_gated(self)) return 0;
+    ssize_t sent =
+        sendmsg(client->fd, &(struct msghdr){.msg_iov = parts, .msg_iovlen = count}, MSG_NOSIGNAL);
+    if (sent <= 0) return 0;
+    count_sent(self, (size_t)sent);
+    return (size_t)sent;
+}
+
+/* --- Serving ---------------------------------------------------------------------------------- */
+
+static void apply_limits(struct client *client, const struct server *server) {
+    client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
+    client->backlog = client_is_stranger(client, server)
+                          ? STRANGER_BACKLOG
+                          : min_u64(BACKLOG, client_memory_share(server, SHARE_BACKLOG));
+}
+
+void connection_run(struct connection *self) {
+    struct server *server = self->owner->server;
+    struct client *client = &self->client;
+    list_remove(&self->ready);
+    server_update_time(server);
+    if (buffer_length(&client->input)) client->active_ms = server->now.steady_ms;
+    apply_limits(client, server);
+    self->starved = pipeline_run(&self->owner->pipeline, server, client);
+    if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
+    if (client->closing) buffer_consume(&client->input, buffer_length(&client->input));
+
+    /* Even a write that changed nothing may rest on another client's change that is not safe. */
+    if (client->wrote && !pager_uncommitted(server->pager)) client->wrote = false;
+    if ((client->wrote || client->write_out) && !is_gated(self))
+        list_append(&self->owner->gated, &self->gated);
+}
+
+static bool watch(struct event *event, bool *watching, bool wanted) {
+    if (*watching == wanted) return true;
+    *watching = wanted;
+    return (wanted ? event_add(event, NULL) : event_del(event)) == 0;
+}
+
+bool connection_settle(struct connection *self) {
+    struct server *server = self->owner->server;
+    const struct client *client = &self->client;
+    if (!connection_send(self)) return false;
+    size_t unsent = buffer_length(&client->reply.buffer);
+    bool backed_up = unsent >= client->backlog;
+    if (backed_up && client_is_stranger(client, server)) return false;
+    if (!unsent && !is_gated(self) && (client->closing || (self->ended && self->starved)))
+        return false;
+    if (!self->starved && !client->closing && !backed_up && !is_gated(self) &&
+        !pager_waiting(&client->waiter))
+        make_ready(self);
+    client_memory_count(&self->client, server, HUGE_BUFFER);
+
+    /* A client may write a whole pipeline before it reads, so a backlog of replies must not stop
+     * the reading. A wait for the disk ends by itself, and may. */
+    bool has_room = self->starved || backed_up || buffer_length(&client->input) < client->backlog;
+    return watch(&self->readable, &self->reading, has_room && !self->ended) &&
+           watch(&self->writable, &self->writing, unsent && !is_gated(self));
+}
+
+/* --- Opening and closing ---------------------------------------------------------------------- */
+
+static void on_wake(struct pager_waiter *waiter) {
+    make_ready(CONTAINER_OF(waiter, struct connection, client.waiter));
+}
+
+struct connection *connection_create(struct connections *owner, int fd,
+                                     event_callback_fn on_readable, event_callback_fn on_writable) {
+    struct connection *self = malloc(sizeof *self);
+    if (!self) return NULL;
+    *self = (struct connection){.client = {.fd = fd, .send_early = send_early},
+                                .owner = owner,
+                                .read_size = SMALLEST_READ,
+                                .starved = true};
+    client_init(&self->client, owner->server, on_wake);
+    apply_limits(&self->client, owner->server);
+    peer_describe(fd, self->client.address, self->client.local_address, ADDRESS_BYTES);
+    list_init(&self->ready);
+    list_init(&self->gated);
+    list_init(&self->burst);
+    /* These fail only on a bad combination of flags. */
+    (void)event_assign(&self->readable, owner->base, fd, EV_READ | EV_PERSIST, on_readable, self);
+    (void)event_assign(&self->writable, owner->base, fd, EV_WRITE | EV_PERSIST, on_writable, self);
+    return self;
+}
+
+void connection_destroy(struct connection *self) {
+    /* Closing the socket removes it from the poller whatever these say. */
+    (void)event_del(&self->readable);
+    (void)event_del(&self->writable);
+    (void)close(self->client.fd);
+    client_release(&self->client, self->owner->server);
+    list_remove(&self->ready);
+    list_remove(&self->gated);
+    list_remove(&self->burst);
+    free(self);
+}
