@@ -19,6 +19,9 @@ set(CMAKE_C_FLAGS_RELEASE "-O2 -g")
 
 add_compile_definitions(_GNU_SOURCE FRAMECACHE_VERSION="${PROJECT_VERSION}")
 add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes)
+# GCC 12 takes a list's head for unchanged by its members' links when the head's owner was found
+# with CONTAINER_OF, and so miscompiles loops over it.
+add_compile_options(-fno-strict-aliasing)
 include_directories(${PROJECT_SOURCE_DIR})
 if(FRAMECACHE_WERROR)
   add_compile_options(-Werror)

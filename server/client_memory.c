@@ -30,6 +30,7 @@ struct group {
 
 struct client *client_memory_reclaim(struct server *server) {
     struct group known = {0}, strangers = {0};
+    spares_release(&server->spares);
     for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
         struct client *client = CONTAINER_OF(link, struct client, link);
         buffer_shrink(&client->input);
@@ -43,8 +44,7 @@ struct client *client_memory_reclaim(struct server *server) {
             group->largest = client;
     }
     /* Reads that nobody holds any more free themselves, and a shared one is counted once. */
-    size_t total = min_u64(known.bytes + strangers.bytes,
-                           server->client_bytes + pager_read_bytes(server->pager));
+    size_t total = min_u64(known.bytes + strangers.bytes, client_memory_total(server));
     /* Without some room to spare, every request would pay for this walk. */
     uint64_t limit = server->settings.maxmemory_clients;
     if (total <= limit - limit / 16) return NULL;

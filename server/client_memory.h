@@ -28,9 +28,13 @@ size_t client_memory(const struct client *client);
 /* Brings the server's total up to date, after freeing the empty buffers larger than `kept`. */
 void client_memory_count(struct client *client, struct server *server, size_t kept);
 
+static inline size_t client_memory_total(const struct server *server) {
+    return server->client_bytes + server->spares.bytes + pager_read_bytes(server->pager);
+}
+
 static inline bool client_memory_exceeded(const struct server *server) {
     uint64_t limit = server->settings.maxmemory_clients;
-    return limit && server->client_bytes + pager_read_bytes(server->pager) > limit;
+    return limit && client_memory_total(server) > limit;
 }
 
 /* Frees every client's spare capacity. Returns the client to disconnect, unless that was enough. It

@@ -4,6 +4,7 @@
 #include "core/pager/pager.h"
 #include "server/settings/settings.h"
 #include "server/slowlog.h"
+#include "server/spares.h"
 #include "server/timing.h"
 
 /* The Redis release whose replies are matched. Clients choose features by it. */
@@ -22,6 +23,7 @@ struct server {
     struct timing timing;
     struct link clients, monitors;
     uint64_t client_count, client_bytes, last_client_id;
+    struct spares spares;
     uint64_t descriptor_room; /* the most clients that the limit on open files allows */
     uint64_t commands_per_second, peak_memory;
     struct server_counters second_ago;

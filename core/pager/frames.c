@@ -2,6 +2,8 @@
 
 #include <assert.h>
 
+#include "base/streaming.h"
+
 enum { EXACT_BINS = 64, BINS_PER_DOUBLING = 4 };
 
 /* In the core map, a run's first word is the next run's first frame, and its second word is its
@@ -413,7 +415,7 @@ void frame_cursor_read(struct frame_cursor *cursor, char *to, size_t length) {
 void frame_cursor_write(struct frame_cursor *cursor, struct slice bytes) {
     for (size_t part; (part = bytes.length); bytes.length -= part, bytes.data += part) {
         char *to = frame_cursor_next(cursor, &part);
-        memcpy(to, bytes.data, part);
+        copy_streaming(to, bytes.data, part);
     }
 }
 

@@ -6,6 +6,7 @@
  * named by its first frame. */
 #pragma once
 
+#include "base/streaming.h"
 #include "core/pager/frames.h"
 #include "core/policy/policy.h"
 #include "core/store/store.h"
@@ -90,7 +91,7 @@ static inline void object_fill(const struct frames *pool, struct object *object,
     object->value_length = (uint32_t)value.length;
     if (LIKELY(!object_is(object, OBJECT_SCATTERED))) {
         memcpy(object->bytes, key.data, key.length);
-        memcpy(object->bytes + key.length, value.data, value.length);
+        copy_streaming(object->bytes + key.length, value.data, value.length);
         return;
     }
     struct frame_cursor cursor = object_cursor(pool, object);

@@ -11,6 +11,7 @@
 /* With this much of its replies unsent, a client runs no commands. With this much of its input
  * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
 #define BACKLOG (256 * KIB)
+#define MOST_AWAITED (512 * KIB)
 #define STRANGER_BACKLOG (16 * KIB)
 /* An empty buffer above this size is freed at once. */
 #define HUGE_BUFFER (4 * MIB)
@@ -44,8 +45,12 @@ static void refuse_more_input(struct connection *self) {
 bool connection_plan_receive(struct connection *self, struct transfer *transfer) {
     if (!self->unread) return false;
     self->unread = false;
+    struct buffer *input = &self->client.input;
+    size_t needed = buffer_length(input) + self->read_size;
+    if (UNLIKELY(needed > LARGE_BUFFER) && input->capacity <= LARGE_BUFFER)
+        spares_take(&self->owner->server->spares, input);
     *transfer = (struct transfer){.fd = self->client.fd,
-                                  .bytes = buffer_reserve(&self->client.input, self->read_size),
+                                  .bytes = buffer_reserve(input, self->read_size),
                                   .length = self->read_size};
     if (UNLIKELY(!transfer->bytes)) refuse_more_input(self);
     return transfer->bytes != NULL;
@@ -134,9 +139,18 @@ static bool watch(struct event *event, bool *watching, bool wanted) {
     return (wanted ? event_add(event, NULL) : event_del(event)) == 0;
 }
 
+/* In the middle of a large argument, there is nothing to do until a good part of it has come. */
+static bool await_bytes(struct connection *self) {
+    size_t missing = self->starved ? self->client.progress.bytes_to_skip : 0;
+    int awaited = missing > LARGE_BUFFER ? (int)min_u64(missing, MOST_AWAITED) : 1;
+    if (LIKELY(awaited == self->awaited)) return true;
+    self->awaited = awaited;
+    return setsockopt(self->client.fd, SOL_SOCKET, SO_RCVLOWAT, &awaited, sizeof awaited) == 0;
+}
+
 bool connection_settle(struct connection *self) {
     struct server *server = self->owner->server;
-    const struct client *client = &self->client;
+    struct client *client = &self->client;
     if (!connection_send(self)) return false;
     size_t unsent = buffer_length(&client->reply.buffer);
     bool backed_up = unsent >= client->backlog;
@@ -146,12 +160,16 @@ bool connection_settle(struct connection *self) {
     if (!self->starved && !client->closing && !backed_up && !is_gated(self) &&
         !pager_waiting(&client->waiter))
         make_ready(self);
-    client_memory_count(&self->client, server, HUGE_BUFFER);
+    size_t capacity = client->input.capacity;
+    if (UNLIKELY(capacity > LARGE_BUFFER) && capacity <= HUGE_BUFFER &&
+        !buffer_length(&client->input))
+        spares_put(&server->spares, &client->input);
+    client_memory_count(client, server, HUGE_BUFFER);
 
     /* A client may write a whole pipeline before it reads, so a backlog of replies must not stop
      * the reading. A wait for the disk ends by itself, and may. */
     bool has_room = self->starved || backed_up || buffer_length(&client->input) < client->backlog;
-    return watch(&self->readable, &self->reading, has_room && !self->ended) &&
+    return await_bytes(self) && watch(&self->readable, &self->reading, has_room && !self->ended) &&
            watch(&self->writable, &self->writing, unsent && !is_gated(self));
 }
 
@@ -168,6 +186,7 @@ struct connection *connection_create(struct connections *owner, int fd,
     *self = (struct connection){.client = {.fd = fd, .send_early = send_early},
                                 .owner = owner,
                                 .read_size = SMALLEST_READ,
+                                .awaited = 1,
                                 .starved = true};
     client_init(&self->client, owner->server, on_wake);
     apply_limits(&self->client, owner->server);

@@ -14,6 +14,7 @@ struct connection {
     struct link ready, gated, burst; /* in the owner's lists */
     struct event readable, writable;
     size_t read_size;
+    int awaited; /* bytes that make its socket readable */
     bool reading, writing;
     bool unread;  /* its socket has been found readable */
     bool starved; /* its input holds no complete command */

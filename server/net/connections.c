@@ -47,6 +47,7 @@ void connections_trim(struct connections *connections) {
         client_memory_count(&self->client, server, self->active ? LARGE_BUFFER : 0);
         self->active = false;
     }
+    spares_trim(&server->spares);
     enforce_memory_limit(server); /* it may have been lowered under clients that are idle */
 }
 
@@ -226,6 +227,7 @@ void connections_close_all(struct connections *connections) {
         (void)connection_send(connection_of(link));
         connection_destroy(connection_of(link));
     }
+    spares_release(&connections->server->spares);
     pipeline_release(&connections->pipeline);
     transfers_close_ring(&connections->transfers);
 }

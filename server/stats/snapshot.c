@@ -6,7 +6,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "server/client.h"
+#include "server/client_memory.h"
 
 /* 0 where /proc cannot be read. */
 static uint64_t resident_bytes(void) {
@@ -57,7 +57,7 @@ void snapshot_take(const struct server *server, struct snapshot *snapshot) {
         .peak_memory = max_u64(server->peak_memory, pager.memory_used),
         .pointer_bits = 8 * sizeof(void *),
         .fragmentation = (double)rss / (double)pager.memory_used,
-        .client_bytes = server->client_bytes + pager_read_bytes(server->pager),
+        .client_bytes = client_memory_total(server),
         .maxclients = server->settings.maxclients,
         .found = ever->hits + ever->faults,
         .rss = rss,
