@@ -71,9 +71,11 @@ static inline bool each_entry(const struct page_table *table, const struct table
                               void *context) {
     for (uint32_t index = 0; index < part->page_count * PAGE_GROUPS; index++) {
         struct group group = group_at(table, part, index);
-        for (unsigned slot = 0; slot < GROUP_SLOTS; slot++)
+        for (uint32_t used = group_match(group, 0) ^ ALL_SLOTS; used; used &= used - 1) {
+            int slot = __builtin_ctz(used);
             if (group.tags[slot] && !visit(context, &group.entries[slot], group.tags[slot]))
                 return false;
+        }
     }
     return true;
 }
@@ -144,6 +146,7 @@ struct move {
     struct table_part *to[2];
     unsigned depth;
     uint32_t upper_count;
+    uint8_t filled[2][PART_MAX_PAGES * PAGE_GROUPS]; /* the slots taken in each new group */
 };
 
 static unsigned half_of(const struct move *move, const struct entry *entry) {
@@ -157,9 +160,21 @@ static bool count_upper(void *context, struct entry *entry, uint8_t tag) {
     return true;
 }
 
-static bool move_entry(void *context, struct entry *entry, uint8_t tag) {
-    const struct move *move = context;
-    *claim_slot(move->table, move->to[half_of(move, entry)], entry->fingerprint, tag) = *entry;
+/* As claim_slot(), but counting: to match tags that have only just been stored would stall. */
+static inline bool move_entry(void *context, struct entry *entry, uint8_t tag) {
+    struct move *move = context;
+    unsigned half = move->to[0] == move->to[1] ? 0 : half_of(move, entry);
+    struct table_part *part = move->to[half];
+    uint8_t *filled = move->filled[half];
+    uint32_t index = home_group(part, entry->fingerprint);
+    for (; UNLIKELY(filled[index] == GROUP_SLOTS); index = group_after(part, index))
+        group_at(move->table, part, index).tags[GROUP_SLOTS] |= overflow_bit(entry->fingerprint);
+    struct group group = group_at(move->table, part, index);
+    unsigned slot = filled[index]++;
+    group.tags[slot] = tag;
+    group.entries[slot] = *entry;
+    part->count++;
+    part->room--;
     return true;
 }
 

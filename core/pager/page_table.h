@@ -16,6 +16,7 @@
 enum {
     TABLE_BYTES_PER_KEY = 32,
     GROUP_SLOTS = 15,
+    ALL_SLOTS = (1 << GROUP_SLOTS) - 1,
     PAGE_GROUPS = 16,
     PAGE_SLOTS = GROUP_SLOTS * PAGE_GROUPS,
     PART_MAX_PAGES = 32,
@@ -156,7 +157,7 @@ static inline struct group group_at(const struct page_table *table, const struct
 }
 
 static inline uint32_t group_match(struct group group, uint8_t tag) {
-    return tag_match(group.tags, tag) & ((1U << GROUP_SLOTS) - 1);
+    return tag_match(group.tags, tag) & ALL_SLOTS;
 }
 
 static inline uint32_t group_after(const struct table_part *part, uint32_t index) {
@@ -202,6 +203,22 @@ static inline void probe_start(struct probe *probe, const struct page_table *tab
     prefetch(probe->group.tags);
 }
 
+static inline void prefetch_entry(const struct entry *entry) {
+    prefetch(entry);
+    prefetch((const char *)(entry + 1) - 1);
+}
+
+/* A key that is absent may be about to take the first free slot. */
+static inline void prefetch_vacancy(const struct probe *probe, const struct page_table *table) {
+    struct group group = probe->group;
+    uint32_t mask;
+    for (uint32_t index = probe->index; !(mask = group_match(group, 0));) {
+        if ((index = group_after(probe->part, index)) == probe->index) return;
+        group = group_at(table, probe->part, index);
+    }
+    prefetch_entry(&group.entries[__builtin_ctz(mask)]);
+}
+
 static inline void probe_narrow(struct probe *probe, const struct page_table *table,
                                 struct fingerprint fingerprint) {
     probe->likely = NULL;
@@ -211,15 +228,13 @@ static inline void probe_narrow(struct probe *probe, const struct page_table *ta
     while (UNLIKELY(!(mask = group_match(group, tag_of(fingerprint))))) {
         if (!(group.tags[GROUP_SLOTS] & overflow_bit(fingerprint.high)) ||
             (index = group_after(probe->part, index)) == probe->index) {
-            /* The key is absent, and may be about to take the first free slot. */
-            prefetch(&group.entries[__builtin_ctz(group_match(group, 0) | 1U << GROUP_SLOTS)]);
+            prefetch_vacancy(probe, table);
             return;
         }
         group = group_at(table, probe->part, index);
     }
     probe->likely = &group.entries[__builtin_ctz(mask)];
-    prefetch(probe->likely);
-    prefetch((const char *)(probe->likely + 1) - 1);
+    prefetch_entry(probe->likely);
     prefetch(&group.entries[floor_log2(mask)]);
 }
 

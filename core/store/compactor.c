@@ -184,7 +184,8 @@ static bool copy_slice(struct store *store) {
     uint64_t stop = store->writer.appended + min_u64(SLICE_BYTES, store->writer.chunk_size);
     for (unsigned seen = 0; walk->next < walk->summary.count; walk->next++) {
         if (seen++ == SLICE_ENTRIES || store->writer.appended >= stop) return true;
-        struct record entry = walk_entry(store, &walk->summary, walk->next);
+        struct record entry;
+        walk_entry(store, &walk->summary, walk->next, &entry);
         if (!carry_over(store, victim, &entry)) return true;
     }
     compactor_release(self);

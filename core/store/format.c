@@ -186,7 +186,7 @@ void summary_entry_decode(const char from[SUMMARY_ENTRY_BYTES], struct record *r
     *record = (struct record){.kind = (enum record_kind)load_le(from, 1),
                               .provisional = load_le(from + 1, 1) & FLAG_PROVISIONAL,
                               .database = (uint8_t)(load_le(from + 2, 1) % DATABASE_COUNT),
-                              .offset = (uint32_t)load_le(from + 3, 3),
+                              .offset = (uint32_t)load_le(from + 2, 4) >> 8,
                               .size = (uint32_t)load_le(from + 6, 4),
                               .fingerprint = get_fingerprint(from + 10),
                               .target = load_le(from + 20, 8)};

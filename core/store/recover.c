@@ -103,7 +103,8 @@ static void replay_tombstone(struct store *store, const struct record *record) {
 static bool replay_entries(struct recovery *self, struct segment *segment) {
     struct store *store = self->store;
     for (uint32_t i = 0; i < self->summary.count; i++) {
-        struct record record = walk_entry(store, &self->summary, i);
+        struct record record;
+        walk_entry(store, &self->summary, i, &record);
         if (record.kind == RECORD_DRAIN) store->compactor.victim_id = record.target;
         if (record.kind == RECORD_TOMBSTONE && !self->first_slice &&
             store_needs_tombstone(store, &record))

@@ -94,14 +94,17 @@ void walk_poll(struct store *store, struct walk *walk) {
     walk->state = ready ? WALK_READY : WALK_FAILED;
 }
 
-struct record walk_entry(const struct store *store, const struct summary *summary, uint32_t at) {
+void walk_entry(const struct store *store, const struct summary *summary, uint32_t at,
+                struct record *record) {
+    const char *entry = summary->entries + (size_t)at * SUMMARY_ENTRY_BYTES;
     if (at % INDEX_BATCH == 0) {
         struct record records[INDEX_BATCH];
         size_t count = min_u64(INDEX_BATCH, summary->count - at);
-        for (uint32_t i = 0; i < count; i++) records[i] = summary_at(summary, at + i);
+        for (size_t i = 0; i < count; i++)
+            summary_entry_decode(entry + i * SUMMARY_ENTRY_BYTES, &records[i]);
         store->index.prefetch(store->index.context, records, count);
     }
-    return summary_at(summary, at);
+    summary_entry_decode(entry, record);
 }
 
 static struct segment *next_with_live_records(const struct store *store, uint64_t after) {
@@ -114,7 +117,8 @@ static struct segment *next_with_live_records(const struct store *store, uint64_
 static bool visit_rest(struct store *store, struct walk *walk, store_visitor visit, void *context) {
     const struct segment *segment = segments_find(&store->segments, walk->segment_id);
     while (segment && segment->live && walk->next < walk->summary.count) {
-        struct record record = walk_entry(store, &walk->summary, walk->next++);
+        struct record record;
+        walk_entry(store, &walk->summary, walk->next++, &record);
         if (record.kind == RECORD_VALUE &&
             !visit(context, &record, place_in(&store->segments, segment, &record)))
             return false;

@@ -21,4 +21,5 @@ void walk_poll(struct store *store, struct walk *walk);
 void walk_stop(struct walk *walk);
 
 /* summary_at(), for those who look each key up in turn: it has the index prefetch them. */
-struct record walk_entry(const struct store *store, const struct summary *summary, uint32_t at);
+void walk_entry(const struct store *store, const struct summary *summary, uint32_t at,
+                struct record *record);
