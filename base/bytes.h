@@ -15,6 +15,8 @@
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 /* For the rare part of a function, so that the usual part is small enough to be inlined. */
 #define NOINLINE __attribute__((noinline))
+/* For a loop that every request passes through: all that it calls is inlined, but for the above. */
+#define FLATTEN __attribute__((flatten))
 
 static inline void prefetch(const void *address) {
     __builtin_prefetch(address);

@@ -22,7 +22,7 @@ void resp_arguments_reset(struct resp_arguments *arguments) {
     arguments->count = arguments->words_used = 0;
 }
 
-static bool grow(struct resp_arguments *arguments) {
+static NOINLINE bool grow(struct resp_arguments *arguments) {
     size_t capacity = max_u64(2 * arguments->capacity, 256);
     struct slice *items = realloc(arguments->items, capacity * sizeof *items);
     if (!items) return false;
@@ -37,7 +37,7 @@ static inline bool push(struct resp_arguments *arguments, const char *data, size
     return true;
 }
 
-static enum resp_status refuse(struct resp_result *result, const char *error) {
+static NOINLINE enum resp_status refuse(struct resp_result *result, const char *error) {
     (void)snprintf(result->error, sizeof result->error, "%s", error);
     result->cause = RESP_MALFORMED;
     return RESP_ERROR;
@@ -51,8 +51,8 @@ static enum resp_status out_of_memory(struct resp_result *result) {
 
 /* --- Inline commands -------------------------------------------------------------------------- */
 
-static enum resp_status parse_inline(struct slice input, struct resp_arguments *arguments,
-                                     struct resp_result *result) {
+static NOINLINE enum resp_status parse_inline(struct slice input, struct resp_arguments *arguments,
+                                              struct resp_result *result) {
     const char *newline = memchr(input.data, '\n', min_u64(input.length, RESP_MAX_LINE + 1));
     if (!newline)
         return input.length > RESP_MAX_LINE ? refuse(result, "too big inline request")
@@ -78,7 +78,7 @@ static enum resp_status parse_inline(struct slice input, struct resp_arguments *
 
 enum header { HEADER_NUMBER, HEADER_INCOMPLETE, HEADER_TOO_LONG, HEADER_INVALID };
 
-static enum header read_any_header(const char **at, const char *end, int64_t *number) {
+static NOINLINE enum header read_any_header(const char **at, const char *end, int64_t *number) {
     size_t available = (size_t)(end - *at);
     const char *cr = memchr(*at, '\r', min_u64(available, RESP_MAX_LINE + 1));
     if (!cr) return available > RESP_MAX_LINE ? HEADER_TOO_LONG : HEADER_INCOMPLETE;
@@ -94,19 +94,28 @@ static inline enum header read_header(const char **at, const char *end, int64_t 
     const char *p = *at;
     if (LIKELY(end - p >= 6 && p[1] >= '1' && p[1] <= '9')) {
         int64_t value = p[1] - '0';
-        const char *last = p + 4;
-        for (p += 2; p < last && *p >= '0' && *p <= '9'; p++) value = value * 10 + (*p - '0');
-        if (LIKELY(*p == '\r')) {
-            *number = value;
-            *at = p + 2;
-            return HEADER_NUMBER;
+#pragma GCC unroll 3
+        for (int i = 2; i <= 4; i++) {
+            if (p[i] == '\r') {
+                *number = value;
+                *at = p + i + 2;
+                return HEADER_NUMBER;
+            }
+            if (UNLIKELY(p[i] < '0' || p[i] > '9')) break;
+            value = value * 10 + (p[i] - '0');
         }
     }
-    return read_any_header(at, end, number);
+    /* Copies, so that the caller's own can stay in registers. */
+    const char *next = p;
+    int64_t long_number = 0;
+    enum header header = read_any_header(&next, end, &long_number);
+    *at = next;
+    *number = long_number;
+    return header;
 }
 
-static enum resp_status refuse_bulk(enum header header, char type, int64_t length,
-                                    struct resp_result *result) {
+static NOINLINE enum resp_status refuse_bulk(enum header header, char type, int64_t length,
+                                             struct resp_result *result) {
     if (header == HEADER_TOO_LONG) return refuse(result, "too big bulk count string");
     if (type != '$') {
         char error[sizeof result->error];
@@ -133,8 +142,9 @@ static inline enum resp_status read_bulk_header(const char **at, const char *end
 }
 
 /* Walks on over an incomplete command, keeping no arguments. */
-static enum resp_status resume(struct slice input, const struct resp_limits *limits,
-                               struct resp_progress *progress, struct resp_result *result) {
+static NOINLINE enum resp_status resume(struct slice input, const struct resp_limits *limits,
+                                        struct resp_progress *progress,
+                                        struct resp_result *result) {
     const char *at = input.data + progress->checked, *end = input.data + input.length;
     enum resp_status status = RESP_COMMAND;
     while (status == RESP_COMMAND) {
@@ -184,8 +194,8 @@ static size_t room_for(const struct resp_arguments *arguments, int64_t count) {
                       (uint64_t)(count - RESP_FREE_ARGUMENTS) * RESP_ARGUMENT_COST);
 }
 
-static enum resp_status refuse_count(enum header header, int64_t count,
-                                     struct resp_result *result) {
+static NOINLINE enum resp_status refuse_count(enum header header, int64_t count,
+                                              struct resp_result *result) {
     if (header == HEADER_TOO_LONG) return refuse(result, "too big mbulk count string");
     bool valid = header == HEADER_NUMBER && count <= (int64_t)RESP_MAX_ARGUMENTS;
     return refuse(result, valid ? "unauthenticated multibulk length" : "invalid multibulk length");

@@ -34,8 +34,8 @@ static struct resp_limits limits_for(const struct server *server, const struct c
 }
 
 /* Deals with input that starts with something other than a command. */
-static void refuse_input(struct client *client, const struct resp_limits *limits,
-                         const struct resp_result *result) {
+static NOINLINE void refuse_input(struct client *client, const struct resp_limits *limits,
+                                  const struct resp_result *result) {
     buffer_consume(&client->input, result->consumed);
     if (result->status == RESP_SKIPPED) {
         client->transaction.doomed |= client->transaction.open;
@@ -55,8 +55,8 @@ static void refuse_input(struct client *client, const struct resp_limits *limits
 }
 
 /* False if there is nothing to do until more input comes. */
-static bool parse_batch(struct pipeline *pipeline, const struct server *server,
-                        struct client *client) {
+static FLATTEN bool parse_batch(struct pipeline *pipeline, const struct server *server,
+                                struct client *client) {
     struct resp_limits limits = limits_for(server, client);
     struct resp_arguments *arguments = &pipeline->arguments;
     arguments->budget = client_memory_share(server, SHARE_COMMAND);
@@ -84,7 +84,8 @@ static bool parse_batch(struct pipeline *pipeline, const struct server *server,
 }
 
 /* Finds each call's command and keys, and prefetches the keys. False when out of memory. */
-static bool resolve_batch(struct pipeline *pipeline, struct server *server, struct client *client) {
+static FLATTEN bool resolve_batch(struct pipeline *pipeline, struct server *server,
+                                  struct client *client) {
     size_t most = pipeline->arguments.count;
     if (UNLIKELY(most >= pipeline->key_capacity)) {
         release_keys(pipeline);

@@ -201,13 +201,17 @@ static bool install(struct fault *fault) {
     return residency_install(fault->pager, &fault->key, fault->value, fault->link.key, false);
 }
 
-void pager_finish(struct pager *pager) {
+static NOINLINE void finish_used(struct pager *pager) {
     for (struct fault *fault; (fault = pager->faults.used_first);) {
         if (fault->install) (void)install(fault);
         pager->faults.used_first = fault->next_used;
         fault->used = fault->install = false;
         free_if_unwanted(fault);
     }
+}
+
+void pager_finish(struct pager *pager) {
+    if (UNLIKELY(pager->faults.used_first)) finish_used(pager);
 }
 
 /* --- Reads that nobody waits for -------------------------------------------------------------- */
@@ -271,11 +275,16 @@ static const struct entry *paged_out_entry(const struct pager *pager, struct pag
     return entry && !entry->present && !entry_expired(pager, entry) ? entry : NULL;
 }
 
-bool pager_available(struct pager *pager, struct pager_key *key) {
+static NOINLINE bool fault_is_ready(struct pager *pager, struct pager_key *key) {
     const struct entry *entry = paged_out_entry(pager, key);
-    if (LIKELY(!entry)) return true;
+    if (!entry) return true;
     const struct fault *fault = find(pager, entry->where, 0);
     return fault && !fault->read.pending && !residency_clogged(pager);
+}
+
+bool pager_available(struct pager *pager, struct pager_key *key) {
+    bool known = key->version == pager->table.version && (!key->entry || key->entry->present);
+    return LIKELY(known) || fault_is_ready(pager, key);
 }
 
 /* NULL when out of memory. */

@@ -27,6 +27,10 @@ static void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t c
         const char *object = frame_at(&pager->pool, (uint32_t)entry->where);
         for (size_t line = 0; line < PREFETCH_LINES; line++) prefetch(object + line * CACHE_LINE);
     }
+    /* A processor drops prefetches when it has too many. Loads it must keep, and these overlap. */
+    for (size_t i = 0; i < count; i++)
+        if (keys[i].entry && keys[i].entry->present)
+            (void)*(volatile const char *)entry_object(pager, keys[i].entry);
 }
 
 void pager_prefetch(struct pager *pager, struct pager_key *keys, size_t count) {

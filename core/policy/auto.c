@@ -112,9 +112,16 @@ static void auto_adopt(struct policy *policy, uint32_t id, bool coldest) {
     policy_adopt(followed(policy), id, claim(policy, id), coldest);
 }
 
-static void auto_hit(struct policy *policy, uint32_t id) {
+static NOINLINE void hit_while_switching(struct policy *policy, uint32_t id) {
     policy_hit(holder_of(policy, id), id);
-    if (UNLIKELY(follower_of(policy)->switching)) move_some(follower_of(policy));
+    move_some(follower_of(policy));
+}
+
+static void auto_hit(struct policy *policy, uint32_t id) {
+    if (UNLIKELY(follower_of(policy)->switching))
+        hit_while_switching(policy, id);
+    else
+        policy_hit(followed(policy), id);
 }
 
 static uint32_t auto_evict(struct policy *policy) {

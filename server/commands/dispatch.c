@@ -135,7 +135,7 @@ size_t call_public_arguments(const struct call *call) {
     return count;
 }
 
-static void log_slow(const struct call *call, int64_t duration_us) {
+static NOINLINE void log_slow(const struct call *call, int64_t duration_us) {
     slowlog_add(&call->server->slowlog,
                 &(struct slow_command){call->argv, call->argc, call_public_arguments(call),
                                        pager_now(call->pager) / 1000, duration_us,
@@ -205,7 +205,7 @@ static void drop_http(struct call *call) {
     call->client->closing = true;
 }
 
-static void refuse(struct call *call) {
+static NOINLINE void refuse(struct call *call) {
     struct client *client = call->client;
     const struct command *parent = command_find(call->argv[0]);
     const struct command *named = command_named_by(call->argv, call->argc);
