@@ -91,10 +91,20 @@ static bool has_operations(struct io_uring *ring) {
     return supported;
 }
 
+/* From Linux 5.19, completions can wait for the next system call rather than interrupt. */
+static int open_ring(struct io_uring *ring) {
+#ifdef IORING_SETUP_COOP_TASKRUN
+    if (io_uring_queue_init(DEPTH, ring, IORING_SETUP_COOP_TASKRUN | IORING_SETUP_TASKRUN_FLAG) ==
+        0)
+        return 0;
+#endif
+    return io_uring_queue_init(DEPTH, ring, 0);
+}
+
 struct posix_io *uring_create(void) {
     struct uring *self = calloc(1, sizeof *self);
     if (!self) return NULL;
-    int error = -io_uring_queue_init(DEPTH, &self->ring, 0);
+    int error = -open_ring(&self->ring);
     if (!error && !has_operations(&self->ring)) {
         io_uring_queue_exit(&self->ring);
         error = ENOSYS;
