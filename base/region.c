@@ -5,8 +5,6 @@
 
 #include "base/bytes.h"
 
-#define HUGE_PAGE (2 * MIB)
-
 static size_t page_size(const struct region *region) {
     return region->huge ? HUGE_PAGE : (size_t)getpagesize();
 }
@@ -52,6 +50,12 @@ bool region_resize(struct region *region, size_t bytes) {
     }
     region->size = size;
     return true;
+}
+
+void region_discard(struct region *region, size_t offset, size_t bytes) {
+    /* Locked memory is refused. */
+    if (madvise(region->base + offset, bytes, MADV_DONTNEED) != 0)
+        memset(region->base + offset, 0, bytes);
 }
 
 void region_free(struct region *region) {

@@ -7,6 +7,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#define HUGE_PAGE ((size_t)2 << 20)
+
 struct region {
     char *base;      /* may change whenever the region grows */
     size_t asked;    /* the size asked for */
@@ -18,5 +20,8 @@ struct region {
 /* Makes `bytes` bytes usable. Bytes that were never usable before read as zero.
  * False means no memory, and nothing changed; shrinking always succeeds. */
 bool region_resize(struct region *region, size_t bytes);
+
+/* Zeroes whole pages of it, and returns their memory to the kernel. */
+void region_discard(struct region *region, size_t offset, size_t bytes);
 
 void region_free(struct region *region);

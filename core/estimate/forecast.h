@@ -73,6 +73,13 @@ static inline void forecast_skip(struct forecast *forecast, enum use_kind kind) 
     reuse_skip(&forecast->reuse, kind);
 }
 
+/* How many it has been told of, either way. */
+static inline uint64_t forecast_uses(const struct forecast *forecast) {
+    uint64_t uses = 0;
+    for (size_t kind = 0; kind < COUNT_OF(forecast->uses); kind++) uses += forecast->uses[kind];
+    return uses;
+}
+
 void forecast_note(struct forecast *forecast, const struct use *use);
 
 void forecast_set_expiry(struct forecast *forecast, uint64_t key, int64_t expiry);

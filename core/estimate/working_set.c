@@ -273,7 +273,7 @@ void working_set_lose(struct working_set *set, uint64_t hash, uint64_t size) {
 
 void working_set_lose_all(struct working_set *set) {
     for (struct sample *sample = set->samples; sample < set->samples + SLOTS; sample++)
-        if (sample->rarity != 0) sample->gone = true;
+        sample->gone = true; /* which means nothing in an empty slot */
 }
 
 /* The priority from which every key of a window is in the sample. */

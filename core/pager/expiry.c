@@ -6,7 +6,7 @@ enum {
     TICKS_PER_ROUND = 10,
     /* Caps the cost of a huge table in which every part always has something due. */
     MOST_PARTS_PER_TICK = 128,
-    SLICE_KEYS = 512,
+    WORTHWHILE_YIELD = 64,
 };
 
 bool expiry_remove(struct pager *pager, struct entry *entry, bool must) {
@@ -35,7 +35,8 @@ struct slice_of_sweep {
 
 static bool remove_if_room(void *context, struct entry *entry) {
     struct slice_of_sweep *slice = context;
-    if (slice->removed == SLICE_KEYS || !expiry_remove(slice->pager, entry, false)) return false;
+    if (slice->removed == slice->pager->effort || !expiry_remove(slice->pager, entry, false))
+        return false;
     slice->removed++;
     return true;
 }
@@ -50,8 +51,10 @@ bool expiry_work(struct pager *pager) {
     struct slice_of_sweep slice = {pager, 0};
     enum sweep_result result = page_table_sweep(&pager->table, &pager->expiry_cursor,
                                                 pager->now.unix_ms, remove_if_room, &slice);
-    if (result == SWEEP_PAUSED) return slice.removed == SLICE_KEYS;
+    pager->expiry_yield += slice.removed;
+    if (result == SWEEP_PAUSED) return slice.removed == pager->effort;
     /* A part that gave back a good deal was worth its cost. */
-    if (slice.removed < SLICE_KEYS / 8) pager->expiry_credit--;
+    if (pager->expiry_yield < WORTHWHILE_YIELD) pager->expiry_credit--;
+    pager->expiry_yield = 0;
     return pager->expiry_credit > 0;
 }

@@ -316,12 +316,23 @@ void frames_release(struct frames *pool) {
 }
 
 void frames_clear(struct frames *pool) {
-    memset(pool->bitmaps.base, 0, pool->bitmaps.size);
-    /* Regions keep their address space, so growing back cannot fail. */
-    (void)set_extent(pool, 0);
-    (void)set_extent(pool, pool->limit);
+    region_discard(&pool->bitmaps, 0, pool->bitmaps.size);
+    region_discard(&pool->core_map, 0, pool->core_map.size);
+    (void)set_extent(pool, pool->limit); /* only shrinks */
+    pool->untrimmed = pool->memory.size;
     empty_bins(pool);
     list_run(pool, (struct run){0, pool->limit});
+}
+
+bool frames_trim(struct frames *pool) {
+    if (LIKELY(!pool->untrimmed)) return false;
+    pool->untrimmed -= HUGE_PAGE;
+    /* The frames at either end of a free run hold its links, so a page must be well inside one. */
+    uint32_t first = (uint32_t)(pool->untrimmed >> pool->shift);
+    uint64_t end = first + (HUGE_PAGE >> pool->shift) + 1;
+    if (first && end <= pool->limit && next_frame(pool, first - 1, (uint32_t)end, true) == end)
+        region_discard(&pool->memory, pool->untrimmed, HUGE_PAGE);
+    return pool->untrimmed > 0;
 }
 
 bool frames_set_limit(struct frames *pool, uint32_t limit) {

@@ -26,6 +26,7 @@ struct frames {
     unsigned shift;
     uint32_t head_frames; /* an allocation's first run is at least this long */
     uint32_t limit, extent;
+    size_t untrimmed;          /* bytes */
     uint32_t free;             /* below the limit */
     uint32_t bins[FRAME_BINS]; /* lists of free runs, by length */
     uint64_t filled_bins[FRAME_BINS / 64];
@@ -42,8 +43,10 @@ uint64_t frames_cost(size_t frame_size, uint64_t count);
 /* False when out of memory, which lowering the limit never is. */
 bool frames_set_limit(struct frames *pool, uint32_t limit);
 
-/* Frees every allocation, and returns the memory to the kernel. */
+/* The first frees every allocation. The second then returns the memory to the kernel, a slice at a
+ * time, and is true while there is more. */
 void frames_clear(struct frames *pool);
+bool frames_trim(struct frames *pool);
 
 static inline char *frame_at(const struct frames *pool, uint32_t frame) {
     return pool->memory.base + ((size_t)frame << pool->shift);

@@ -118,10 +118,19 @@ void pager_tick(struct pager *pager) {
     store_tick(pager->store, pager->now.steady_ms);
 }
 
+static void choose_effort(struct pager *pager) {
+    enum { LEAST_EFFORT = 32, MOST_EFFORT = 1024 };
+    uint64_t uses = forecast_uses(pager->forecast);
+    pager->effort = (unsigned)min_u64(LEAST_EFFORT + uses - pager->uses_at_last_slice, MOST_EFFORT);
+    pager->uses_at_last_slice = uses;
+}
+
 bool pager_work(struct pager *pager) {
+    choose_effort(pager);
     bool more = expiry_work(pager);
     more |= handover_work(pager);
     more |= budget_fit(pager);
+    more |= frames_trim(&pager->pool);
     if (!pager->store) return more;
     more |= fault_work(pager);
     more |= warm_start_work(pager);
@@ -131,7 +140,7 @@ bool pager_work(struct pager *pager) {
     limits_wake_stalled(pager);
     /* These two come last, because all of the above may have asked them for space. */
     more |= limits_work(pager);
-    more |= store_work(pager->store);
+    more |= store_work(pager->store, pager->effort);
     return more;
 }
 

@@ -89,7 +89,13 @@ struct pager {
     uint32_t budgeted_pages;
     bool shrinking; /* the pool is too large, and waiting will change that */
 
+    /* The objects that each kind of background work may handle in this slice. It follows the
+     * traffic since the last, so as to keep up with much and hold up little. */
+    unsigned effort;
+    uint64_t uses_at_last_slice;
+
     struct table_cursor expiry_cursor;
+    uint64_t expiry_yield;  /* keys removed from the part under the cursor */
     uint64_t expiry_credit; /* parts that may still be swept before the next tick */
 
     struct faults faults;

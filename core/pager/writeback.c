@@ -5,7 +5,6 @@
  * most of another, writers wait until it is over. */
 #include "core/pager/internal.h"
 
-enum { SLICE_OBJECTS = 1024 };
 #define SLICE_BYTES (256 * KIB)
 
 void writeback_count(struct pager *pager, const struct object *object, bool dirty) {
@@ -67,7 +66,7 @@ void writeback_tick(struct pager *pager) {
 bool writeback_work(struct pager *pager) {
     if (!pager->writing_back) return false;
     uint64_t bytes = 0;
-    for (unsigned count = 0; count < SLICE_OBJECTS && bytes < SLICE_BYTES; count++) {
+    for (unsigned count = 0; count < pager->effort && bytes < SLICE_BYTES; count++) {
         uint32_t id = pager->dirty_frames ? frames_marked_below(&pager->pool, pager->writeback_hand)
                                           : FRAME_NONE;
         if (id == FRAME_NONE) break;

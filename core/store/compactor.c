@@ -3,7 +3,6 @@
 #include "core/store/internal.h"
 
 enum {
-    SLICE_ENTRIES = 1024,
     /* Compaction starts this many segments before writers would have to wait. */
     HEAD_START_SEGMENTS = 3,
     /* With space to spare, a segment is drained only if at most this share of it is live. */
@@ -166,7 +165,7 @@ static bool carry_over(struct store *store, struct segment *victim, struct recor
     return true;
 }
 
-static bool copy_slice(struct store *store) {
+static bool copy_slice(struct store *store, unsigned records) {
     struct compactor *self = &store->compactor;
     struct walk *walk = &self->walk;
     struct segment *victim = segments_find(&store->segments, self->victim_id);
@@ -183,7 +182,7 @@ static bool copy_slice(struct store *store) {
 
     uint64_t stop = store->writer.appended + min_u64(SLICE_BYTES, store->writer.chunk_size);
     for (unsigned seen = 0; walk->next < walk->summary.count; walk->next++) {
-        if (seen++ == SLICE_ENTRIES || store->writer.appended >= stop) return true;
+        if (seen++ == records || store->writer.appended >= stop) return true;
         struct record entry;
         walk_entry(store, &walk->summary, walk->next, &entry);
         if (!carry_over(store, victim, &entry)) return true;
@@ -244,14 +243,14 @@ static void finish_drain(struct store *store) {
     self->failing = false;
 }
 
-bool compactor_step(struct store *store) {
+bool compactor_step(struct store *store, unsigned records) {
     struct compactor *self = &store->compactor;
     if (self->paused) return false;
     switch (self->state) {
     case DRAIN_IDLE:
         return !store->writer.failing && start_drain(store);
     case DRAIN_COPYING:
-        return copy_slice(store);
+        return copy_slice(store, records);
     case DRAIN_SYNCING:
         if (store->writer.synced >= self->ticket) strike_off(store);
         return false;

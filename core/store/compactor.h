@@ -30,7 +30,7 @@ struct compactor {
 };
 
 /* One slice. True if another is ready to run at once. */
-bool compactor_step(struct store *store);
+bool compactor_step(struct store *store, unsigned records);
 
 /* No request may be outstanding. */
 void compactor_release(struct compactor *compactor);

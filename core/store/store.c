@@ -150,7 +150,8 @@ enum store_room store_wait_for_room(struct store *store, uint64_t bytes) {
         enum store_room room = store_room(store, bytes);
         /* Compaction's records would commit half of an atomic group. */
         if (room != STORE_BUSY || store->log.provisional) return room;
-        if (!compactor_step(store) && store->disk.outstanding) poll_waiting(store);
+        if (!compactor_step(store, SUMMARY_MAX_ENTRIES) && store->disk.outstanding)
+            poll_waiting(store);
     }
 }
 
@@ -289,9 +290,9 @@ void store_tick(struct store *store, uint64_t now_ms) {
     }
 }
 
-bool store_work(struct store *store) {
+bool store_work(struct store *store, unsigned records) {
     (void)store_commit(store);
-    return compactor_step(store);
+    return compactor_step(store, records);
 }
 
 bool store_io_pending(const struct store *store) {

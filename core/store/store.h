@@ -253,8 +253,8 @@ bool store_saving_hints(const struct store *store);
 /* Call about ten times a second: it syncs the log, and retries what failed. */
 void store_tick(struct store *store, uint64_t now_ms);
 
-/* Does one slice of compaction. True if another is ready to run at once. */
-bool store_work(struct store *store);
+/* Does one slice of compaction, over at most so many records. True if another is ready at once. */
+bool store_work(struct store *store, unsigned records);
 
 /* Whether any request is outstanding, so that a poll may wait. */
 bool store_io_pending(const struct store *store);
