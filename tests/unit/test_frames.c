@@ -1,5 +1,8 @@
 #include "tests/support/test.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include "core/pager/frames.h"
 
 enum { HEAD_BYTES = 32, HELD = 300 };
@@ -91,10 +94,36 @@ TEST(bytes_survive_churn_while_the_pool_grows_and_shrinks) {
     churn(1024);
 }
 
+static bool is_resident(const struct frames *pool, size_t huge_page) {
+    unsigned char state;
+    REQUIRE(mincore(pool->memory.base + huge_page * HUGE_PAGE, (size_t)getpagesize(), &state) == 0);
+    return state & 1;
+}
+
+TEST(a_cleared_pool_returns_its_memory_but_for_what_is_taken_again) {
+    enum { PAGES = 8, PAGE_FRAMES = HUGE_PAGE / 64 };
+    struct frames pool;
+    frames_init(&pool, 64, HEAD_BYTES);
+    REQUIRE(frames_set_limit(&pool, PAGES * PAGE_FRAMES));
+    fill(&pool, frames_allocate(&pool, pool.limit), 1);
+    frames_clear(&pool);
+    /* It ends where a page does, so that the free run's links start the next. */
+    struct allocation kept = frames_allocate(&pool, 3 * PAGE_FRAMES);
+    fill(&pool, kept, 2);
+    while (frames_trim(&pool)) continue;
+    for (size_t page = 0; page < PAGES; page++)
+        REQUIRE(is_resident(&pool, page) == (page <= 3 || page == PAGES - 1));
+    assert_true(holds(&pool, kept, 2));
+    frames_free(&pool, kept);
+    assert_false(frames_allocate(&pool, pool.limit).scattered);
+    frames_release(&pool);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(any_free_frames_serve_any_object),
         cmocka_unit_test(bytes_survive_churn_while_the_pool_grows_and_shrinks),
+        cmocka_unit_test(a_cleared_pool_returns_its_memory_but_for_what_is_taken_again),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -16,7 +16,12 @@ static struct entry *insert(struct page_table *table, uint64_t number) {
 }
 
 static struct entry *find(const struct page_table *table, uint64_t number) {
-    struct entry *entry = page_table_find(table, 0, fingerprint_for(number));
+    struct fingerprint fingerprint = fingerprint_for(number);
+    struct entry *entry = page_table_find(table, 0, fingerprint);
+    struct probe probe;
+    probe_start(&probe, table, 0, fingerprint);
+    probe_narrow(&probe, table, fingerprint);
+    REQUIRE(probe_finish(&probe, table, 0, fingerprint) == entry);
     REQUIRE(!entry || entry->where == number);
     return entry;
 }

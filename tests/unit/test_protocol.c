@@ -224,6 +224,16 @@ TEST(an_error_cannot_be_broken_into_two_replies) {
     require_bytes(&reply.buffer, BYTES("-ERR a  +OK\r\n"));
 }
 
+TEST(numbers_of_every_length_are_written_as_printf_does) {
+    for (int number = -11; number < 10011; number++) {
+        struct reply reply = {0};
+        reply_integer(&reply, number);
+        struct text expected = text_of(":%d\r\n", number);
+        REQUIRE(slices_equal(buffer_bytes(&reply.buffer), slice_of(expected.data)));
+        buffer_release(&reply.buffer);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(commands_read_the_same_however_they_are_split),
@@ -234,6 +244,7 @@ int main(void) {
         cmocka_unit_test(globs),
         cmocka_unit_test(long_globs_agree_with_fnmatch),
         cmocka_unit_test(an_error_cannot_be_broken_into_two_replies),
+        cmocka_unit_test(numbers_of_every_length_are_written_as_printf_does),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -147,12 +147,39 @@ TEST(what_a_start_has_served_is_durable_though_its_sync_had_failed) {
     assert_true(served > 0);
 }
 
+TEST(small_commits_seldom_lengthen_the_file_and_leave_no_damage) {
+    enum { COMMITS = 100 };
+    for (unsigned crash = 0; crash < 2; crash++) {
+        struct rig rig;
+        rig_init(&rig, 64 * MIB, crash);
+        rig.options.store.always = true;
+        rig_start(&rig);
+        unsigned growths = 0;
+        for (unsigned i = 0; i < COMMITS; i++) {
+            uint64_t before = rig.disk->bytes;
+            REQUIRE(rig_set(&rig, text_of("%u", i).data, 100, i) == PAGER_OK);
+            growths += rig.disk->bytes > before;
+        }
+        assert_in_range(growths, 1, 3);
+        if (crash)
+            rig_crash(&rig, true);
+        else
+            rig_stop(&rig);
+        rig_start(&rig);
+        for (unsigned i = 0; i < COMMITS; i++)
+            REQUIRE(rig_get(&rig, text_of("%u", i).data, 100, i) == PAGER_OK);
+        assert_int_equal(rig_stats(&rig).disk.errors, 0);
+        rig_release(&rig);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_upgrade_from_version_1_may_fail_or_crash_at_any_request),
         cmocka_unit_test(dead_keys_do_not_swell_the_page_table_at_start),
         cmocka_unit_test(cutting_off_an_uncommitted_group_may_fail_or_crash_at_any_request),
         cmocka_unit_test(what_a_start_has_served_is_durable_though_its_sync_had_failed),
+        cmocka_unit_test(small_commits_seldom_lengthen_the_file_and_leave_no_damage),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
