@@ -34,10 +34,11 @@ package:
 	@cmake --build $(BUILD)-package -j $(JOBS) --target manuals
 	cd $(BUILD)-package && rm -f framecache_*.deb && cpack
 
+# One more test than there are cores, because several mostly wait for the disk.
 test:
 	@scripts/need-packages build test
 	@$(compile)
-	cd $(BUILD) && ctest --output-on-failure --no-tests=error -j $(JOBS)
+	cd $(BUILD) && ctest --output-on-failure --no-tests=error -j $$(($(JOBS) + 1))
 
 test-sanitized:
 	@$(MAKE) test BUILD=$(BUILD)-sanitized \

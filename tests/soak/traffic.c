@@ -23,7 +23,7 @@ struct traffic *traffic_new(uint64_t seed, unsigned keys, uint64_t bytes) {
     unsigned share = keys / CONNECTIONS;
     for (unsigned i = 0; i < CONNECTIONS; i++) {
         struct connection *connection = &traffic->connections[i];
-        connection->depth = i ? MOST_STEPS >> (i / 2) : 1;
+        connection->depth = i ? (unsigned)MOST_STEPS >> (i / 2) : 1;
         connection->script = (struct script){random_next(&seed), .bytes = bytes / CONNECTIONS};
         connection->ledger.first_key = i * share;
         connection->ledger.key_count = share;
