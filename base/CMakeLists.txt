@@ -1,1 +1,1 @@
-add_library(base STATIC hash_index.c region.c report.c)
+add_library(base STATIC hash_index.c parse.c region.c report.c)

@@ -5,6 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
+#include <strings.h>
 
 #define KIB ((size_t)1 << 10)
 #define MIB ((size_t)1 << 20)
@@ -36,6 +37,11 @@ static inline struct slice slice_of(const char *text) {
 
 static inline bool slices_equal(struct slice a, struct slice b) {
     return a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
+}
+
+/* One of them holds no NUL. */
+static inline bool slices_equal_ignoring_case(struct slice a, struct slice b) {
+    return a.length == b.length && strncasecmp(a.data, b.data, a.length) == 0;
 }
 
 static inline uint64_t min_u64(uint64_t a, uint64_t b) {

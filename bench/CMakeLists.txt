@@ -1,5 +1,5 @@
 add_library(cli STATIC cli/flags.c cli/table.c)
-target_link_libraries(cli PUBLIC base protocol settings PkgConfig::JANSSON)
+target_link_libraries(cli PUBLIC base protocol PkgConfig::JANSSON)
 
 add_library(trace STATIC
   trace/actions.c trace/cells.c trace/columns.c trace/layout.c trace/lines.c trace/monitor.c

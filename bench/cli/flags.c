@@ -4,26 +4,19 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/parse.h"
 #include "protocol/text.h"
-#include "server/settings/settings.h"
 
-/* Reads `text` by the server's rules for a setting like `rule`. */
-static bool read_as_setting(struct setting rule, struct slice text, uint64_t *number,
-                            struct failure *failure) {
-    struct settings scratch = {0};
-    struct failure cause;
-    rule.offset = offsetof(struct settings, frames);
-    if (!setting_apply(&rule, &scratch, text, &cause))
-        return fail(failure, "--%s '%.*s': %s", rule.name, (int)text.length, text.data, cause.text);
-    *number = scratch.frames;
-    return true;
+static bool refuse(const char *flag, struct slice text, const struct failure *cause,
+                   struct failure *failure) {
+    return fail(failure, "--%s '%.*s': %s", flag, (int)text.length, text.data, cause->text);
 }
 
 bool flags_number(const char *flag, struct slice text, bool is_size, uint64_t least, uint64_t most,
                   uint64_t *number, struct failure *failure) {
-    struct setting rule = {flag, is_size ? SETTING_SIZE : SETTING_NUMBER, .least = least,
-                           .most = most};
-    return read_as_setting(rule, text, number, failure);
+    struct failure cause;
+    return parse_number(text, (struct number_rule){is_size, least, most, false}, number, &cause) ||
+           refuse(flag, text, &cause, failure);
 }
 
 bool flags_real(const char *flag, struct slice text, double most, double *real,
@@ -50,9 +43,10 @@ static bool apply(const struct flag *flag, const char *value, struct failure *fa
         return flags_number(flag->name, text, strcmp(flag->form, "SIZE") == 0, flag->least,
                             flag->most, flag->number, failure);
     if (flag->real) return flags_real(flag->name, text, (double)flag->most, flag->real, failure);
+    struct failure cause;
     if (flag->choice)
-        return read_as_setting((struct setting){flag->name, SETTING_CHOICE, .choices = flag->form},
-                               text, flag->choice, failure);
+        return parse_choice(text, flag->form, flag->choice, &cause) ||
+               refuse(flag->name, text, &cause, failure);
     *flag->text = value;
     return true;
 }

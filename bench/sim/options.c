@@ -5,9 +5,9 @@
 
 #include "bench/cli/flags.h"
 #include "bench/sim/opt.h"
+#include "core/frame_size.h"
 #include "core/pager/frames.h"
 #include "protocol/text.h"
-#include "server/settings/settings.h"
 
 #define DEFAULT_SIZES "1%,2%,5%,10%,20%,50%"
 
@@ -97,7 +97,6 @@ static uint64_t core_count(void) {
 
 bool options_read(struct options *options, int argc, char **argv, struct failure *failure) {
     *options = (struct options){.value_size = TRACE_NO_SIZE, .jobs = core_count()};
-    const struct setting *frame_size = setting_find(slice_of("frame-size"));
     const char *policies, *frames = NULL, *bytes = NULL;
     /* clang-format off */
     const struct flag flags[] = {
@@ -107,8 +106,8 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
         {"policy", "LIST", "all", "Policies, such as lru,sieve,opt", .text = &policies},
         {"frames", "LIST", NULL, "Cache sizes in frames, such as 3,4,10%", .text = &frames},
         {"bytes", "LIST", NULL, "Cache sizes in bytes, such as 64mb,1gb,10%", .text = &bytes},
-        {frame_size->name, "SIZE", frame_size->initial, frame_size->help,
-         .number = &options->frame_size, .least = frame_size->least, .most = frame_size->most},
+        {"frame-size", "SIZE", FRAME_SIZE_DEFAULT, FRAME_SIZE_HELP,
+         .number = &options->frame_size, .least = MIN_FRAME_SIZE, .most = MAX_FRAME_SIZE},
         {"value-size", "SIZE", NULL, "The size of values for which the trace gives none",
          .number = &options->value_size, .most = GIB},
         {"ignore-sizes", .help = "Give every object one frame", .on = &options->ignore_sizes},

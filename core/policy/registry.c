@@ -1,6 +1,4 @@
 /* Every policy, by name. */
-#include <strings.h>
-
 #include "base/bytes.h"
 #include "core/policy/policy.h"
 
@@ -39,8 +37,7 @@ const struct policy_type *policy_at(size_t index) {
 }
 
 static bool is_named(struct slice name, const char *candidate) {
-    return candidate && strlen(candidate) == name.length &&
-           strncasecmp(candidate, name.data, name.length) == 0;
+    return candidate && slices_equal_ignoring_case(slice_of(candidate), name);
 }
 
 const struct policy_type *policy_find(struct slice name) {

@@ -41,8 +41,7 @@ static void ignore(struct config *config, struct slice name) {
     for (const char *at = rest.data, *end = at + rest.length; at < end;) {
         const char *next = memchr(at + 1, ' ', (size_t)(end - at - 1));
         next = next ? next : end;
-        if ((size_t)(next - at - 1) == name.length &&
-            strncasecmp(at + 1, name.data, name.length) == 0)
+        if (slices_equal_ignoring_case((struct slice){at + 1, (size_t)(next - at - 1)}, name))
             return;
         at = next;
     }

@@ -1,10 +1,11 @@
 #include "server/settings/settings.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/un.h>
 
+#include "base/parse.h"
+#include "core/frame_size.h"
 #include "core/pager/pager.h"
 #include "protocol/text.h"
 
@@ -42,8 +43,8 @@ static const struct setting table[] = {
     {"shadows", SETTING_CHOICE, FIELD(shadows), "yes",
      "Simulate other policies, for /stats and for auto. They sample by key hash, the subject of "
      "US patent 9,418,020, whose status has not been checked", .choices = "no|yes", .live = true},
-    {"frame-size", SETTING_SIZE, FIELD(frame_size), "32",
-     "Bytes in a frame: a power of two", .least = MIN_FRAME_SIZE, .most = MAX_FRAME_SIZE},
+    {"frame-size", SETTING_SIZE, FIELD(frame_size), FRAME_SIZE_DEFAULT,
+     FRAME_SIZE_HELP, .least = MIN_FRAME_SIZE, .most = MAX_FRAME_SIZE},
     {"frames", SETTING_NUMBER, FIELD(frames), "0",
      "Give the policy exactly this many frames, for experiments; 0 follows maxmemory",
      .most = MAX_FRAMES},
@@ -106,80 +107,20 @@ void settings_init(struct settings *settings) {
 
 /* --- Reading values --------------------------------------------------------------------------- */
 
-static bool parse_number(struct slice text, bool with_unit, uint64_t *number) {
-    static const struct {
-        const char *name;
-        uint64_t bytes;
-    } units[] = {{"", 1},
-                 {"b", 1},
-                 {"k", 1000},
-                 {"kb", KIB},
-                 {"m", 1000000},
-                 {"mb", MIB},
-                 {"g", 1000000000},
-                 {"gb", GIB},
-                 {"t", 1000000000000},
-                 {"tb", 1024 * (uint64_t)GIB}};
-    size_t digits = 0;
-    bool overflow = false;
-    for (*number = 0; digits < text.length && isdigit((unsigned char)text.data[digits]); digits++)
-        overflow |= __builtin_mul_overflow(*number, 10, number) ||
-                    __builtin_add_overflow(*number, text.data[digits] - '0', number);
-    struct slice unit = {text.data + digits, text.length - digits};
-    for (size_t i = 0; digits && i < (with_unit ? COUNT_OF(units) : 1); i++) {
-        if (!text_is(unit, units[i].name)) continue;
-        if (overflow || __builtin_mul_overflow(*number, units[i].bytes, number))
-            *number = UINT64_MAX;
-        return true;
-    }
-    return false;
-}
-
 static bool apply_number(const struct setting *setting, uint64_t *field, struct slice value,
                          struct failure *failure) {
-    bool size = setting->type == SETTING_SIZE;
-    uint64_t number;
-    if (!parse_number(value, size, &number))
-        return fail(failure, size ? "it must be a size such as 4096, 64mb or 2gb"
-                                  : "it must be a whole number");
-    if ((number < setting->least || number > setting->most) && (number || !setting->may_be_zero))
-        return fail(failure, "it must be %sbetween %" PRIu64 " and %" PRIu64 "%s",
-                    setting->may_be_zero ? "0, or " : "", setting->least, setting->most,
-                    size ? " bytes" : "");
-    *field = number;
-    return true;
+    struct number_rule rule = {setting->type == SETTING_SIZE, setting->least, setting->most,
+                               setting->may_be_zero};
+    return parse_number(value, rule, field, failure);
 }
 
-/* Empty past the last. */
-static struct slice choice_at(const struct setting *setting, uint64_t index) {
-    const char *choice = setting->choices;
-    for (; index > 0 && *choice; index--) {
-        choice = strchrnul(choice, '|');
-        choice += *choice == '|';
-    }
-    return (struct slice){choice, strcspn(choice, "|")};
-}
-
-static bool refuse_choice(const struct setting *setting, struct failure *failure) {
+static bool refuse_policy(const struct setting *setting, struct failure *failure) {
     struct buffer choices = {0};
     setting_describe(setting, &choices);
     struct slice listed = choices.failed ? slice_of("its choices") : buffer_bytes(&choices);
     failure_set(failure, "it must be one of %.*s", (int)listed.length, listed.data);
     buffer_release(&choices);
     return false;
-}
-
-static bool apply_choice(const struct setting *setting, uint64_t *field, struct slice value,
-                         struct failure *failure) {
-    struct slice choice;
-    for (uint64_t index = 0; (choice = choice_at(setting, index)).length; index++) {
-        if (choice.length != value.length ||
-            strncasecmp(choice.data, value.data, value.length) != 0)
-            continue;
-        *field = index;
-        return true;
-    }
-    return refuse_choice(setting, failure);
 }
 
 static bool apply_policy(const struct setting *setting, struct settings *settings,
@@ -191,7 +132,7 @@ static bool apply_policy(const struct setting *setting, struct settings *setting
         return true;
     }
     const struct policy_type *policy = policy_find(value);
-    if (!policy) return refuse_choice(setting, failure);
+    if (!policy) return refuse_policy(setting, failure);
     settings->policy = policy;
     if (settings->noeviction) settings->when_full = WHEN_FULL_EVICT;
     settings->noeviction = false;
@@ -222,7 +163,7 @@ bool setting_apply(const struct setting *setting, struct settings *settings, str
     case SETTING_SIGNED:
         return text_to_integer(value, field) || fail(failure, "it must be an integer");
     case SETTING_CHOICE:
-        if (!apply_choice(setting, field, value, failure)) return false;
+        if (!parse_choice(value, setting->choices, field, failure)) return false;
         if (field == &settings->when_full) settings->noeviction = false;
         return true;
     case SETTING_POLICY:
@@ -244,7 +185,7 @@ void setting_format(const struct setting *setting, const struct settings *settin
     } else if (setting->type == SETTING_SIGNED) {
         buffer_printf(to, "%" PRId64, *(const int64_t *)field);
     } else if (setting->type == SETTING_CHOICE) {
-        struct slice choice = choice_at(setting, *(const uint64_t *)field);
+        struct slice choice = choice_at(setting->choices, *(const uint64_t *)field);
         buffer_append(to, choice.data, choice.length);
     } else {
         buffer_append_text(to, setting->type == SETTING_POLICY ? settings->policy->name : field);
