@@ -58,6 +58,7 @@ add_subdirectory(base)
 add_subdirectory(core)
 add_subdirectory(protocol)
 add_subdirectory(server)
+add_subdirectory(toolkit)
 add_subdirectory(bench)
 add_subdirectory(clients)
 add_subdirectory(packaging)
@@ -67,7 +68,7 @@ if(FRAMECACHE_TESTS AND CMOCKA_FOUND)
   if(CMAKE_INTERPROCEDURAL_OPTIMIZATION AND CMAKE_C_COMPILER_ID STREQUAL "GNU")
     # Link-time optimisation would compile the engine again for each test. So the libraries carry
     # machine code as well, and the tests link that.
-    foreach(folder base core core/policy protocol server bench)
+    foreach(folder base core core/policy protocol server toolkit)
       get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
       foreach(target ${targets})
         target_compile_options(${target} PRIVATE

@@ -3,7 +3,7 @@ target_link_libraries(cache-aside PRIVATE PkgConfig::HIREDIS)
 add_dependencies(programs cache-aside)
 
 add_executable(framecache-load
-  load/compare.c load/driver.c load/latency.c load/main.c load/options.c load/results.c
+  load/compare.c load/driver.c load/main.c load/options.c load/results.c
   load/server.c load/values.c load/workload.c)
-target_link_libraries(framecache-load PRIVATE cli trace PkgConfig::HIREDIS m)
+target_link_libraries(framecache-load PRIVATE cli latency trace PkgConfig::HIREDIS m)
 add_dependencies(programs framecache-load)

@@ -1,6 +1,6 @@
-#include "bench/cli/flags.h"
-#include "bench/cli/table.h"
 #include "bench/drive/run.h"
+#include "toolkit/cli/flags.h"
+#include "toolkit/cli/table.h"
 
 static json_t *in_units(uint64_t nanoseconds, double unit) {
     return json_real((double)nanoseconds / unit);

@@ -1,6 +1,6 @@
 #include "bench/drive/options.h"
 
-#include "bench/cli/flags.h"
+#include "toolkit/cli/flags.h"
 
 #define KEY_LIMIT ((uint64_t)1000000000000) /* twelve digits */
 #define MOST_REQUESTS ((uint64_t)1 << 48)

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "bench/drive/options.h"
-#include "clients/load/latency.h"
+#include "toolkit/latency/latency.h"
 
 struct tally {
     uint64_t hits, misses, stored, errors;

@@ -1,9 +1,9 @@
 #include <stdlib.h>
 
-#include "bench/cli/flags.h"
 #include "bench/sim/replay.h"
 #include "bench/sim/results.h"
 #include "bench/sim/steps.h"
+#include "toolkit/cli/flags.h"
 
 static bool check_sizes(const struct feed *feed, struct failure *failure) {
     return !feed->options->has_bytes || feed_has_sizes(feed) ||

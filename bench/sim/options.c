@@ -3,11 +3,11 @@
 #include <sched.h>
 #include <stdlib.h>
 
-#include "bench/cli/flags.h"
 #include "bench/sim/opt.h"
 #include "core/frame_size.h"
 #include "core/pager/frames.h"
 #include "protocol/text.h"
+#include "toolkit/cli/flags.h"
 
 #define DEFAULT_SIZES "1%,2%,5%,10%,20%,50%"
 

@@ -1,8 +1,8 @@
 /* What the command line asks for. */
 #pragma once
 
-#include "bench/trace/trace.h"
 #include "core/policy/policy.h"
+#include "toolkit/trace/trace.h"
 
 #define PROGRAM "framecache-sim"
 

@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "bench/cli/table.h"
 #include "bench/sim/plot.h"
+#include "toolkit/cli/table.h"
 
 static json_t *row_of(const struct results *results, size_t size, size_t policy) {
     const struct options *options = results->feed->options;

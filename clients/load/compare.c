@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "bench/cli/flags.h"
+#include "toolkit/cli/flags.h"
 
 #define SETTING "maxmemory-policy"
 

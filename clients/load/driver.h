@@ -7,8 +7,8 @@
 
 #include <signal.h>
 
-#include "clients/load/latency.h"
 #include "clients/load/workload.h"
+#include "toolkit/latency/latency.h"
 
 struct tally {
     uint64_t requests, commands, nanoseconds;

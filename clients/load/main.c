@@ -2,9 +2,9 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
-#include "bench/cli/flags.h"
 #include "clients/load/compare.h"
 #include "clients/load/driver.h"
+#include "toolkit/cli/flags.h"
 
 static void interrupt(int signal_number) {
     (void)signal_number;

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "bench/cli/flags.h"
+#include "toolkit/cli/flags.h"
 
 #define MOST_REQUESTS ((uint64_t)1 << 48)
 

@@ -1,7 +1,7 @@
 /* What the command line asks for. */
 #pragma once
 
-#include "bench/trace/trace.h"
+#include "toolkit/trace/trace.h"
 
 #define PROGRAM "framecache-load"
 #define LARGEST_VALUE (512 * MIB)

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "bench/cli/table.h"
 #include "clients/load/driver.h"
+#include "toolkit/cli/table.h"
 
 static json_t *microseconds(const struct tally *tally, double percent) {
     return table_ratio(latencies_percentile(&tally->latencies, percent), 1000);

@@ -3,7 +3,7 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "core/policy/hashing.h"
+#include "base/scramble.h"
 
 enum { WORD = sizeof(uint64_t) };
 

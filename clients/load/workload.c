@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "base/scramble.h"
 #include "clients/load/values.h"
-#include "core/policy/hashing.h"
 #include "protocol/text.h"
 
 /* A scan takes the last quarter of each period. A hot set is a tenth of the keys. */
@@ -11,11 +11,6 @@ enum { SCAN_PARTS = 4, HOT_PARTS = 10, HOT_PERCENT = 90 };
 
 static uint64_t draw(struct workload *workload) {
     return scramble(++workload->random);
-}
-
-/* From 0 up to, but not including, 1. */
-static double draw_fraction(struct workload *workload) {
-    return (double)(draw(workload) >> 11) * 0x1p-53;
 }
 
 /* --- Zipf, by rejection-inversion (Hörmann and Derflinger, 1996): no table, for any exponent ---
@@ -36,8 +31,8 @@ static double x_with_area(double area, double exponent) {
 static uint64_t draw_zipf(struct workload *workload) {
     double exponent = workload->options->zipf_exponent, keys = (double)workload->options->keys;
     for (;;) {
-        double area = workload->zipf_low +
-                      draw_fraction(workload) * (workload->zipf_high - workload->zipf_low);
+        double area = workload->zipf_low + scramble_fraction(draw(workload)) *
+                                               (workload->zipf_high - workload->zipf_low);
         double rank = fmin(fmax(round(x_with_area(area, exponent)), 1), keys);
         if (area >= area_to(rank + 0.5, exponent) - pow(rank, -exponent)) return (uint64_t)rank - 1;
     }
@@ -92,7 +87,8 @@ bool workload_next(struct workload *workload, struct request *request) {
     else if (!next_traced(workload, request))
         return false;
 
-    if (request->action == TRACE_READ && draw_fraction(workload) * 100 < options->write_percent)
+    if (request->action == TRACE_READ &&
+        scramble_fraction(draw(workload)) * 100 < options->write_percent)
         request->action = TRACE_WRITE;
     request->seed = value_seed(buffer_bytes(&request->key));
     if (request->value_size == TRACE_NO_SIZE)

@@ -1,6 +1,6 @@
 #include "core/estimate/reuse.h"
 
-#include "core/policy/hashing.h"
+#include "base/scramble.h"
 
 enum {
     NONE = UINT16_MAX,

@@ -3,7 +3,7 @@
  * Victims are drawn from a dense array of ids, whose order follows from the references alone. An
  * object's node keeps its index in `prev`. */
 #include "base/region.h"
-#include "core/policy/hashing.h"
+#include "base/scramble.h"
 #include "core/policy/policy.h"
 
 struct lottery {

@@ -7,8 +7,8 @@
 #include <zlib.h>
 #include <zstd.h>
 
-#include "bench/trace/trace.h"
 #include "tests/fuzz/fuzz.h"
+#include "toolkit/trace/trace.h"
 
 /* A few compressed bytes can stand for any number of requests. */
 enum { MOST_REQUESTS = 5000 };

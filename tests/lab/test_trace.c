@@ -1,9 +1,9 @@
 /* The trace readers give the same requests for every form of a file, or say what is wrong. */
 #include <zstd.h>
 
-#include "bench/trace/trace.h"
 #include "protocol/buffer.h"
 #include "tests/lab/shell.h"
+#include "toolkit/trace/trace.h"
 
 /* Appends "r key 10|", with "@database" and "#key size" where they are not the usual. */
 static void describe(const struct trace_request *request, struct buffer *to) {

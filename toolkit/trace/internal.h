@@ -3,11 +3,11 @@
 
 #include <inttypes.h>
 
-#include "bench/trace/actions.h"
-#include "bench/trace/cells.h"
-#include "bench/trace/lines.h"
-#include "bench/trace/trace.h"
 #include "protocol/text.h"
+#include "toolkit/trace/actions.h"
+#include "toolkit/trace/cells.h"
+#include "toolkit/trace/lines.h"
+#include "toolkit/trace/trace.h"
 
 #define NO_COLUMN SIZE_MAX
 

@@ -1,4 +1,4 @@
-#include "bench/cli/flags.h"
+#include "toolkit/cli/flags.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
-#include "bench/trace/cells.h"
+#include "toolkit/trace/cells.h"
 
-#include "bench/trace/lines.h"
+#include "toolkit/trace/lines.h"
 
 /* `at` follows an opening quote. Returns what follows the closing one, or NULL. */
 static const char *unquote(const char *at, const char *end, struct buffer *to) {

@@ -4,7 +4,7 @@
 
 #include <iconv.h>
 
-#include "bench/trace/source.h"
+#include "toolkit/trace/source.h"
 
 enum { SAMPLE_LINES = 64 };
 

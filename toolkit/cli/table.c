@@ -1,4 +1,4 @@
-#include "bench/cli/table.h"
+#include "toolkit/cli/table.h"
 
 #include <assert.h>
 #include <stdio.h>

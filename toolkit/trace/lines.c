@@ -1,4 +1,4 @@
-#include "bench/trace/lines.h"
+#include "toolkit/trace/lines.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -39,7 +39,7 @@ struct trace_options {
     const char *key_column, *size_column, *op_column; /* a name, or a number from 1 */
 };
 
-/* The rows of a flag table (bench/cli/flags.h) that fill in a struct trace_options. */
+/* The rows of a flag table (toolkit/cli/flags.h) that fill in a struct trace_options. */
 /* clang-format off */
 #define TRACE_FLAGS(options)                                                                       \
     {"trace", "FILE", NULL, "The trace: plain, gzip or zstd; - is standard input",                 \

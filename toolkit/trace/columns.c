@@ -1,5 +1,5 @@
 /* The rows of a file of keys, a CSV file or Twitter's, once their layout is known. */
-#include "bench/trace/internal.h"
+#include "toolkit/trace/internal.h"
 
 /* Two files that were joined repeat their header. */
 static bool refuse_heading(struct trace *trace, struct slice key) {

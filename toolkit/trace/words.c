@@ -1,5 +1,5 @@
 /* A textbook's reference string: keys between spaces or commas, where "key:w" is a write. */
-#include "bench/trace/internal.h"
+#include "toolkit/trace/internal.h"
 
 static bool separates(char byte) {
     return byte == ' ' || byte == '\t' || byte == ',' || byte == ';';

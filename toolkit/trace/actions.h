@@ -1,7 +1,7 @@
 /* What the commands of Redis and memcached, and the usual words of traces, do to a key. */
 #pragma once
 
-#include "bench/trace/trace.h"
+#include "toolkit/trace/trace.h"
 
 struct action {
     const char *name;

@@ -2,7 +2,7 @@
  *
  *   | time 4 | object id 8 | object size 4 | position of the next use 8, or -1 |
  */
-#include "bench/trace/internal.h"
+#include "toolkit/trace/internal.h"
 
 enum { ID_AT = 4, SIZE_AT = 12, NEXT_USE_AT = 16, RECORD_BYTES = 24 };
 

@@ -1,4 +1,4 @@
-#include "bench/trace/actions.h"
+#include "toolkit/trace/actions.h"
 
 #include "protocol/text.h"
 

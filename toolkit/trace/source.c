@@ -1,4 +1,4 @@
-#include "bench/trace/source.h"
+#include "toolkit/trace/source.h"
 
 #include <errno.h>
 #include <stdlib.h>

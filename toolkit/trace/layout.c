@@ -1,7 +1,7 @@
 /* Works out a text trace's separator, header and columns from its first lines. */
 #include <ctype.h>
 
-#include "bench/trace/internal.h"
+#include "toolkit/trace/internal.h"
 
 enum { MOST_TITLE_LINES = 10 };
 

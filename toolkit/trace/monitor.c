@@ -6,7 +6,7 @@
 #include <ctype.h>
 #include <xxhash.h>
 
-#include "bench/trace/internal.h"
+#include "toolkit/trace/internal.h"
 
 struct monitor_line {
     uint32_t database;

@@ -1,4 +1,4 @@
-#include "clients/load/latency.h"
+#include "toolkit/latency/latency.h"
 
 void latencies_add(struct latencies *latencies, uint64_t nanoseconds) {
     latencies->counts[size_code_encode(nanoseconds)]++;

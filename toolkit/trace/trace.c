@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "bench/trace/internal.h"
+#include "toolkit/trace/internal.h"
 
 static void describe(struct trace *trace, const char *description) {
     (void)snprintf(trace->description, sizeof trace->description, "%s", description);
