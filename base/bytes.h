@@ -39,6 +39,10 @@ static inline bool slices_equal(struct slice a, struct slice b) {
     return a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
 }
 
+static inline bool slice_starts_with(struct slice bytes, struct slice start) {
+    return bytes.length >= start.length && memcmp(bytes.data, start.data, start.length) == 0;
+}
+
 /* One of them holds no NUL. */
 static inline bool slices_equal_ignoring_case(struct slice a, struct slice b) {
     return a.length == b.length && strncasecmp(a.data, b.data, a.length) == 0;

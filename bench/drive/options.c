@@ -15,15 +15,6 @@ static const char usage[] =
     "memcached on 127.0.0.1, as cheaply as it can, and prints what came of them as JSON. It\n"
     "overwrites keys named key:000000000000 and on, and checks only the lengths of values.\n";
 
-static bool read_value_sizes(struct options *options, const char *range, struct failure *failure) {
-    const char *dash = strchr(range, '-');
-    struct slice least = {range, strcspn(range, "-")}, most = dash ? slice_of(dash + 1) : least;
-    return flags_number("value-size", least, true, 1, LARGEST_VALUE, &options->least_value,
-                        failure) &&
-           flags_number("value-size", most, true, options->least_value, LARGEST_VALUE,
-                        &options->most_value, failure);
-}
-
 static bool settle(struct options *options, struct failure *failure) {
     if (!options->port) return fail(failure, "--port is needed");
     if (options->first_key + options->keys > KEY_LIMIT)
@@ -78,5 +69,7 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
     /* clang-format on */
     const struct program program = {PROGRAM, usage, flags, COUNT_OF(flags)};
     return flags_read(&program, argc, argv, failure) &&
-           read_value_sizes(options, value_sizes, failure) && settle(options, failure);
+           flags_size_range("value-size", value_sizes, 1, LARGEST_VALUE, &options->least_value,
+                            &options->most_value, failure) &&
+           settle(options, failure);
 }

@@ -6,12 +6,11 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <sys/epoll.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "bench/drive/wire.h"
+#include "toolkit/latency/pace.h"
 
-#define SECOND ((uint64_t)1000000000)
 #define MILLISECOND ((uint64_t)1000000)
 
 enum { LONGEST_LINE = 1024, READ_BYTES = 256 * 1024, MOST_EVENTS = 64, LONGEST_WAIT_MS = 100 };
@@ -45,12 +44,6 @@ struct run {
     uint64_t waiting_since; /* the server last spoke, or had nothing to answer */
     char input[LONGEST_LINE + READ_BYTES];
 };
-
-static uint64_t now_ns(void) {
-    struct timespec now;
-    if (clock_gettime(CLOCK_MONOTONIC, &now) != 0) abort();
-    return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec;
-}
 
 static bool fail_call(struct run *run, const char *action) {
     return fail(run->failure, "cannot %s port %d: %s", action, (int)run->options->port,
@@ -96,9 +89,7 @@ static bool flush(struct run *run, struct connection *connection) {
 /* When the next request is due, or UINT64_MAX if there are no more. */
 static uint64_t next_due(const struct run *run, uint64_t now) {
     uint64_t rate = run->options->rate;
-    uint64_t due =
-        rate ? run->tally->started + run->sent / rate * SECOND + run->sent % rate * SECOND / rate
-             : now;
+    uint64_t due = rate ? pace_due(run->tally->started, run->sent, rate) : now;
     return run->sent < run->options->requests && due < run->deadline ? due : UINT64_MAX;
 }
 
@@ -169,7 +160,7 @@ static bool receive(struct run *run, struct connection *connection) {
     if (got < 0) return errno == EAGAIN || fail_call(run, "read from");
     if (got == 0) return fail(run->failure, "the server closed a connection");
     memcpy(run->input, connection->unread, kept);
-    uint64_t now = run->waiting_since = now_ns();
+    uint64_t now = run->waiting_since = pace_now();
 
     struct slice input = {run->input, kept + (size_t)got};
     enum protocol protocol = (enum protocol)run->options->protocol;
@@ -204,13 +195,13 @@ static bool take_events(struct run *run, uint64_t now) {
 
 static bool exchange(struct run *run) {
     const struct options *options = run->options;
-    uint64_t now = run->tally->started = run->waiting_since = now_ns();
+    uint64_t now = run->tally->started = run->waiting_since = pace_now();
     run->deadline =
         options->seconds > 0 ? now + (uint64_t)(options->seconds * (double)SECOND) : UINT64_MAX;
     if (!send_in_turn(run, now)) return false;
     while (run->answered < run->sent || next_due(run, now) != UINT64_MAX) {
         if (!take_events(run, now)) return false;
-        now = now_ns();
+        now = pace_now();
         if (run->answered == run->sent) run->waiting_since = now;
         if (now - run->waiting_since > options->timeout_seconds * SECOND)
             return fail(run->failure, "the server was silent for %d s",

@@ -62,7 +62,7 @@ static void skip(struct slice *bytes, size_t count) {
 }
 
 static bool starts_with(struct slice line, const char *text) {
-    return line.length >= strlen(text) && memcmp(line.data, text, strlen(text)) == 0;
+    return slice_starts_with(line, slice_of(text));
 }
 
 static bool is(struct slice line, const char *text) {

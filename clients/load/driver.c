@@ -5,12 +5,10 @@
 #include <inttypes.h>
 #include <poll.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include "clients/load/server.h"
 #include "clients/load/values.h"
-
-#define SECOND ((uint64_t)1000000000)
+#include "toolkit/latency/pace.h"
 
 volatile sig_atomic_t driver_interrupted;
 
@@ -41,12 +39,6 @@ struct driver {
     uint64_t began, heard, started, in_flight;
     bool starting;
 };
-
-static uint64_t now(void) {
-    struct timespec time;
-    (void)clock_gettime(CLOCK_MONOTONIC, &time);
-    return (uint64_t)time.tv_sec * SECOND + (uint64_t)time.tv_nsec;
-}
 
 /* --- Connections ------------------------------------------------------------------------------ */
 
@@ -127,8 +119,8 @@ static bool launch(struct driver *driver, struct connection *connection) {
 
 /* When the next request should start. */
 static uint64_t due(const struct driver *driver, uint64_t time) {
-    uint64_t rate = driver->limits.rate, started = driver->started;
-    return rate ? driver->began + started / rate * SECOND + started % rate * SECOND / rate : time;
+    uint64_t rate = driver->limits.rate;
+    return rate ? pace_due(driver->began, driver->started, rate) : time;
 }
 
 static bool has_room(const struct driver *driver) {
@@ -137,7 +129,7 @@ static bool has_room(const struct driver *driver) {
 
 static bool start_requests(struct driver *driver) {
     const struct limits *limits = &driver->limits;
-    for (uint64_t time = now(); driver->starting && has_room(driver);) {
+    for (uint64_t time = pace_now(); driver->starting && has_room(driver);) {
         uint64_t since = due(driver, time);
         driver->starting =
             !driver_interrupted && driver->started < limits->requests &&
@@ -220,7 +212,7 @@ static bool land(struct driver *driver, struct connection *connection, const red
 
 static bool receive(struct driver *driver, struct connection *connection) {
     if (redisBufferRead(connection->redis) != REDIS_OK) return broken(driver, connection);
-    driver->heard = now();
+    driver->heard = pace_now();
     for (;;) {
         void *reply = NULL;
         if (redisGetReplyFromReader(connection->redis, &reply) != REDIS_OK)
@@ -235,7 +227,7 @@ static bool receive(struct driver *driver, struct connection *connection) {
 /* Until a socket is ready, or the next request is due. */
 static bool await(struct driver *driver) {
     const struct options *options = driver->options;
-    uint64_t time = now(), patience = driver->heard + options->timeout_seconds * SECOND;
+    uint64_t time = pace_now(), patience = driver->heard + options->timeout_seconds * SECOND;
     uint64_t until = driver->in_flight ? patience : UINT64_MAX;
     if (driver->starting && has_room(driver)) until = min_u64(until, due(driver, time));
     uint64_t wait = excess_u64(until, time);
@@ -243,7 +235,7 @@ static bool await(struct driver *driver) {
     int ready = ppoll(driver->sockets, options->connections, &timeout, NULL);
     if (ready < 0)
         return errno == EINTR || fail(driver->failure, "cannot poll: %s", strerror(errno));
-    if (!ready && driver->in_flight && now() >= patience)
+    if (!ready && driver->in_flight && pace_now() >= patience)
         return fail(driver->failure, "the server was silent for %" PRIu64 " s (--timeout)",
                     options->timeout_seconds);
     for (size_t i = 0; i < options->connections; i++)
@@ -257,12 +249,12 @@ bool driver_run(struct driver *driver, struct limits limits, struct tally *tally
     driver->limits = limits;
     driver->tally = tally;
     driver->failure = failure;
-    driver->began = now();
+    driver->began = pace_now();
     driver->started = 0;
     driver->starting = true;
     while (start_requests(driver) && send_queued(driver)) {
         if (!driver->starting && !driver->in_flight) {
-            tally->nanoseconds += now() - driver->began;
+            tally->nanoseconds += pace_now() - driver->began;
             return true;
         }
         if (!await(driver)) break;

@@ -15,15 +15,6 @@ static const char usage[] =
     "Drives a Redis-protocol server, checks every value that it reads, and reports throughput,\n"
     "hit ratio and latency. It writes the keys that start with --prefix, and leaves them there.\n";
 
-static bool read_value_sizes(struct options *options, const char *range, struct failure *failure) {
-    const char *dash = strchr(range, '-');
-    struct slice least = {range, strcspn(range, "-")}, most = dash ? slice_of(dash + 1) : least;
-    return flags_number("value-size", least, true, 0, LARGEST_VALUE, &options->least_value,
-                        failure) &&
-           flags_number("value-size", most, true, options->least_value, LARGEST_VALUE,
-                        &options->most_value, failure);
-}
-
 static bool settle(struct options *options, struct failure *failure) {
     bool traced = options->trace.path != NULL;
     if (traced && (options->pattern != UINT64_MAX || options->prefill))
@@ -101,5 +92,7 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
     /* clang-format on */
     const struct program program = {PROGRAM, usage, flags, COUNT_OF(flags)};
     return flags_read(&program, argc, argv, failure) &&
-           read_value_sizes(options, value_sizes, failure) && settle(options, failure);
+           flags_size_range("value-size", value_sizes, 0, LARGEST_VALUE, &options->least_value,
+                            &options->most_value, failure) &&
+           settle(options, failure);
 }

@@ -4,8 +4,6 @@
 
 #include "server/settings/config_file.h"
 
-enum { MOST_WORDS = 64 };
-
 static void print_help(void) {
     struct buffer help = {0};
     buffer_append_text(

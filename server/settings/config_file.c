@@ -8,7 +8,7 @@
 #include "server/settings/redis_conf.h"
 #include "server/settings/text_file.h"
 
-enum { MOST_WORDS = 64, QUOTED_BYTES = 100, DEEPEST_INCLUDE = 4 };
+enum { QUOTED_BYTES = 100, DEEPEST_INCLUDE = 4 };
 
 /* For "%.*s". */
 #define QUOTED(slice) (int)min_u64((slice).length, QUOTED_BYTES), (slice).data
@@ -140,7 +140,7 @@ bool config_apply(struct config *config, const struct slice *words, size_t count
 static bool apply_line(struct config *config, struct slice line, char *space,
                        struct failure *failure) {
     /* Files that were joined keep their byte-order marks. */
-    if (line.length >= 3 && memcmp(line.data, "\xEF\xBB\xBF", 3) == 0)
+    if (slice_starts_with(line, slice_of("\xEF\xBB\xBF")))
         line = (struct slice){line.data + 3, line.length - 3};
     while (line.length && isspace((unsigned char)line.data[0]))
         line = (struct slice){line.data + 1, line.length - 1};

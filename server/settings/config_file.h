@@ -3,6 +3,8 @@
 
 #include "server/settings/settings.h"
 
+enum { MOST_WORDS = 64 }; /* in a line, or in a flag */
+
 /* The state of reading files and flags into `settings`. Zero the rest, and release `ignored`. */
 struct config {
     struct settings *settings;

@@ -45,7 +45,7 @@ static bool decode(struct buffer *text, struct failure *failure) {
     struct slice bytes = buffer_bytes(text);
     for (size_t i = 0; i < COUNT_OF(marks); i++) {
         struct slice mark = marks[i].mark;
-        if (bytes.length < mark.length || memcmp(bytes.data, mark.data, mark.length) != 0) continue;
+        if (!slice_starts_with(bytes, mark)) continue;
         buffer_consume(text, mark.length);
         return !marks[i].encoding || convert(text, marks[i].encoding, failure);
     }

@@ -19,6 +19,14 @@ bool flags_number(const char *flag, struct slice text, bool is_size, uint64_t le
            refuse(flag, text, &cause, failure);
 }
 
+bool flags_size_range(const char *flag, const char *text, uint64_t least, uint64_t most,
+                      uint64_t *low, uint64_t *high, struct failure *failure) {
+    const char *dash = strchr(text, '-');
+    struct slice first = {text, strcspn(text, "-")}, last = dash ? slice_of(dash + 1) : first;
+    return flags_number(flag, first, true, least, most, low, failure) &&
+           flags_number(flag, last, true, *low, most, high, failure);
+}
+
 bool flags_real(const char *flag, struct slice text, double most, double *real,
                 struct failure *failure) {
     char copy[32], *end;

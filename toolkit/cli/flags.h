@@ -32,6 +32,10 @@ bool flags_read(const struct program *program, int argc, char **argv, struct fai
 bool flags_number(const char *flag, struct slice text, bool is_size, uint64_t least, uint64_t most,
                   uint64_t *number, struct failure *failure);
 
+/* Reads "SIZE-SIZE", or one size that is both ends. */
+bool flags_size_range(const char *flag, const char *text, uint64_t least, uint64_t most,
+                      uint64_t *low, uint64_t *high, struct failure *failure);
+
 /* Reads a decimal fraction from 0 to `most`. */
 bool flags_real(const char *flag, struct slice text, double most, double *real,
                 struct failure *failure);

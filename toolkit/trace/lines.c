@@ -14,7 +14,7 @@ struct slice trim_slowly(struct slice text, bool tabs) {
         {"\t", 1}, {" ", 1}, {"\xC2\xA0", 2}, {"\xEF\xBB\xBF", 3}, {"\xE2\x80\x8B", 3}};
     for (size_t i = !tabs; i < COUNT_OF(blanks);) {
         size_t length = blanks[i].length;
-        if (starts_with(text, blanks[i])) {
+        if (slice_starts_with(text, blanks[i])) {
             text.data += length;
         } else if (text.length < length ||
                    memcmp(text.data + text.length - length, blanks[i].data, length) != 0) {
@@ -38,7 +38,7 @@ bool lines_open(struct lines *lines, struct source *source, struct failure *fail
     *lines = (struct lines){.source = source};
     if (!source_fill(source, LONGEST_CHARACTER, failure)) return false;
     for (size_t i = 0; i < COUNT_OF(marks) && !lines->encoding; i++) {
-        if (!starts_with(buffer_bytes(&source->bytes), marks[i].mark)) continue;
+        if (!slice_starts_with(buffer_bytes(&source->bytes), marks[i].mark)) continue;
         lines->converter = iconv_open("UTF-8", marks[i].encoding);
         if ((intptr_t)lines->converter == -1)
             return fail(failure, "it is in %s; save it as UTF-8", marks[i].encoding);

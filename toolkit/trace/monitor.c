@@ -17,7 +17,7 @@ static bool parse_line(struct slice line, struct monitor_line *parsed) {
     const char *at = line.data + (*line.data == '+'), *end = line.data + line.length;
     const char *time = at;
     while (at < end && (isdigit((unsigned char)*at) || *at == '.')) at++;
-    if (at == time || !starts_with((struct slice){at, (size_t)(end - at)}, slice_of(" [")))
+    if (at == time || !slice_starts_with((struct slice){at, (size_t)(end - at)}, slice_of(" [")))
         return false;
     at += 2;
     const char *space = memchr(at, ' ', (size_t)(end - at));

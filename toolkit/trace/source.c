@@ -66,7 +66,7 @@ static bool refuse_other_packing(struct slice start, struct failure *failure) {
                   {{"PK\3\4", 4}, "zip or xlsx"},
                   {{"\4\"M\x18", 4}, "lz4"}};
     for (size_t i = 0; i < COUNT_OF(others); i++)
-        if (starts_with(start, others[i].magic))
+        if (slice_starts_with(start, others[i].magic))
             return fail(failure, "it is %s data; give it plain, or in gzip or zstd",
                         others[i].name);
     return true;
@@ -84,7 +84,7 @@ bool source_start(struct source *source, struct failure *failure) {
     stop(source);
     if (!read_block(source, &source->packed, failure)) return false;
     struct slice start = buffer_bytes(&source->packed);
-    if (starts_with(start, slice_of("\x1F\x8B\x08"))) {
+    if (slice_starts_with(start, slice_of("\x1F\x8B\x08"))) {
         source->gzip = calloc(1, sizeof(z_stream));
         return (source->gzip && inflateInit2(source->gzip, GZIP_WINDOW_BITS) == Z_OK) ||
                fail(failure, "out of memory");

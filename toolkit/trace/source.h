@@ -25,7 +25,3 @@ bool source_start(struct source *source, struct failure *failure);
 
 /* Reads until `bytes` holds at least `wanted`, or the source has ended. */
 bool source_fill(struct source *source, size_t wanted, struct failure *failure);
-
-static inline bool starts_with(struct slice bytes, struct slice start) {
-    return bytes.length >= start.length && memcmp(bytes.data, start.data, start.length) == 0;
-}

@@ -82,7 +82,7 @@ double trace_progress(const struct trace *trace);
 /* The file's name, without its folder. */
 const char *trace_name(const struct trace *trace);
 
-/* How the file was understood, such as "csv, keys in column 2". */
+/* How the file was understood, such as "CSV with keys in column 2". */
 const char *trace_description(const struct trace *trace);
 
 /* What was left out of the trace so far, as a sentence, or NULL. */
