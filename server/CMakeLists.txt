@@ -16,7 +16,8 @@ add_custom_command(OUTPUT dashboard_files.c
 
 # All but main(), so that tests can link the same server with other libraries.
 add_library(service STATIC
-  client.c client_memory.c engine.c log.c notify.c pipeline.c server.c service.c slowlog.c spares.c timing.c
+  check.c client.c client_memory.c engine.c log.c notify.c pipeline.c server.c service.c slowlog.c
+  spares.c timing.c
   commands/call.c commands/dispatch.c commands/lookup.c commands/table.c
   commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
   commands/introspection.c commands/keys.c commands/listing.c commands/monitor.c commands/page.c

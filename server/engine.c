@@ -2,11 +2,9 @@
 
 #include <errno.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <sys/random.h>
 #include <sys/statvfs.h>
 
-#include "core/store/verify.h"
 #include "server/log.h"
 
 static struct pager_options options_from(const struct settings *settings) {
@@ -95,36 +93,4 @@ bool engine_reconfigure(struct pager *pager, const struct settings *settings,
                         struct failure *failure) {
     struct pager_options options = options_from(settings);
     return pager_reconfigure(pager, &options, failure);
-}
-
-static void print_line(void *context, enum report_level level, const char *line) {
-    (void)context;
-    (void)level;
-    printf("%s\n", line);
-}
-
-enum engine_verdict engine_verify(const struct settings *settings, struct failure *failure) {
-    struct failure why;
-    struct verdict verdict;
-    struct io *io = io_open_to_read(settings->dir, &why);
-    bool read = io && store_verify(io, &(struct reporter){.write = print_line}, &verdict, &why);
-    if (io) io->close(io);
-    if (!read) {
-        failure_set(failure, "cannot check dir '%s': %s", settings->dir, why.text);
-        return ENGINE_UNCHECKED;
-    }
-    printf("checked %" PRIu64 " records in %" PRIu64 " segments of %" PRIu64 " bytes: ",
-           verdict.records, verdict.segments, verdict.bytes);
-    if (!verdict.damaged) {
-        printf("the store is intact\n");
-        return ENGINE_INTACT;
-    }
-    printf("the store is damaged, in %" PRIu64 " place%s\n%s\n", verdict.damaged,
-           verdict.damaged == 1 ? "" : "s",
-           verdict.untrusted
-               ? "Deletions may be lost. A start with durability writeback drops every key that "
-                 "may be stale, and one with durability always is refused."
-               : "No deletion is lost. A start serves every intact record, and a damaged one is a "
-                 "miss.");
-    return ENGINE_DAMAGED;
 }

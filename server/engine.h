@@ -1,4 +1,4 @@
-/* Opens the pager that the settings describe, or checks its store. */
+/* Opens the pager that the settings describe. */
 #pragma once
 
 #include "server/server.h"
@@ -12,9 +12,3 @@ bool engine_open(struct server *server, unsigned open_files, struct io **io,
 
 bool engine_reconfigure(struct pager *pager, const struct settings *settings,
                         struct failure *failure);
-
-/* These are the exit statuses of --check. */
-enum engine_verdict { ENGINE_INTACT, ENGINE_DAMAGED, ENGINE_UNCHECKED };
-
-/* Reads the whole store and prints what it finds. The last verdict comes with a failure. */
-enum engine_verdict engine_verify(const struct settings *settings, struct failure *failure);

@@ -44,14 +44,6 @@ void server_sample(struct server *server) {
     timing_tick(&server->timing, server->now.steady_ms);
 }
 
-struct server_latency server_latency(const struct server *server, const struct pager_stats *stats) {
-    const struct pager_references *reads = &stats->last_minute;
-    double fault_share = (double)reads->faults / (double)max_u64(pager_reads(reads), 1);
-    return (struct server_latency){distribution_measure(&server->timing.all),
-                                   distribution_measure(&server->timing.resident).mean +
-                                       fault_share * stats->fault_latency.mean};
-}
-
 bool server_reconfigure(struct server *server, const struct settings *settings,
                         struct failure *failure) {
     if (settings->maxclients > server->descriptor_room)

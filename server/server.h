@@ -44,15 +44,6 @@ bool server_reconfigure(struct server *server, const struct settings *settings,
 
 void server_reset_stats(struct server *server);
 
-/* In seconds. The effective access time is that of a command that needs no disk, plus the mean
- * fault latency for the share of the last minute's reads that faulted. */
-struct server_latency {
-    struct percentiles command;
-    double effective_access_seconds; /* 0 without samples */
-};
-
-struct server_latency server_latency(const struct server *server, const struct pager_stats *stats);
-
 /* Reads the clocks, and tells the pager. */
 void server_update_time(struct server *server);
 

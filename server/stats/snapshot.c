@@ -38,19 +38,28 @@ static uint64_t count_waiting(const struct server *server) {
     return count;
 }
 
+/* The time of a command that needs no disk, plus the mean fault latency for the share of the last
+ * minute's reads that faulted. */
+static double effective_access(const struct server *server, const struct pager_stats *stats) {
+    const struct pager_references *reads = &stats->last_minute;
+    double fault_share = (double)reads->faults / (double)max_u64(pager_reads(reads), 1);
+    double time = distribution_measure(&server->timing.resident).mean +
+                  fault_share * stats->fault_latency.mean;
+    return time > 0 ? time : NAN;
+}
+
 void snapshot_take(const struct server *server, struct snapshot *snapshot) {
     struct rusage usage = {0};
     (void)getrusage(RUSAGE_SELF, &usage); /* fails only on a bad argument */
     struct pager_stats pager;
     pager_get_stats(server->pager, &pager);
     const struct pager_references *ever = &pager.references, *minute = &pager.last_minute;
-    struct server_latency latency = server_latency(server, &pager);
     uint64_t rss = resident_bytes();
     uint64_t uptime = (server->now.steady_ms - server->started.steady_ms) / 1000;
     *snapshot = (struct snapshot){
         .pager = pager,
         .counters = server->counters,
-        .command_latency = latency.command,
+        .command_latency = distribution_measure(&server->timing.all),
         .clients = server->client_count,
         .waiting_clients = count_waiting(server),
         .commands_per_second = server->commands_per_second,
@@ -69,8 +78,7 @@ void snapshot_take(const struct server *server, struct snapshot *snapshot) {
         .ram_hit_ratio = share(ever->hits, ever),
         .minute_hit_ratio = share(minute->hits + minute->faults, minute),
         .minute_ram_hit_ratio = share(minute->hits, minute),
-        .effective_access =
-            latency.effective_access_seconds > 0 ? latency.effective_access_seconds : NAN,
+        .effective_access = effective_access(server, &pager),
         .write_amplification =
             pager.disk_limit ? ratio(pager.disk.written_bytes, pager.client_written_bytes) : NAN,
         .cpu_system = seconds(usage.ru_stime),
