@@ -22,7 +22,6 @@ add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmi
 # GCC 12 takes a list's head for unchanged by its members' links when the head's owner was found
 # with CONTAINER_OF, and so miscompiles loops over it.
 add_compile_options(-fno-strict-aliasing)
-include_directories(${PROJECT_SOURCE_DIR})
 if(FRAMECACHE_WERROR)
   add_compile_options(-Werror)
 endif()
@@ -53,6 +52,22 @@ pkg_check_modules(HIREDIS REQUIRED IMPORTED_TARGET hiredis)
 pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd)
 pkg_check_modules(ZLIB REQUIRED IMPORTED_TARGET zlib)
 
+# The source tree is on no include path, so that a target can include only its own headers and
+# those of what it links. This shows a target the given folders or files, through links in the
+# build directory.
+function(target_headers target scope)
+  foreach(path ${ARGN})
+    string(MAKE_C_IDENTIFIER ${path} name)
+    set(view ${PROJECT_BINARY_DIR}/include/${name})
+    if(NOT EXISTS ${view}/${path})
+      get_filename_component(parent ${view}/${path} DIRECTORY)
+      file(MAKE_DIRECTORY ${parent})
+      file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${path} ${view}/${path} SYMBOLIC)
+    endif()
+    target_include_directories(${target} ${scope} ${view})
+  endforeach()
+endfunction()
+
 add_custom_target(programs) # everything but the tests
 add_subdirectory(base)
 add_subdirectory(core)
@@ -71,8 +86,10 @@ if(FRAMECACHE_TESTS AND CMOCKA_FOUND)
     foreach(folder base core core/policy protocol server toolkit)
       get_directory_property(targets DIRECTORY ${folder} BUILDSYSTEM_TARGETS)
       foreach(target ${targets})
-        target_compile_options(${target} PRIVATE
-          $<$<STREQUAL:$<TARGET_PROPERTY:TYPE>,STATIC_LIBRARY>:-ffat-lto-objects>)
+        get_target_property(type ${target} TYPE)
+        if(type STREQUAL STATIC_LIBRARY)
+          target_compile_options(${target} PRIVATE -ffat-lto-objects)
+        endif()
       endforeach()
     endforeach()
     set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)

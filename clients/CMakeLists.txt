@@ -5,5 +5,6 @@ add_dependencies(programs cache-aside)
 add_executable(framecache-load
   load/compare.c load/driver.c load/main.c load/options.c load/results.c
   load/server.c load/values.c load/workload.c)
+target_headers(framecache-load PRIVATE clients/load)
 target_link_libraries(framecache-load PRIVATE cli latency trace PkgConfig::HIREDIS m)
 add_dependencies(programs framecache-load)

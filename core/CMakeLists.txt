@@ -1,9 +1,14 @@
+add_library(core_headers INTERFACE)
+target_headers(core_headers INTERFACE core/fingerprint.h core/frame_size.h core/size_code.h)
+target_link_libraries(core_headers INTERFACE base)
+
 add_subdirectory(policy)
 
 add_library(estimate STATIC
   estimate/contest.c estimate/curve.c estimate/distribution.c estimate/forecast.c estimate/reuse.c
   estimate/shadow_keys.c estimate/shadows.c estimate/working_set.c)
-target_link_libraries(estimate PUBLIC policy)
+target_headers(estimate PUBLIC core/estimate)
+target_link_libraries(estimate PUBLIC core_headers policy)
 
 add_library(store STATIC
   store/census.c store/compactor.c store/directory.c store/disk.c store/format.c store/hints.c
@@ -11,7 +16,8 @@ add_library(store STATIC
   store/roster.c store/scan.c store/segments.c store/slots.c store/store.c store/summary.c
   store/verify.c store/walk.c store/writer.c
   store/io/io.c store/io/open.c store/io/posix.c store/io/threads.c store/io/uring.c)
-target_link_libraries(store PUBLIC base PRIVATE PkgConfig::LIBURING Threads::Threads)
+target_headers(store PUBLIC core/store)
+target_link_libraries(store PUBLIC core_headers PRIVATE PkgConfig::LIBURING Threads::Threads)
 
 add_library(pager STATIC
   pager/budget.c pager/check.c pager/edit.c pager/estimates.c pager/expiry.c pager/fault.c
@@ -19,4 +25,5 @@ add_library(pager STATIC
   pager/pager.c pager/read.c pager/reconfigure.c pager/residency.c pager/resident_set.c
   pager/scan.c pager/shares.c pager/stats.c pager/thrashing.c pager/turns.c pager/warm_start.c
   pager/watch.c pager/write.c pager/writeback.c)
+target_headers(pager PUBLIC core/pager)
 target_link_libraries(pager PUBLIC estimate policy store)

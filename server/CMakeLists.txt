@@ -1,10 +1,13 @@
 add_library(settings STATIC
   settings/cgroup.c settings/command_line.c settings/config_file.c settings/memory_fit.c
   settings/redis_conf.c settings/settings.c settings/text_file.c)
-target_link_libraries(settings PUBLIC policy protocol)
+target_headers(settings PUBLIC server/settings)
+target_link_libraries(settings PUBLIC policy protocol PRIVATE pager)
 
 # Decisions that need no running server, so that unit tests can link them.
 add_library(server_rules STATIC net/http_access.c stats/advice.c)
+target_headers(server_rules PRIVATE server/access.h server/net/http_access.h server/stats/advice.h)
+target_link_libraries(server_rules PUBLIC estimate settings)
 
 file(GLOB dashboard_files CONFIGURE_DEPENDS
   dashboard/*.html dashboard/*.css dashboard/*.js dashboard/*.svg)
@@ -22,12 +25,14 @@ add_library(service STATIC
   commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
   commands/introspection.c commands/keys.c commands/listing.c commands/monitor.c commands/page.c
   commands/ranges.c commands/script.c commands/session.c commands/strings.c commands/transactions.c
-  net/connection.c net/connections.c net/http.c net/http_limit.c net/libevent.c net/listeners.c net/peer.c
-  net/transfers.c
+  net/connection.c net/connections.c net/http.c net/http_limit.c net/libevent.c net/listeners.c
+  net/peer.c net/transfers.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c
   dashboard_files.c)
+target_headers(service PUBLIC server)
 target_link_libraries(service PUBLIC
-  pager protocol server_rules settings PkgConfig::LIBEVENT PkgConfig::LIBURING PkgConfig::JANSSON m)
+  pager protocol server_rules settings
+  PkgConfig::LIBEVENT PkgConfig::LIBURING PkgConfig::JANSSON m)
 
 add_executable(framecache-server main.c)
 target_link_libraries(framecache-server PRIVATE service)

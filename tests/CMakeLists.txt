@@ -1,16 +1,21 @@
+include_directories(${PROJECT_SOURCE_DIR}) # tests may look anywhere
+
 add_library(allocations_plan STATIC support/allocations_plan.c)
 add_library(failing_allocations STATIC support/allocations.c)
 target_link_libraries(failing_allocations PUBLIC allocations_plan)
-set_target_properties(allocations_plan failing_allocations PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+set_target_properties(allocations_plan failing_allocations
+  PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
 foreach(function malloc calloc realloc aligned_alloc strdup strndup mmap mremap)
   target_link_options(failing_allocations INTERFACE
     -Wl,--wrap=${function} -Wl,--undefined=__wrap_${function})
 endforeach()
 
 add_library(test_support STATIC
-  support/fake_disk.c support/process.c support/redis.c support/rig.c support/test.c support/traces.c)
+  support/fake_disk.c support/process.c support/redis.c support/rig.c support/test.c
+  support/traces.c)
 target_link_libraries(test_support PUBLIC
-  allocations_plan pager protocol settings PkgConfig::CMOCKA PkgConfig::HIREDIS PkgConfig::JANSSON PkgConfig::ZSTD)
+  allocations_plan pager protocol settings
+  PkgConfig::CMOCKA PkgConfig::HIREDIS PkgConfig::JANSSON PkgConfig::ZSTD)
 target_compile_definitions(test_support PUBLIC
   SCRATCH_PARENT="${CMAKE_CURRENT_BINARY_DIR}"
   SOURCE_DIRECTORY="${PROJECT_SOURCE_DIR}"

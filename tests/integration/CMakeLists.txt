@@ -3,5 +3,6 @@ add_tests(integration)
 # The server's own code, with allocations that test_allocation_failures can make fail.
 add_executable(failing-server failing_server.c ${PROJECT_SOURCE_DIR}/server/main.c)
 target_link_libraries(failing-server PRIVATE service failing_allocations)
-set_target_properties(failing-server PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+set_target_properties(failing-server
+  PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_dependencies(test_allocation_failures failing-server)
