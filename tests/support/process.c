@@ -1,7 +1,6 @@
 #include "tests/support/process.h"
 
 #include <arpa/inet.h>
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/tcp.h>
@@ -259,15 +258,6 @@ uint64_t process_cpu_ms(const struct process *process) {
     struct timespec used;
     REQUIRE(clock_getcpuclockid(process->pid, &clock) == 0 && clock_gettime(clock, &used) == 0);
     return (uint64_t)used.tv_sec * 1000 + (uint64_t)used.tv_nsec / 1000000;
-}
-
-size_t process_open_files(const struct process *process) {
-    DIR *listing = opendir(text_of("/proc/%d/fd", process->pid).data);
-    REQUIRE(listing);
-    size_t count = 0;
-    for (const struct dirent *entry; (entry = readdir(listing));) count += entry->d_name[0] != '.';
-    REQUIRE(closedir(listing) == 0);
-    return count;
 }
 
 uint64_t process_limit(const struct process *process, unsigned resource, uint64_t most) {

@@ -54,8 +54,6 @@ uint64_t process_cpu_ms(const struct process *process);
 /* The address space that it has mapped. */
 uint64_t process_mapped(const struct process *process);
 
-size_t process_open_files(const struct process *process);
-
 /* Changes its soft limit on a resource, and returns the old one. */
 uint64_t process_limit(const struct process *process, unsigned resource, uint64_t most);
 
