@@ -2,7 +2,8 @@
 include(GNUInstallDirs)
 set(programs framecache-server framecache-sim framecache-load)
 install(TARGETS ${programs})
-install(FILES ${PROJECT_SOURCE_DIR}/README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})
+install(FILES ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/CONTRIBUTING.md
+  DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
 
 # The man pages and the sample config are made from the programs' --help, so they cannot drift.

@@ -84,6 +84,10 @@ enum word_result text_next_word(struct slice *line, char *to, size_t *length) {
     return WORD_FOUND;
 }
 
+void text_append_upper(struct buffer *to, const char *text) {
+    for (; *text; text++) buffer_printf(to, "%c", toupper((unsigned char)*text));
+}
+
 void text_quote(struct buffer *to, struct slice text) {
     static const char digits[] = "0123456789abcdef";
     buffer_append_text(to, "\"");

@@ -29,6 +29,8 @@ enum word_result { WORD_FOUND, WORD_NONE, WORD_UNBALANCED };
  * The word is written to `to`, which has room for the whole line. */
 enum word_result text_next_word(struct slice *line, char *to, size_t *length);
 
+void text_append_upper(struct buffer *to, const char *text);
+
 /* Appends `text` as one double-quoted word of printable ASCII: the reverse of the above. */
 void text_quote(struct buffer *to, struct slice text);
 

@@ -16,12 +16,13 @@ enum {
     PRUNE_STRIDE = 64,   /* slots that each insertion counts or sweeps, so that none pauses */
     STRIDES_PER_TICK = 32,
     SLOTS = 96 * 1024,
+    CROWDED = SLOTS - SLOTS / 8,
     LEVELS = 256, /* priorities, in quarters of a doubling */
 };
 
 _Static_assert((KEEP * RANKINGS) * WORKING_SET_WINDOWS + PRUNE_EVERY + 2 * SLOTS / PRUNE_STRIDE <
-                   SLOTS - SLOTS / 8,
-               "the table never fills");
+                   CROWDED,
+               "only a pruning that spares many leaves the table crowded");
 _Static_assert(2 * LONGEST_WINDOW * TICKS_PER_SECOND + 2 * SLOTS / PRUNE_STRIDE < UINT16_MAX,
                "a sample is pruned before its tick wraps");
 
@@ -46,6 +47,7 @@ struct pruning {
 
 struct working_set {
     uint64_t tick;
+    unsigned count;
     unsigned inserted;               /* since the last pruning began */
     float admit_rarity, admit_bytes; /* this second's floors, as priorities */
     float least_rarity, least_bytes; /* no sample is below both */
@@ -180,7 +182,10 @@ static void sweep_some(struct working_set *set) {
         if (sample.rarity == 0 && self->hand >= end) break;
         if (sample.rarity == 0) continue;
         slot->rarity = 0;
-        if (survives(set, &sample)) *slot_for(set, sample.rarity) = sample;
+        if (survives(set, &sample))
+            *slot_for(set, sample.rarity) = sample;
+        else
+            set->count--;
     }
     update_admission(set);
     lower(&self->least_rarity, set->admit_rarity);
@@ -254,8 +259,10 @@ static NOINLINE void admit(struct working_set *set, float rarity, uint64_t size)
     *slot = (struct sample){rarity, size_code_encode(size) & ((1U << SIZE_CODE_BITS) - 1), false,
                             (uint16_t)set->tick};
     if (!fresh) return;
-    if (++set->inserted >= PRUNE_EVERY) start_pruning(set);
-    prune(set, 1);
+    /* Keys that keep being referenced outrun a gradual pruning. One within a tick spares none. */
+    bool crowded = ++set->count >= CROWDED;
+    if (++set->inserted >= PRUNE_EVERY || crowded) start_pruning(set);
+    prune(set, crowded ? UINT64_MAX : 1);
 }
 
 void working_set_touch(struct working_set *set, uint64_t hash, uint64_t size,

@@ -2,8 +2,8 @@
  *
  * The record is a Bloom filter of three bytes for each key, so it costs little to write. A key's
  * bits are in one cache line, and the lines are in the page table's order. */
+#include "base/scramble.h"
 #include "core/pager/internal.h"
-#include "core/policy/hashing.h"
 
 enum {
     BYTES_PER_KEY = 3,

@@ -37,8 +37,7 @@ bool pager_watch(struct pager *pager, struct pager_watcher *watcher, struct page
 }
 
 bool pager_watched_changed(const struct pager *pager, const struct pager_watcher *watcher) {
-    return watcher->changed ||
-           (watcher->first_expiry && watcher->first_expiry < pager->now.unix_ms);
+    return watcher->changed || has_expired(watcher->first_expiry, pager->now.unix_ms);
 }
 
 void pager_unwatch(struct pager *pager, struct pager_watcher *watcher) {
@@ -51,9 +50,7 @@ void pager_unwatch(struct pager *pager, struct pager_watcher *watcher) {
 }
 
 void watch_notify(struct pager *pager, const struct entry *entry) {
-    uint64_t identity = key_identity(page_table_database(&pager->table, entry),
-                                     page_table_fingerprint(&pager->table, entry));
-    struct hash_link *link = hash_index_find(&pager->watches, identity);
+    struct hash_link *link = hash_index_find(&pager->watches, entry_identity(pager, entry));
     for (; link; link = hash_index_next(link)) watch_of(link)->watcher->changed = true;
 }
 

@@ -34,7 +34,8 @@ bool summary_lists(const struct summary *summary, uint32_t offset) {
     return false;
 }
 
-int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary) {
+/* Reads the stored summary, if there is an intact one. */
+static int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary) {
     summary_release(summary);
     int64_t result = io_on_file(disk->io, IO_SIZE, fd);
     if (result < 0) return (int)result;

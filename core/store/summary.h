@@ -32,10 +32,8 @@ bool summary_lists(const struct summary *summary, uint32_t offset);
 /* The blocking routines, for recovery and for damage. Each takes an open, buffered descriptor, and
  * returns 0 or -errno. Release `summary` whatever the result. */
 
-/* Reads the stored summary, if there is an intact one. */
-int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary);
-
-/* The same, or failing that scans. A sealed segment that lacks one is counted as damaged. */
+/* Reads the stored summary, or failing that scans. A sealed segment that lacks one is counted as
+ * damaged. */
 int summary_load(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
                  struct summary *summary);
 

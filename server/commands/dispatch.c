@@ -1,7 +1,5 @@
 #include "server/commands/dispatch.h"
 
-#include <ctype.h>
-
 #include "server/client_memory.h"
 #include "server/commands/handlers.h"
 #include "server/log.h"
@@ -182,8 +180,7 @@ static void describe_unknown(const struct call *call, struct buffer *error) {
 static void describe_unknown_sub(const struct call *call, const struct command *parent,
                                  struct buffer *error) {
     buffer_printf(error, "ERR unknown subcommand '%.*s'. Try ", ARGUMENT(call->argv[1]));
-    for (const char *c = parent->name; *c; c++)
-        buffer_printf(error, "%c", toupper((unsigned char)*c));
+    text_append_upper(error, parent->name);
     buffer_append_text(error, " HELP.");
 }
 

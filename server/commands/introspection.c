@@ -1,5 +1,4 @@
 /* COMMAND and HELP: the command table, described to clients. */
-#include <ctype.h>
 
 #include "server/commands/handlers.h"
 
@@ -26,20 +25,16 @@ static const struct command *find_by_full_name(struct slice name) {
                : NULL;
 }
 
-static void append_upper(struct buffer *to, const char *text) {
-    for (; *text; text++) buffer_printf(to, "%c", toupper((unsigned char)*text));
-}
-
 void command_help(struct call *call) {
     const struct command *parent = command_find(call->argv[0]);
     struct buffer *to = &call->reply->buffer;
     reply_array(call->reply, 1 + 2 * count_subcommands(parent));
     buffer_append_text(to, "+");
-    append_upper(to, parent->name);
+    text_append_upper(to, parent->name);
     buffer_append_text(to, " <subcommand> [<argument> ...], where:\r\n");
     for (const struct command *sub = parent->subcommands; sub->name; sub++) {
         buffer_append_text(to, "+");
-        append_upper(to, sub->name + strlen(parent->name) + 1);
+        text_append_upper(to, sub->name + strlen(parent->name) + 1);
         buffer_printf(to, "%s%s\r\n+    %s.\r\n", *sub->syntax ? " " : "", sub->syntax,
                       sub->summary);
     }

@@ -11,8 +11,9 @@
 /* With this much of its replies unsent, a client runs no commands. With this much of its input
  * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
 #define BACKLOG (256 * KIB)
-#define MOST_AWAITED (512 * KIB)
 #define STRANGER_BACKLOG (16 * KIB)
+/* So much of a large argument may gather in the kernel before it is read. */
+#define MOST_AWAITED (512 * KIB)
 /* An empty buffer above this size is freed at once. */
 #define HUGE_BUFFER (4 * MIB)
 

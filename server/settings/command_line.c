@@ -81,6 +81,9 @@ enum command_line_result command_line_read(int argc, char **argv, struct setting
     if (valid && ignored.length)
         report(reporter, REPORT_WARNING, "these Redis settings do not apply and are ignored:%.*s",
                (int)ignored.length, ignored.data);
+    if (valid && config.appendonly && config.appendfsync_always && !config.durability_given)
+        report(reporter, REPORT_NOTICE,
+               "there is no append-only file, but appendfsync always sets durability always");
     buffer_release(&config.ignored);
     for (int i = 1; i < argc; i++)
         if (is_check(argv[i])) return valid ? COMMAND_LINE_CHECK : COMMAND_LINE_WRONG_CHECK;

@@ -69,7 +69,8 @@ static const struct setting table[] = {
     {"writeback-seconds", SETTING_NUMBER, FIELD(writeback_seconds), "5",
      "A key unchanged for twice this long survives a crash", .least = 1, .most = 86400, .live = true},
     {"disk-io", SETTING_CHOICE, FIELD(disk_io), "auto",
-     "How the disk is reached; auto is uring where the kernel allows it",
+     "How the disk is reached; auto is uring where the kernel allows it, and threads also keeps "
+"sockets off io_uring",
      .choices = "auto|uring|threads"},
     {"maxmemory-clients", SETTING_SIZE, FIELD(maxmemory_clients), "256mb",
      "All client buffers together; past it the largest is disconnected; 0 is no limit",

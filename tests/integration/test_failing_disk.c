@@ -40,6 +40,7 @@ static void fail_writes(const char *durability, const char *disk_io) {
     struct process server = process_new(flags.data);
     redisContext *redis = redis_connect(&server), *writer = redis_connect(&server);
     redis_fill(redis, KEYS, length_of);
+    redis_expect(redis, "OK", "SAVE"); /* so that nothing fails before the next write */
     limit_file_size(&server, 64 * KIB);
     socket_send(writer->fd, slice_of("SET caught 1\r\n"));
     await_health(&server, "503");

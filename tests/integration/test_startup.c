@@ -106,6 +106,7 @@ TEST(a_redis_conf_starts_the_server_with_one_warning) {
     process_require_logged(
         &server, "warning these Redis settings do not apply and are ignored: daemonize save "
                  "databases maxmemory appendonly tls-port appendfsync logfile hz\n");
+    process_require_logged(&server, "appendfsync always sets durability always");
     redisContext *redis = redis_connect(&server);
     redis_expect(redis, "[\"maxmemory-policy\", \"lfu\", \"durability\", \"always\"]",
                  "CONFIG GET *policy durability");

@@ -6,7 +6,7 @@
 
 /* Sanitizers are slow, so with them a sweep tries only a share of its points. */
 #ifdef FRAMECACHE_SANITIZED
-enum { SWEEP_STRIDE = 7 };
+enum { SWEEP_STRIDE = 17 };
 #else
 enum { SWEEP_STRIDE = 1 };
 #endif

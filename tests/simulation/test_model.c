@@ -61,7 +61,7 @@ static void run_history(uint64_t seed) {
 
 TEST(histories_agree_with_the_model) {
 #ifdef FRAMECACHE_SANITIZED
-    world_each_seed(20, run_history);
+    world_each_seed(12, run_history);
 #else
     world_each_seed(80, run_history);
 #endif

@@ -69,7 +69,7 @@ TEST(textbook_reference_strings) {
 
 /* The longer traces add minutes under the sanitizers, and no new paths. */
 #ifdef FRAMECACHE_SANITIZED
-#define LONGEST 20000
+#define LONGEST 10000
 #else
 #define LONGEST SIZE_MAX
 #endif

@@ -98,10 +98,20 @@ static void a_burst_slides_out_of_each_window_in_turn(void **state) {
     }
 }
 
+static void a_hot_set_that_grows_slowly_does_not_fill_the_sample(void **state) {
+    struct truth *truth = *state;
+    for (uint64_t keys = 50, key = 0; keys <= 110000; keys += 50) {
+        pass(truth, 125);
+        for (uint64_t i = 0; i <= keys / 8; i++) touch(truth, key = (key + 1) % keys, 100);
+    }
+    compare(truth);
+}
+
 int main(void) {
 #define CASE(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
     const struct CMUnitTest tests[] = {
         CASE(skewed_traffic_with_sizes_that_change), CASE(a_stream_of_new_keys),
-        CASE(a_few_giants_among_many_small_keys), CASE(a_burst_slides_out_of_each_window_in_turn)};
+        CASE(a_few_giants_among_many_small_keys), CASE(a_burst_slides_out_of_each_window_in_turn),
+        CASE(a_hot_set_that_grows_slowly_does_not_fill_the_sample)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

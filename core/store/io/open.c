@@ -106,5 +106,5 @@ struct io *io_open(const char *path, enum io_backend backend, struct failure *fa
 }
 
 struct io *io_open_to_read(const char *path, struct failure *failure) {
-    return open_directory(path, IO_AUTO, false, failure);
+    return open_directory(path, IO_THREADS, false, failure);
 }
