@@ -61,7 +61,8 @@ def parse_arguments() -> argparse.Namespace:
     for flag, default, meaning in (
             ("keys", 1_000_000, "distinct keys"), ("value-bytes", 100, "size of each value"),
             ("connections", 50, "client connections"), ("pipeline", 32, "requests in each batch"),
-            ("runs", 5, "runs of each case on each server; slow cases have at most 3"),
+            ("runs", 5, "runs of each case on each server; slow cases have at most 3, and the "
+             "fastest four times as many, each a quarter as long"),
             ("rate", 50_000, "requests a second in the row tail")):
         add("--" + flag, type=positive_integer, default=default, metavar="N",
             help=f"{meaning} (default: {default})")

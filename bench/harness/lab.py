@@ -18,6 +18,7 @@ from servers import Server, running
 
 COMMANDS = ("GET", "SET")
 SLOW_RUNS = 3
+BRIEF_SHARE = 4
 
 # What a server or a client that misbehaves leads to. servers.py ends the program when it gives up.
 TROUBLE = (OSError, RuntimeError, Refusal, subprocess.SubprocessError, SystemExit)
@@ -48,6 +49,14 @@ class Lab:
     @property
     def slow_runs(self) -> int:
         return min(self.runs, SLOW_RUNS)
+
+    @property
+    def brief_runs(self) -> int:
+        return self.runs * BRIEF_SHARE
+
+    def brief(self, load: Load) -> Load:
+        """A machine's slow spells last for seconds, so many brief runs share them out better."""
+        return load if load.requests else load.lasting(load.duration / BRIEF_SHARE)
 
     def scaled(self, count: int) -> int:
         return max(1, round(count * self.scale))

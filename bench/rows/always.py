@@ -13,7 +13,7 @@ def run(lab: Lab, table: Table) -> None:
                     f"the measure is SETs a second.")
     entrants = [redis("always"), *lab.resident(load.keys, True, "--durability", "always")]
     with lab.filled(table, entrants, load) as servers:
-        interleave(table, lab.runs, lab.trials("SET", servers, load))
+        interleave(table, lab.brief_runs, lab.trials("SET", servers, lab.brief(load)))
 
 
 ROW = Row("always", "Durable writes", run, [

@@ -36,7 +36,7 @@ def run(lab: Lab, table: Table) -> None:
     memory = 32 * MIB + lab.scaled(5 * BYTES_OF_EACH)
     with lab.filled(table, lab.everyone(memory), *loads.values()) as servers:
         def measure(state: str) -> None:
-            interleave(table, lab.slow_runs, [
+            interleave(table, lab.runs, [
                 trial for name, load in loads.items()
                 for trial in lab.gets_and_sets(servers, load, f" {name}, {state}")])
 

@@ -25,7 +25,8 @@ def run(lab: Lab, table: Table) -> None:
                     f"pipelines of {load.pipeline}, no disk. RSS is taken after the runs. "
                     f"memcached is sent one key in each get, as the others are.")
     with lab.filled(table, lab.everyone(room_for(load.keys, lab.value_bytes)), load) as servers:
-        interleave(table, lab.runs, lab.gets_and_sets(servers, load) + checks(lab, servers, load))
+        interleave(table, lab.brief_runs, lab.gets_and_sets(servers, lab.brief(load)))
+        interleave(table, lab.runs, checks(lab, servers, load))
         for server in servers:
             with noting_failure(table, server.name):
                 table.add("Memory", server.name, Sample({RSS: server.rss_bytes() / 1e6},

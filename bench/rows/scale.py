@@ -13,8 +13,9 @@ def run(lab: Lab, table: Table) -> None:
                     f"each in a server of its own, with no disk.")
     with lab.filled(table, lab.resident(few.keys, False), few) as small, \
             lab.filled(table, lab.resident(many.keys, False), many) as large:
-        interleave(table, lab.runs,
-                   lab.gets_and_sets(small, few) + lab.gets_and_sets(large, many, MANY))
+        interleave(table, lab.brief_runs,
+                   lab.gets_and_sets(small, lab.brief(few)) +
+                   lab.gets_and_sets(large, lab.brief(many), MANY))
 
 
 ROW = Row("scale", "Ten times the keys", run, [

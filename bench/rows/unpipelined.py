@@ -10,7 +10,7 @@ def run(lab: Lab, table: Table) -> None:
     table.method = (f"{load.keys:,} keys of {load.value_size} B, {load.connections} connections, "
                     f"no pipelining, no disk.")
     with lab.filled(table, lab.everyone(room_for(load.keys, lab.value_bytes)), load) as servers:
-        interleave(table, lab.runs, lab.gets_and_sets(servers, load))
+        interleave(table, lab.brief_runs, lab.gets_and_sets(servers, lab.brief(load)))
 
 
 ROW = Row("unpipelined", "Not pipelined, in RAM", run, [

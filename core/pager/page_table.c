@@ -87,6 +87,10 @@ static uint32_t pages_for(uint32_t count) {
     return (uint32_t)max_u64(nearest, count / LOAD_HIGHEST + 1);
 }
 
+static uint32_t pages_to_grow(const struct page_table *table, uint32_t count) {
+    return pages_for(page_table_memory(table) < table->loose_bytes ? count + count / 2 : count);
+}
+
 /* The region must already have room. */
 static void give_pages(struct page_table *table, struct table_part *part, uint32_t count) {
     part->page_count = count;
@@ -184,8 +188,7 @@ static void move_all(struct move *move, const struct table_part *old) {
     move->table->version++;
 }
 
-static bool rebuild(struct page_table *table, struct table_part *part) {
-    uint32_t pages = pages_for(part->count);
+static bool rebuild(struct page_table *table, struct table_part *part, uint32_t pages) {
     if (!reserve_pages(table, pages)) return false;
     const struct table_part old = *part;
     give_pages(table, part, pages);
@@ -213,8 +216,9 @@ static bool split(struct page_table *table, struct table_part *part, uint64_t hi
     struct move move = {.table = table, .depth = part->depth};
     each_entry(table, part, count_upper, &move);
     uint32_t lower_pages =
-        (uint32_t)min_u64(pages_for(part->count - move.upper_count), PART_MAX_PAGES);
-    uint32_t upper_pages = (uint32_t)min_u64(pages_for(move.upper_count), PART_MAX_PAGES);
+        (uint32_t)min_u64(pages_to_grow(table, part->count - move.upper_count), PART_MAX_PAGES);
+    uint32_t upper_pages =
+        (uint32_t)min_u64(pages_to_grow(table, move.upper_count), PART_MAX_PAGES);
     struct table_part *upper = malloc(sizeof *upper);
     if (!upper || !reserve_pages(table, lower_pages + upper_pages)) {
         free(upper);
@@ -258,8 +262,10 @@ struct entry *page_table_insert(struct page_table *table, unsigned database,
     if (!owner->directory && !start_database(table, database)) return NULL;
     struct table_part *part;
     while (!(part = owner->directory[directory_slot(owner, fingerprint.high)])->room) {
-        bool fits = pages_for(part->count) <= PART_MAX_PAGES;
-        if (!(fits ? rebuild(table, part) : split(table, part, fingerprint.high))) return NULL;
+        uint32_t pages = pages_to_grow(table, part->count);
+        if (!(pages <= PART_MAX_PAGES ? rebuild(table, part, pages)
+                                      : split(table, part, fingerprint.high)))
+            return NULL;
     }
     struct entry *entry = claim_slot(table, part, fingerprint.high, tag_of(fingerprint));
     *entry = (struct entry){.fingerprint = fingerprint.high, .rest = rest_of(fingerprint) & 0x1FF};
@@ -322,7 +328,7 @@ enum sweep_result page_table_sweep(struct page_table *table, struct table_cursor
         }
         if (part->count < part->page_count * LOAD_SPARSE &&
             pages_for(part->count) < part->page_count)
-            (void)rebuild(table, part); /* if that fails the part stays as it is */
+            (void)rebuild(table, part, pages_for(part->count)); /* or it stays as it is */
         cursor->fingerprint = (cursor->fingerprint | UINT64_MAX >> part->depth) + 1;
         if (cursor->fingerprint) return SWEEP_ADVANCED;
     }

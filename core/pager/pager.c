@@ -28,7 +28,9 @@ static bool open_store(struct pager *pager, struct failure *failure) {
     if (!pager->store) return false;
     pager->secret = *store_secret(pager->store);
     struct store_index index = index_for_store(pager);
+    pager->table.loose_bytes = options->max_memory / 2; /* the pool is not there yet */
     if (!store_recover(pager->store, &index, failure)) return false;
+    pager->table.loose_bytes = 0;
     expiry_sweep_all(pager);
     pager->expired = 0;
     return true;
