@@ -12,11 +12,17 @@ size_t client_memory(const struct client *client) {
 
 void client_memory_count(struct client *client, struct server *server, size_t kept) {
     struct buffer *buffers[] = {&client->input, &client->reply.buffer};
-    for (size_t i = 0; i < COUNT_OF(buffers); i++)
-        if (buffers[i]->capacity > kept && !buffer_length(buffers[i])) buffer_release(buffers[i]);
+    size_t freed = 0;
+    for (size_t i = 0; i < COUNT_OF(buffers); i++) {
+        if (buffers[i]->capacity <= kept || buffer_length(buffers[i])) continue;
+        freed += buffers[i]->capacity;
+        buffer_release(buffers[i]);
+    }
     size_t bytes = client_memory(client);
     server->client_bytes += bytes - client->counted_bytes;
     client->counted_bytes = bytes;
+    server->client_peak_bytes =
+        max_u64(server->client_peak_bytes, client_memory_total(server) + freed);
 }
 
 static size_t footprint(const struct client *client) {

@@ -59,7 +59,7 @@ void server_reset_stats(struct server *server) {
     pager_reset_stats(server->pager);
     timing_clear(&server->timing);
     server->counters = server->second_ago = (struct server_counters){0};
-    server->commands_per_second = server->peak_memory = 0;
+    server->commands_per_second = server->peak_memory = server->client_peak_bytes = 0;
 }
 
 bool server_shut_down(struct server *server, bool save, bool force) {

@@ -22,7 +22,7 @@ struct server {
     struct slowlog slowlog;
     struct timing timing;
     struct link clients, monitors;
-    uint64_t client_count, client_bytes, last_client_id;
+    uint64_t client_count, client_bytes, client_peak_bytes, last_client_id;
     struct spares spares;
     uint64_t descriptor_room; /* the most clients that the limit on open files allows */
     uint64_t commands_per_second, peak_memory;

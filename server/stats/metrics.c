@@ -62,6 +62,8 @@ static const struct metric table[] = {
      GAUGE("memory_page_table_bytes", "RAM that the page table takes.")},
     {"memory", "client_bytes", "Memory", "mem_clients_normal", FIELD(client_bytes),
      GAUGE("memory_client_bytes", "RAM that client buffers take.")},
+    {"memory", "client_peak_bytes", "Memory", "mem_clients_peak", FIELD(client_peak_bytes),
+     GAUGE("memory_client_peak_bytes", "The most RAM that client buffers have taken.")},
 
     {INFO_ONLY, "Persistence", "loading", CONSTANT("0"), UNSCRAPED},
     {INFO_ONLY, "Persistence", "rdb_bgsave_in_progress", CONSTANT("0"), UNSCRAPED},

@@ -67,6 +67,7 @@ void snapshot_take(const struct server *server, struct snapshot *snapshot) {
         .pointer_bits = 8 * sizeof(void *),
         .fragmentation = (double)rss / (double)pager.memory_used,
         .client_bytes = client_memory_total(server),
+        .client_peak_bytes = max_u64(server->client_peak_bytes, client_memory_total(server)),
         .maxclients = server->settings.maxclients,
         .found = ever->hits + ever->faults,
         .rss = rss,

@@ -10,7 +10,7 @@ struct snapshot {
     struct server_counters counters;
     struct percentiles command_latency;
     uint64_t clients, waiting_clients, client_bytes, maxclients, found, commands_per_second;
-    uint64_t peak_memory, pointer_bits;
+    uint64_t peak_memory, client_peak_bytes, pointer_bits;
     uint64_t rss, process_id, port, uptime_seconds, uptime_days;
     double hit_ratio, ram_hit_ratio, minute_hit_ratio, minute_ram_hit_ratio;
     double effective_access, write_amplification;

@@ -118,6 +118,9 @@ TEST(a_large_argument_is_noticed_however_little_of_it_comes_last) {
         REQUIRE(waited < 600);
         sleep_ms(50);
     }
+    assert_in_range(redis_stat(redis, "memory", "client_peak_bytes"), MIB, 3 * MIB);
+    redis_expect(redis, "OK", "CONFIG RESETSTAT");
+    assert_in_range(redis_stat(redis, "memory", "client_peak_bytes"), 1, 64 * KIB);
     redisFree(redis);
     process_finish(&server);
 }

@@ -53,11 +53,11 @@ static void sample(struct watch *watch, uint64_t cycle) {
                  watch->directory, watch->disk);
 
     uint64_t client_bytes = redis_stat(watch->redis, "memory", "client_bytes");
-    watch->most_client_bytes = max_u64(watch->most_client_bytes, client_bytes);
     watch->rss = read_rss(watch->server);
     watch->cycles[cycle].total += excess_u64(watch->rss, client_bytes);
     watch->cycles[cycle].count++;
     uint64_t peak = process_peak_rss(watch->server);
+    watch->most_client_bytes = redis_stat(watch->redis, "memory", "client_peak_bytes");
     REQUIRE_THAT(!rss_is_telling || peak <= watch->memory + OVERHEAD + watch->most_client_bytes,
                  "RSS reached %" PRIu64 " KiB, with at most %" PRIu64 " KiB of client buffers",
                  peak / KIB, watch->most_client_bytes / KIB);
