@@ -105,14 +105,17 @@ static uint64_t skip_hole(struct scan *self, uint64_t offset) {
     uint64_t *sequence = &self->summary->header.sequence, end = offset + traces.size;
     bool in_turn = bytes && traces.sequence == *sequence;
     struct record next;
+    /* A wrong length may happen to lead to a later record, past good ones. */
+    uint64_t found = search(self, offset);
     bool alone = traces.size > NOTE_BYTES && (traces.kind || in_turn) && end <= self->mark.offset &&
+                 found >= end &&
                  (end == self->mark.offset || record_at(self, after_padding(self, end), &next));
     if (in_turn && (alone || traces.kind))
         ++*sequence;
     else
         self->values += alone;
     self->doubtful |= !alone;
-    return self->skipped_to = alone ? end : search(self, offset);
+    return self->skipped_to = alone ? end : found;
 }
 
 /* The record after what was skipped has this sequence number. */

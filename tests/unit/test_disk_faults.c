@@ -70,6 +70,28 @@ TEST(any_one_flipped_byte_costs_at_most_one_key) {
     assert_true(noticed > 0);
 }
 
+TEST(a_length_that_is_wrong_by_a_whole_record_hides_no_neighbour) {
+    enum { SIZE = 128, VALUE = SIZE - RECORD_OVERHEAD - 1, VALUE_LENGTH_AT = 14 };
+    static const char *const names[] = {"a", "b", "c"};
+    struct rig rig;
+    rig_init(&rig, 8 * MIB, 1);
+    rig.options.store.always = true;
+    rig_start(&rig);
+    char value[VALUE];
+    random_bytes(value, VALUE, 1);
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        struct pager_key key = rig_key(&rig, names[i]);
+        REQUIRE(pager_set(rig.pager, &key, (struct slice){value, VALUE}, 0) == PAGER_OK);
+    }
+    rig_acknowledge(&rig);
+    rig_crash(&rig, false);
+    segment_file(&rig, 1)->bytes[SEGMENT_HEADER_BYTES + VALUE_LENGTH_AT] = (char)(VALUE + SIZE);
+    rig_start(&rig);
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        assert_int_equal(rig_get(&rig, names[i], VALUE, 1), i ? PAGER_OK : PAGER_ABSENT);
+    rig_release(&rig);
+}
+
 TEST(lost_tombstones_drop_what_may_be_stale_or_stop_the_start) {
     struct rig rig;
     write_history(&rig);
@@ -269,6 +291,7 @@ TEST(a_foreign_newer_or_damaged_identity_is_refused_untouched) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(any_one_flipped_byte_costs_at_most_one_key),
+        cmocka_unit_test(a_length_that_is_wrong_by_a_whole_record_hides_no_neighbour),
         cmocka_unit_test(lost_tombstones_drop_what_may_be_stale_or_stop_the_start),
         cmocka_unit_test(damage_under_a_running_server_costs_only_the_keys_that_it_hits),
         cmocka_unit_test(a_failed_read_is_an_error_and_keeps_the_key),
