@@ -8,6 +8,7 @@ from pathlib import Path
 
 MIB = 1 << 20
 KEY_BYTES = 16
+RECORD_FRAMING = 32  # a record's header and checksum
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from harness.clients import Load, flaws_of
-from harness.contenders import KEY_BYTES, MIB, disk_for
+from harness.contenders import KEY_BYTES, MIB, RECORD_FRAMING, disk_for
 from harness.control import page_stats
 from harness.figures import PER_SECOND, Sample, Table, Target, own
 from harness.lab import Lab, Row, interleave
@@ -12,7 +12,6 @@ from servers import Server
 
 AMPLIFICATION, BY_KERNEL = "amplification", "by the kernel's count"
 LIVE_SHARE = 0.7
-RECORD_FRAMING = 32  # a record's header and checksum
 # Value bytes, keys, and maxmemory for each key: little beyond what the page table needs.
 CASES = {"100 B": (100, 1_000_000, 48), "1 KB": (1024, 200_000, 110)}
 WARM_UP_PASSES = 1.5  # in a pass, there are as many writes as keys

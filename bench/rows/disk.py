@@ -8,7 +8,7 @@ from typing import Callable
 
 from harness import storage
 from harness.clients import Client, Load, flaws_of, tally_of, throughput
-from harness.contenders import KEY_BYTES, MIB, memcached, roomy_disk
+from harness.contenders import KEY_BYTES, MIB, RECORD_FRAMING, memcached, roomy_disk
 from harness.control import memcached_stats, save
 from harness.figures import PER_CPU_SECOND, PER_SECOND, Sample, Table, Target, over_peer
 from harness.lab import Lab, Row, Trial, interleave, noting_failure
@@ -17,7 +17,7 @@ from servers import Server
 CASE = "GET"
 READS = "device reads per request"
 VALUE_BYTES = 1024
-RECORD_BYTES = KEY_BYTES + VALUE_BYTES + 32
+RECORD_BYTES = KEY_BYTES + VALUE_BYTES + RECORD_FRAMING
 MEMORY = 64 * MIB
 DATA_OVER_MEMORY = 10
 LEAST_READS = 0.8  # a tenth of the data may be in RAM; with fewer reads, some cache is answering

@@ -85,8 +85,9 @@ void reuse_note(struct reuse *reuse, const struct use *use);
 /* The key's open interval, or NULL. */
 struct interval *reuse_find(const struct reuse *reuse, uint64_t key);
 
-/* A key, or all of a database, was deleted. */
 void reuse_set_expiry(struct reuse *reuse, uint64_t key, int64_t expiry);
+
+/* A key, or all of a database, was deleted. */
 void reuse_forget(struct reuse *reuse, uint64_t key);
 void reuse_forget_database(struct reuse *reuse, unsigned database);
 

@@ -7,7 +7,8 @@
 
 #include "core/pager/internal.h"
 
-enum { SLICE_OBJECTS = 256 };
+/* The search for one victim may be long, so a slice is bounded by time too. */
+enum { SLICE_OBJECTS = 256, SLICE_NS = 40000 };
 
 struct handover {
     struct policy policy;
@@ -161,7 +162,7 @@ static void pass_one(struct pager *pager, struct handover *self) {
 bool handover_work(struct pager *pager) {
     if (!handover_under_way(pager)) return false;
     struct handover *self = (struct handover *)pager->policy;
-    uint64_t deadline = slice_deadline(pager);
+    uint64_t deadline = pager_nanoseconds(pager) + SLICE_NS;
     for (unsigned passed = 0; self->old->count; passed++) {
         if (passed == SLICE_OBJECTS || (passed && pager_nanoseconds(pager) > deadline)) return true;
         pass_one(pager, self);

@@ -62,8 +62,7 @@ struct table_database {
 struct page_table {
     struct region pages; /* kept dense, so that it shrinks with the table */
     uint32_t page_count, part_count;
-    size_t
-        loose_bytes; /* while it is smaller it grows in long strides, which a sweep then undoes */
+    size_t loose_bytes; /* below this it grows in long strides, which a sweep then undoes */
     uint64_t keys, directory_slots;
     uint64_t version; /* changes whenever an entry comes, goes or moves */
     struct table_database databases[DATABASE_COUNT];

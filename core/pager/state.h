@@ -121,12 +121,6 @@ static inline uint64_t pager_nanoseconds(const struct pager *pager) {
                                       : pager->now.steady_ms * 1000000;
 }
 
-/* For background work whose steps vary too much for their number to bound its time. */
-static inline uint64_t slice_deadline(const struct pager *pager) {
-    enum { SLICE_NS = 40000 };
-    return pager_nanoseconds(pager) + SLICE_NS;
-}
-
 /* A key's identity for the policy and the estimators. */
 static inline uint64_t key_identity(unsigned database, struct fingerprint fingerprint) {
     return fingerprint.high ^ database * 0x9E3779B97F4A7C15U;

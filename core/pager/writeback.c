@@ -14,17 +14,8 @@ void writeback_count(struct pager *pager, const struct object *object, bool dirt
     frames_mark(&pager->pool, object_id(&pager->pool, object), dirty);
 }
 
-struct object_source {
-    struct frame_cursor cursor;
-    size_t left;
-};
-
-static struct slice next_piece(void *context) {
-    struct object_source *source = context;
-    size_t length = source->left;
-    const char *bytes = frame_cursor_next(&source->cursor, &length);
-    source->left -= length;
-    return (struct slice){bytes, length};
+static struct slice next_piece(void *source) {
+    return pager_value_next(source);
 }
 
 void writeback_write(struct pager *pager, struct object *object) {
@@ -35,7 +26,8 @@ void writeback_write(struct pager *pager, struct object *object) {
     /* In a database without expiries, the look-up and its cache misses can be saved. */
     if (pager->table.databases[record.database].expiring)
         record.expiry = page_table_find(&pager->table, record.database, record.fingerprint)->expiry;
-    struct object_source source = {object_cursor(&pager->pool, object), object_bytes(object)};
+    struct pager_value source = {.length = object_bytes(object),
+                                 .cursor = object_cursor(&pager->pool, object)};
     writeback_count(pager, object, false);
     residency_set_place(pager, object, store_put(pager->store, &record, next_piece, &source));
 }

@@ -1,5 +1,4 @@
 /* COMMAND and HELP: the command table, described to clients. */
-
 #include "server/commands/handlers.h"
 
 static size_t count_commands(void) {
