@@ -81,6 +81,22 @@ class Packaging(ProgramTest):
         with opener.open(f"http://127.0.0.1:{stats_port}/", timeout=PATIENCE) as response:
             self.assertEqual(response.read(), (SOURCE / "server/dashboard/index.html").read_bytes())
 
+    def test_the_files_that_the_image_is_built_from_are_enough_to_install(self) -> None:
+        rules = re.findall("^[^#\n].*", (SOURCE / ".dockerignore").read_text(), re.MULTILINE)
+        self.assertEqual(rules[0], "*")
+        context, build = self.home / "context", self.home / "build"
+        context.mkdir()
+        for rule in rules[1:]:
+            self.assertRegex(rule, r"^![\w.-]+$", "this test understands no other kind of rule")
+            self.output_of("cp", "-R", SOURCE / rule[1:], context)
+        # Configuring fails if a source file is missing, so the compiling can be borrowed.
+        self.output_of("cmake", "-S", context, "-B", build, "-DFRAMECACHE_TESTS=OFF")
+        for product in (*PROGRAMS, *(f"packaging/{program}.1" for program in PROGRAMS),
+                        "packaging/framecache.conf"):
+            shutil.copy(BUILD / product, build / product)
+        self.output_of("cmake", "--install", build, "--prefix", self.home / "prefix")
+        self.assertTrue((self.home / "prefix" / UNIT).is_file())
+
     def test_the_health_check(self) -> None:
         port, stats_port = free_port(), free_port()
         check = ("env", f"HEALTHCHECK_PORT={stats_port}", SOURCE / "docker/healthcheck")
