@@ -14,6 +14,8 @@ static void prepare_process(void) {
     /* Both are reported as errors by the call that caused them. */
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
+    /* A terminal that closes must not cost the keys that are not saved yet. */
+    (void)signal(SIGHUP, SIG_IGN);
 #ifdef M_MMAP_THRESHOLD
     /* Left alone, glibc raises this threshold, and freed buffers then stay resident. */
     (void)mallopt(M_MMAP_THRESHOLD, 128 * KIB);

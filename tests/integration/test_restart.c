@@ -1,5 +1,6 @@
 /* What survives a shutdown, and a kill. tests/soak/test_kill.c kills under load. */
 #include <glob.h>
+#include <signal.h>
 
 #include "tests/support/redis.h"
 
@@ -26,6 +27,18 @@ TEST(shutdown_keeps_values_expiries_deletions_and_flushes) {
                  "", (size_t)0);
     redis_expect(redis, "1576*", "TTL timed");
     redis_expect(redis, "-1", "TTL changed");
+    redisFree(redis);
+    process_finish(&server);
+}
+
+TEST(a_hangup_is_ignored) {
+    /* Under nohup the server would inherit an ignored signal, and the test would prove nothing. */
+    REQUIRE(signal(SIGHUP, SIG_DFL) != SIG_ERR);
+    struct process server = process_new("");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "OK", "SET unsaved 1");
+    REQUIRE(kill(server.pid, SIGHUP) == 0);
+    redis_expect(redis, "\"1\"", "GET unsaved");
     redisFree(redis);
     process_finish(&server);
 }
@@ -93,6 +106,7 @@ TEST(quiet_keys_survive_a_kill_and_a_flush_does_too) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(shutdown_keeps_values_expiries_deletions_and_flushes),
+        cmocka_unit_test(a_hangup_is_ignored),
         cmocka_unit_test(a_store_of_format_version_1_opens),
         cmocka_unit_test(a_store_of_format_version_2_opens),
         cmocka_unit_test(quiet_keys_survive_a_kill_and_a_flush_does_too),
