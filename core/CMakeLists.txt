@@ -10,14 +10,19 @@ add_library(estimate STATIC
 target_headers(estimate PUBLIC core/estimate)
 target_link_libraries(estimate PUBLIC core_headers policy)
 
+add_library(io STATIC io/io.c io/open.c io/posix.c io/threads.c io/uring.c)
+target_headers(io PUBLIC core/io/io.h)
+target_headers(io PRIVATE core/io)
+target_link_libraries(io PUBLIC base PRIVATE PkgConfig::LIBURING Threads::Threads)
+
 add_library(store STATIC
   store/census.c store/compactor.c store/directory.c store/disk.c store/format.c store/hints.c
   store/journal.c store/log.c store/mend.c store/read.c store/read_around.c store/recover.c
   store/roster.c store/scan.c store/segments.c store/slots.c store/store.c store/summary.c
-  store/verify.c store/walk.c store/writer.c
-  store/io/io.c store/io/open.c store/io/posix.c store/io/threads.c store/io/uring.c)
-target_headers(store PUBLIC core/store)
-target_link_libraries(store PUBLIC core_headers PRIVATE PkgConfig::LIBURING Threads::Threads)
+  store/verify.c store/walk.c store/writer.c)
+target_headers(store PUBLIC core/store/store.h)
+target_headers(store PRIVATE core/store)
+target_link_libraries(store PUBLIC core_headers io)
 
 add_library(pager STATIC
   pager/budget.c pager/check.c pager/edit.c pager/estimates.c pager/expiry.c pager/fault.c

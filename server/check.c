@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "core/store/verify.h"
+#include "core/store/store.h"
 #include "server/log.h"
 
 static void print_line(void *context, enum report_level level, const char *line) {
@@ -14,7 +14,7 @@ static void print_line(void *context, enum report_level level, const char *line)
 
 static enum check_result verify(const struct settings *settings, struct failure *failure) {
     struct failure why;
-    struct verdict verdict;
+    struct store_verdict verdict;
     struct io *io = io_open_to_read(settings->dir, &why);
     bool read = io && store_verify(io, &(struct reporter){.write = print_line}, &verdict, &why);
     if (io) io->close(io);

@@ -23,8 +23,8 @@ static const char *audit_object(struct audit *audit, const struct entry *entry,
         return "an object hides that the forecast follows it";
     if (dirty && frames_marked_below(&pager->pool, id + 1) != id)
         return "a dirty object is hidden from write-back";
-    if (object->place &&
-        store_charge(store_place_size(object->place)) != store_charge(object_record_size(object)))
+    if (object->place && store_footprint(store_place_size(object->place)) !=
+                             store_footprint(object_record_size(object)))
         return "a clean object's record is of another size";
 
     if (object_is(object, OBJECT_VICTIM)) {
@@ -35,7 +35,7 @@ static const char *audit_object(struct audit *audit, const struct entry *entry,
         audit->tenants[object->database].frames += frames;
     }
     audit->dirty_frames += dirty ? frames : 0;
-    audit->dirty_charge += dirty ? store_charge(object_record_size(object)) : 0;
+    audit->dirty_charge += dirty ? store_footprint(object_record_size(object)) : 0;
     return NULL;
 }
 
@@ -45,7 +45,7 @@ static bool audit_entry(void *context, struct entry *entry) {
     audit->keys++;
     audit->tenants[page_table_database(&audit->pager->table, entry)].bytes +=
         entry_stored_size(audit->pager, entry);
-    if (place) audit->live_charge += store_charge(store_place_size(place));
+    if (place) audit->live_charge += store_footprint(store_place_size(place));
     if (entry->present)
         audit->broken = audit_object(audit, entry, entry_object(audit->pager, entry));
     else if (!place)

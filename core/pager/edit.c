@@ -62,7 +62,7 @@ static enum pager_status check_copy(struct pager *pager, const struct entry *sou
         growth.keys = 0;
         growth.frames = excess_u64(growth.frames, object ? object->node.size : 0);
         growth.charge =
-            excess_u64(growth.charge, store_charge(entry_size(pager, source) + RECORD_OVERHEAD));
+            excess_u64(growth.charge, store_footprint(entry_size(pager, source) + RECORD_OVERHEAD));
     }
     return status == PAGER_OK ? limits_allow(pager, &growth) : status;
 }

@@ -40,9 +40,10 @@ static void moved(void *context, const struct record *record, store_place place)
 }
 
 /* A key that is still in frames survives, to be written again. */
-static void lose_record(struct pager *pager, struct entry *entry) {
+static void lose_record(struct pager *pager, struct entry *entry, enum store_loss why) {
     struct object *object = entry_object(pager, entry);
     if (!object) {
+        pager->evicted += why == STORE_EVICTED;
         residency_remove_entry(pager, entry, entry_size(pager, entry));
         return;
     }
@@ -50,14 +51,15 @@ static void lose_record(struct pager *pager, struct entry *entry) {
     writeback_count(pager, object, true);
 }
 
-static void lost(void *context, const struct record *record) {
-    lose_record(context, entry_for(context, record));
+static void lost(void *context, const struct record *record, enum store_loss why) {
+    lose_record(context, entry_for(context, record), why);
 }
 
 struct sifting {
     struct pager *pager;
     store_visitor keep;
     void *context;
+    enum store_loss why;
 };
 
 static bool sift_entry(void *context, struct entry *entry) {
@@ -66,12 +68,13 @@ static bool sift_entry(void *context, struct entry *entry) {
     struct record key = {.database = (uint8_t)page_table_database(table, entry),
                          .fingerprint = page_table_fingerprint(table, entry)};
     store_place place = entry_place(self->pager, entry);
-    if (place && !self->keep(self->context, &key, place)) lose_record(self->pager, entry);
+    if (place && !self->keep(self->context, &key, place))
+        lose_record(self->pager, entry, self->why);
     return true;
 }
 
-static void sift(void *context, store_visitor keep, void *keep_context) {
-    struct sifting sifting = {context, keep, keep_context};
+static void sift(void *context, store_visitor keep, void *keep_context, enum store_loss why) {
+    struct sifting sifting = {context, keep, keep_context, why};
     struct table_cursor cursor = {0};
     while (page_table_sweep(&sifting.pager->table, &cursor, SWEEP_ALL, sift_entry, &sifting) !=
            SWEEP_WRAPPED)

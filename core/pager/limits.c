@@ -32,10 +32,10 @@ enum pager_status limits_add(struct pager *pager, struct growth *growth, struct 
 
     const struct entry *entry = key_entry(pager, key);
     const struct object *object = entry ? entry_object(pager, entry) : NULL;
-    uint64_t old_charge = entry ? store_charge(entry_size(pager, entry) + RECORD_OVERHEAD) : 0;
+    uint64_t old_charge = entry ? store_footprint(entry_size(pager, entry) + RECORD_OVERHEAD) : 0;
     growth->keys += !entry;
     growth->frames += excess_u64(frames, object ? object->node.size : 0);
-    growth->charge += excess_u64(store_charge(size), old_charge);
+    growth->charge += excess_u64(store_footprint(size), old_charge);
     return PAGER_OK;
 }
 

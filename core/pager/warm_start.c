@@ -107,9 +107,9 @@ static bool start_batches(struct warm_start *self) {
         struct batch *batch = self->batches;
         while (batch->count) batch++;
         self->filling = batch;
-        enum store_tour tour = store_tour(pager->store, consider, self);
-        self->toured = tour == TOUR_OVER;
-        if (tour != TOUR_MOVED) break;
+        enum store_scan tour = store_scan_log(pager->store, consider, self);
+        self->toured = tour == STORE_SCAN_OVER;
+        if (tour != STORE_SCAN_MOVED) break;
         if (!batch->count) continue;
         store_read_span(pager->store, &batch->read, batch->first, batch->last);
         self->busy++;
@@ -173,7 +173,7 @@ bool warm_start_work(struct pager *pager) {
         policy_overflows(pager->policy, pager->policy->capacity / 256 + 1))
         self->toured = true;
     bool more = start_batches(self) || finished_batch(self);
-    if (!self->toured || self->busy || !store_end_tour(pager->store)) return more;
+    if (!self->toured || self->busy || !store_end_log_scan(pager->store)) return more;
     report(&pager->options.reporter, REPORT_NOTICE,
            "warm start: paged %" PRIu64 " keys back in, in %" PRIu64 " ms", self->keys,
            pager->now.steady_ms - self->started_ms);

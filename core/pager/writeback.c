@@ -8,7 +8,7 @@
 #define SLICE_BYTES (256 * KIB)
 
 void writeback_count(struct pager *pager, const struct object *object, bool dirty) {
-    uint64_t charge = store_charge(object_record_size(object));
+    uint64_t charge = store_footprint(object_record_size(object));
     pager->dirty_frames += dirty ? object->node.size : -(uint64_t)object->node.size;
     pager->dirty_charge += dirty ? charge : -charge;
     frames_mark(&pager->pool, object_id(&pager->pool, object), dirty);

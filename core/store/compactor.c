@@ -137,13 +137,13 @@ static void copy_value(struct store *store, const struct record *entry, store_pl
                          &value) != STORE_READ_OK ||
         !record_decode(part.bytes, &record)) {
         store_forget(store, entry->database, entry->fingerprint, place);
-        index->lost(index->context, entry);
+        index->lost(index->context, entry, STORE_LOST);
         return;
     }
     record.fingerprint = entry->fingerprint;
     record.provisional = false;
     struct slice body = {key.data, key.length + value.length};
-    segments_count_dead(&store->segments, place);
+    segments_count_dead(&store->segments, entry->database, place);
     index->moved(index->context, entry, log_put(&store->log, &record, yield_slice, &body));
 }
 
@@ -154,7 +154,7 @@ static bool carry_over(struct store *store, struct segment *victim, struct recor
         entry->provisional = false;
         log_note(&store->log, entry);
     }
-    if (entry->kind != RECORD_VALUE || !victim->live) return true;
+    if (entry->kind != RECORD_VALUE || !victim->live_in[entry->database]) return true;
     store_place place = place_in(&store->segments, victim, entry);
     if (store->index.locate(store->index.context, entry) != place) return true;
     if (!window_holds(&store->compactor, entry)) {

@@ -1,7 +1,7 @@
 /* What every part of the store needs: the I/O table, the secret, counters and the log. */
 #pragma once
 
-#include "core/store/store.h"
+#include "core/store/format.h"
 
 struct disk {
     struct io *io;

@@ -4,28 +4,23 @@
  * file can pass for a record. */
 #pragma once
 
-#include "core/fingerprint.h"
+#include "core/store/store.h"
 
 enum {
     FORMAT_VERSION = 2,
     FIRST_VERSION_WITH_ROSTER = 2,
     IDENTITY_BYTES = 208,
     SEGMENT_HEADER_BYTES = 160,
-    HINTS_HEADER_BYTES = 64,
     RECORD_HEADER_BYTES = 28,
     CHECKSUM_BYTES = 4,
-    RECORD_OVERHEAD = RECORD_HEADER_BYTES + CHECKSUM_BYTES,
     NOTE_BYTES = RECORD_OVERHEAD, /* any record but a value */
     SLOT_BYTES = NOTE_BYTES,      /* of the journal and of the roster */
-    SUMMARY_ENTRY_BYTES = 28,
     SUMMARY_MAX_ENTRIES = 32768,
     SUMMARY_TRAILER_BYTES = SEGMENT_HEADER_BYTES + 16,
     PADDING_BYTE = 0xFF,
-    OFFSET_BITS = 24, /* records start within the first 16 MiB of a segment */
 };
 
-#define MAX_KEY_BYTES (16 * MIB)
-#define MAX_VALUE_BYTES (512 * MIB)
+_Static_assert(RECORD_OVERHEAD == RECORD_HEADER_BYTES + CHECKSUM_BYTES, "as store.h says");
 
 /* A position names a byte of the log for all time: a segment's id, then an offset. Later records
  * have higher positions, and none has position 0. */
@@ -37,35 +32,7 @@ static inline uint64_t position_segment(uint64_t position) {
     return position >> OFFSET_BITS;
 }
 
-enum record_kind {
-    RECORD_VALUE = 1, /* a key and its value */
-    RECORD_TOMBSTONE, /* the key's records at or before position `target` are dead */
-    RECORD_FLUSH,     /* the database's records at or before position `target` are dead */
-    RECORD_DRAIN,     /* compaction is emptying the segment whose id is `target` */
-    RECORD_COMMIT,    /* the provisional records before it hold */
-    RECORD_END,       /* only padding and the summary follow; it has no summary entry */
-};
-
 enum value_type { VALUE_STRING };
-
-/* A record's header, or what a summary says of the record. */
-struct record {
-    enum record_kind kind;
-    bool provisional; /* void unless a record that is not provisional follows it */
-    uint8_t database;
-    struct fingerprint fingerprint; /* a value's header does not carry it; its summary entry does */
-    union {
-        int64_t expiry;  /* of a value: Unix milliseconds, or 0 for never */
-        uint64_t target; /* of the others */
-    };
-    uint32_t offset, size;             /* in summaries only */
-    uint32_t key_length, value_length; /* in headers only */
-    uint64_t sequence;                 /* in headers only */
-};
-
-static inline uint64_t record_size(uint64_t key_length, uint64_t value_length) {
-    return RECORD_OVERHEAD + key_length + value_length;
-}
 
 /* What a segment's header says as of its creation, and its trailer says again as of its sealing. */
 struct segment_header {

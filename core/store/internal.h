@@ -19,7 +19,7 @@ struct store {
     struct compactor compactor;
     struct io_queue unopened; /* reads that wait for a descriptor */
     struct walk oldest;       /* for store_visit_oldest() */
-    struct walk tour;         /* for store_tour() */
+    struct walk tour;         /* for store_scan_log() */
     struct read_around read_around;
     struct hints hints;
     uint64_t hints_bytes; /* the size of their file */

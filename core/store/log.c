@@ -20,6 +20,15 @@ uint64_t log_seal_bytes(const struct log *log) {
     return log->open ? NOTE_BYTES + 2 * IO_BLOCK + summary_size(log->open->entries) : 0;
 }
 
+/* A segment is sealed only when the next record overflows it or its summary, or is too large to
+ * share one. So any two in a row hold at least as much as the least of those three limits. */
+uint64_t log_most_segments(const struct log *log, uint64_t bytes) {
+    uint64_t full_summary = (uint64_t)SUMMARY_MAX_ENTRIES * (NOTE_BYTES + SUMMARY_ENTRY_BYTES);
+    uint64_t in_two =
+        min_u64(log->segment_size - SEGMENT_OVERHEAD, min_u64(full_summary, LARGEST_SHARED_RECORD));
+    return 2 * (bytes / in_two) + 1;
+}
+
 uint64_t log_end(const struct log *log) {
     return position_of(log->header.id, log->open ? log->open->size - 1 : UINT64_MAX);
 }
@@ -69,7 +78,7 @@ static void end_record(struct log *log) {
 }
 
 static void put_in_place(const struct log *log, char *to, const struct record *record,
-                         store_source source, void *context) {
+                         store_producer source, void *context) {
     size_t checked = record->size - CHECKSUM_BYTES;
     record_encode(to, record);
     for (size_t at = RECORD_HEADER_BYTES; at < checked;) {
@@ -80,7 +89,7 @@ static void put_in_place(const struct log *log, char *to, const struct record *r
     store_le(to + checked, format_checksum(log->seed, to, checked), CHECKSUM_BYTES);
 }
 
-static void put_streaming(struct log *log, const struct record *record, store_source source,
+static void put_streaming(struct log *log, const struct record *record, store_producer source,
                           void *context) {
     char header[RECORD_HEADER_BYTES], checksum[CHECKSUM_BYTES];
     record_encode(header, record);
@@ -98,7 +107,7 @@ static void put_streaming(struct log *log, const struct record *record, store_so
     writer_append(log->writer, log->open, checksum, sizeof checksum);
 }
 
-store_place log_put(struct log *log, const struct record *record, store_source source,
+store_place log_put(struct log *log, const struct record *record, store_producer source,
                     void *context) {
     struct record placed = *record;
     placed.kind = RECORD_VALUE;
@@ -112,7 +121,7 @@ store_place log_put(struct log *log, const struct record *record, store_source s
     end_record(log);
 
     store_place place = place_in(log->segments, log->open, &placed);
-    segments_count_live(log->segments, place);
+    segments_count_live(log->segments, placed.database, place);
     if (placed.size > LARGEST_SHARED_RECORD || log->open->size >= log->segment_size) log_seal(log);
     return place;
 }

@@ -6,6 +6,12 @@
 /* A larger record gets a segment to itself, so compaction never has to copy one. */
 #define LARGEST_SHARED_RECORD (2 * MIB)
 
+/* The most that a segment takes beyond its records and their summary entries: a header, the end
+ * marker, two stretches of padding and a trailer. */
+enum {
+    SEGMENT_OVERHEAD = SEGMENT_HEADER_BYTES + NOTE_BYTES + 2 * IO_BLOCK + SUMMARY_TRAILER_BYTES
+};
+
 struct log {
     struct writer *writer;
     struct segments *segments;
@@ -20,7 +26,7 @@ bool log_init(struct log *log, struct writer *writer, uint64_t segment_size);
 void log_release(struct log *log);
 
 /* Appends a value record. A `sequence` of 0 asks for a new one. */
-store_place log_put(struct log *log, const struct record *record, store_source source,
+store_place log_put(struct log *log, const struct record *record, store_producer source,
                     void *context);
 
 /* Appends a record of any other kind, and gives `record` its sequence number. */
@@ -33,3 +39,6 @@ uint64_t log_end(const struct log *log);
 
 /* The most that sealing the open segment will add to it. */
 uint64_t log_seal_bytes(const struct log *log);
+
+/* The most segments that are opened for records that take `bytes` with their summary entries. */
+uint64_t log_most_segments(const struct log *log, uint64_t bytes);

@@ -62,7 +62,7 @@ static unsigned slice_of_key(const struct record *record) {
 static bool keep_in_pass(void *context, const struct record *key, store_place place) {
     struct recovery *self = context;
     if (slice_of_key(key) < self->end_slice) return true;
-    segments_count_dead(&self->store->segments, place);
+    segments_count_dead(&self->store->segments, key->database, place);
     return false;
 }
 
@@ -70,7 +70,7 @@ static void narrow_if_crowded(struct recovery *self) {
     const struct store_index *index = &self->store->index;
     while (self->end_slice > self->first_slice + 1 && index->crowded(index->context)) {
         self->end_slice = (self->first_slice + self->end_slice) / 2;
-        index->sift(index->context, keep_in_pass, self);
+        index->sift(index->context, keep_in_pass, self, STORE_LOST);
     }
 }
 
@@ -88,16 +88,16 @@ static bool replay_value(struct recovery *self, struct segment *segment,
     store_place place = place_in(&store->segments, segment, record);
     if (!store->index.restore(store->index.context, record, place))
         return fail(self->failure, "out of memory for its keys");
-    if (older) segments_count_dead(&store->segments, older);
-    segments_count_live(&store->segments, place);
+    if (older) segments_count_dead(&store->segments, record->database, older);
+    segments_count_live(&store->segments, record->database, place);
     return true;
 }
 
 static void replay_tombstone(struct store *store, const struct record *record) {
     store_place place = victim_of(store, record);
     if (!place) return;
-    segments_count_dead(&store->segments, place);
-    store->index.lost(store->index.context, record);
+    segments_count_dead(&store->segments, record->database, place);
+    store->index.lost(store->index.context, record, STORE_LOST);
 }
 
 static bool replay_entries(struct recovery *self, struct segment *segment) {
@@ -182,7 +182,7 @@ static void replay_note(void *context, const struct record *note) {
     store_place place = note->kind == RECORD_TOMBSTONE ? victim_of(store, note) : 0;
     if (!place) return;
     store_forget(store, note->database, note->fingerprint, place);
-    store->index.lost(store->index.context, note);
+    store->index.lost(store->index.context, note, STORE_LOST);
 }
 
 /* Moves into the log whatever only the journal knew, so that the journal can be reused. */

@@ -104,6 +104,15 @@ void segments_remove(struct segments *segments, struct segment *segment) {
     segments->free_slot = (uint32_t)(segment - slot_at(segments, 0));
 }
 
+void segments_clear_database(struct segments *segments, unsigned database) {
+    for (uint32_t i = 0; i < segments->count; i++) {
+        struct segment *segment = segments_at(segments, i);
+        segments->live -= segment->live_in[database];
+        segment->live -= segment->live_in[database];
+        segment->live_in[database] = 0;
+    }
+}
+
 void segments_grow(struct segments *segments, struct segment *segment, uint64_t bytes) {
     segment->size += bytes;
     segments->bytes += bytes;

@@ -4,17 +4,18 @@
 #include "base/region.h"
 #include "core/store/disk.h"
 
-enum { MAX_SEGMENTS = 1 << SLOT_BITS, TOMBSTONE_SAMPLES = 16 };
+enum { MAX_SEGMENTS = 1 << SEGMENT_INDEX_BITS, TOMBSTONE_SAMPLES = 16 };
 
 struct segment {
     uint64_t id;
-    uint64_t size;    /* with what is still in the write buffers */
-    uint64_t written; /* without */
-    uint64_t live;    /* the charge of its live records */
-    uint32_t entries; /* in its summary, once sealed */
-    uint32_t users;   /* requests that are using the descriptor */
-    uint32_t waiters; /* reads that are waiting for one, or for their turn */
-    int fd;           /* -1 when closed */
+    uint64_t size;                    /* with what is still in the write buffers */
+    uint64_t written;                 /* without */
+    uint64_t live;                    /* the footprint of its live records */
+    uint32_t live_in[DATABASE_COUNT]; /* the same for each database */
+    uint32_t entries;                 /* in its summary, once sealed */
+    uint32_t users;                   /* requests that are using the descriptor */
+    uint32_t waiters;                 /* reads that are waiting for one, or for their turn */
+    int fd;                           /* -1 when closed */
     bool sealed;
     bool damaged;     /* so compaction is to drain it next */
     bool hides_notes; /* some of its tombstones cannot be read, so all older segments go first */
@@ -58,6 +59,9 @@ struct segment *segments_at(const struct segments *segments, uint32_t index);
 struct segment *segments_from(const struct segments *segments, uint64_t id);
 struct segment *segments_find(const struct segments *segments, uint64_t id);
 
+/* Counts every record of one database as dead. */
+void segments_clear_database(struct segments *segments, unsigned database);
+
 void segments_grow(struct segments *segments, struct segment *segment, uint64_t bytes);
 
 /* Whether segment_enter() would stay within the limit on descriptors, if need be by closing one. */
@@ -83,18 +87,24 @@ static inline uint32_t place_offset(store_place place) {
 static inline store_place place_in(const struct segments *segments, const struct segment *segment,
                                    const struct record *record) {
     uint64_t slot = (uint64_t)(segment - segment_of(segments, 0));
-    return ((uint64_t)size_code_encode(record->size) << SLOT_BITS | slot) << OFFSET_BITS |
+    return ((uint64_t)size_code_encode(record->size) << SEGMENT_INDEX_BITS | slot) << OFFSET_BITS |
            record->offset;
 }
 
-static inline void segments_count_live(struct segments *segments, store_place place) {
-    uint64_t charge = store_charge(store_place_size(place));
-    segment_of(segments, place)->live += charge;
-    segments->live += charge;
+static inline void segments_count_live(struct segments *segments, unsigned database,
+                                       store_place place) {
+    uint64_t footprint = store_footprint(store_place_size(place));
+    struct segment *segment = segment_of(segments, place);
+    segment->live_in[database] += (uint32_t)footprint;
+    segment->live += footprint;
+    segments->live += footprint;
 }
 
-static inline void segments_count_dead(struct segments *segments, store_place place) {
-    uint64_t charge = store_charge(store_place_size(place));
-    segment_of(segments, place)->live -= charge;
-    segments->live -= charge;
+static inline void segments_count_dead(struct segments *segments, unsigned database,
+                                       store_place place) {
+    uint64_t footprint = store_footprint(store_place_size(place));
+    struct segment *segment = segment_of(segments, place);
+    segment->live_in[database] -= (uint32_t)footprint;
+    segment->live -= footprint;
+    segments->live -= footprint;
 }

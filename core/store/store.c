@@ -111,9 +111,38 @@ uint64_t store_live(const struct store *store) {
     return store->segments.live;
 }
 
-uint64_t store_capacity(const struct store *store) {
+uint64_t store_nominal_capacity(const struct store *store) {
     uint64_t kept = (RESERVED_SEGMENTS + SLACK_SEGMENTS) * store->log.segment_size;
     return (store->options.limit - fixed_bytes(store) - kept) / 100 * LIVE_PERCENT;
+}
+
+uint64_t store_capacity(const struct store *store) {
+    return store_nominal_capacity(store);
+}
+
+void store_allow_eviction(struct store *store, bool allowed) {
+    store->options.may_evict = allowed;
+}
+
+uint64_t store_append_bound(const struct store *store, uint64_t records, uint64_t record_bytes) {
+    if (!records) return 0;
+    /* The commit marker is one more record. A write pads to a block when someone waits for it: for
+     * an earlier group, for this one, and whenever half of the journal has been filled. */
+    uint64_t bytes = record_bytes + NOTE_BYTES + (records + 1) * SUMMARY_ENTRY_BYTES;
+    uint64_t paddings = 2;
+    if (store->journal.size) paddings += records * NOTE_BYTES / (store->journal.size / 2);
+    bytes += paddings * IO_BLOCK;
+    uint64_t opened = min_u64(records + 1, log_most_segments(&store->log, bytes));
+    return bytes + opened * (SEGMENT_OVERHEAD + SLOT_BYTES);
+}
+
+static bool is_full(const struct store *store, uint64_t bytes) {
+    return store->compactor.stuck && (int64_t)bytes > store->compactor.space_when_stuck;
+}
+
+uint64_t store_shortfall(const struct store *store, uint64_t bytes) {
+    int64_t missing = (int64_t)bytes - store_free_space(store);
+    return missing > 0 && is_full(store, bytes) ? (uint64_t)missing : 0;
 }
 
 static bool buffers_full(const struct store *store) {
@@ -126,8 +155,7 @@ static enum store_room space_for(struct store *store, uint64_t bytes) {
     compactor->demand = max_u64(compactor->demand, bytes);
     compactor->due = true;
     if (store_failing(store)) return STORE_FAILING;
-    return compactor->stuck && (int64_t)bytes > compactor->space_when_stuck ? STORE_FULL
-                                                                            : STORE_BUSY;
+    return is_full(store, bytes) ? STORE_FULL : STORE_BUSY;
 }
 
 enum store_room store_room(struct store *store, uint64_t bytes) {
@@ -157,7 +185,7 @@ enum store_room store_wait_for_room(struct store *store, uint64_t bytes) {
 
 /* --- Appending -------------------------------------------------------------------------------- */
 
-store_place store_put(struct store *store, const struct record *record, store_source source,
+store_place store_put(struct store *store, const struct record *record, store_producer source,
                       void *context) {
     struct record value = *record;
     value.provisional = store->options.always;
@@ -190,8 +218,8 @@ bool store_needs_tombstone(const struct store *store, const struct record *tombs
 
 void store_forget(struct store *store, unsigned database, struct fingerprint fingerprint,
                   store_place place) {
-    segments_count_dead(&store->segments, place);
     if (is_void(store, database, place)) return;
+    segments_count_dead(&store->segments, database, place);
     invalidate(store, (struct record){.kind = RECORD_TOMBSTONE,
                                       .database = (uint8_t)database,
                                       .fingerprint = fingerprint,
@@ -210,7 +238,9 @@ static void flush_through(struct store *store, uint64_t position) {
 }
 
 void store_flush(struct store *store, unsigned database) {
-    if (store->segments.count) flush_database(store, database, log_end(&store->log));
+    if (!store->segments.count) return;
+    flush_database(store, database, log_end(&store->log));
+    segments_clear_database(&store->segments, database);
 }
 
 void store_flush_all(struct store *store) {
@@ -219,6 +249,7 @@ void store_flush_all(struct store *store) {
     for (uint32_t i = 0; i < store->segments.count; i++) {
         struct segment *segment = segments_at(&store->segments, i);
         segment->live = segment->tombstones = 0;
+        memset(segment->live_in, 0, sizeof segment->live_in);
     }
     store->segments.live = 0;
 }
@@ -226,13 +257,13 @@ void store_flush_all(struct store *store) {
 static bool keep_unless_void(void *context, const struct record *key, store_place place) {
     struct store *store = context;
     if (!is_void(store, key->database, place)) return true;
-    segments_count_dead(&store->segments, place);
+    segments_count_dead(&store->segments, key->database, place);
     return false;
 }
 
 void store_abandon_through(struct store *store, uint64_t position) {
     flush_through(store, position);
-    store->index.sift(store->index.context, keep_unless_void, store);
+    store->index.sift(store->index.context, keep_unless_void, store, STORE_LOST);
     for (uint32_t i = 0; i < store->segments.count; i++) {
         struct segment *segment = segments_at(&store->segments, i);
         if (position_of(segment->id, UINT64_MAX) <= position) segment->tombstones = 0;

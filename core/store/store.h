@@ -21,32 +21,79 @@
 
 #include "base/region.h"
 #include "base/report.h"
+#include "core/fingerprint.h"
+#include "core/io/io.h"
 #include "core/size_code.h"
-#include "core/store/format.h"
-#include "core/store/io/io.h"
 
 #define STORE_MIN_LIMIT MIB
 #define STORE_MAX_LIMIT (1024 * (uint64_t)GIB)
+#define MAX_KEY_BYTES (16 * MIB)
+#define MAX_VALUE_BYTES (512 * MIB)
 
-/* Where a record is and roughly how large, in 54 bits: | size code | segment slot | offset |.
+/* --- Records and places ----------------------------------------------------------------------- */
+
+enum {
+    RECORD_OVERHEAD = 32,     /* a header and a checksum; also the whole size of a tombstone */
+    SUMMARY_ENTRY_BYTES = 28, /* each record is listed again at the end of its segment */
+    OFFSET_BITS = 24,         /* records start within the first 16 MiB of a segment */
+};
+
+enum record_kind {
+    RECORD_VALUE = 1, /* a key and its value */
+    RECORD_TOMBSTONE, /* the key's records at or before position `target` are dead */
+    RECORD_FLUSH,     /* the database's records at or before position `target` are dead */
+    RECORD_DRAIN,     /* compaction is emptying the segment whose id is `target` */
+    RECORD_COMMIT,    /* the provisional records before it hold */
+    RECORD_END,       /* only padding and the summary follow; it has no summary entry */
+};
+
+/* A record's header, or what a summary says of the record. */
+struct record {
+    enum record_kind kind;
+    bool provisional; /* void unless a record that is not provisional follows it */
+    uint8_t database;
+    struct fingerprint fingerprint; /* a value's header does not carry it; its summary entry does */
+    union {
+        int64_t expiry;  /* of a value: Unix milliseconds, or 0 for never */
+        uint64_t target; /* of the others */
+    };
+    uint32_t offset, size;             /* in summaries only */
+    uint32_t key_length, value_length; /* in headers only */
+    uint64_t sequence;                 /* in headers only */
+};
+
+static inline uint64_t record_size(uint64_t key_length, uint64_t value_length) {
+    return RECORD_OVERHEAD + key_length + value_length;
+}
+
+/* Where a record is and roughly how large, in 54 bits: | size code | segment index | offset |.
  * 0 is nowhere. A place means something only while its record is live. */
 typedef uint64_t store_place;
 
-enum { SLOT_BITS = 18, PLACE_BITS = SIZE_CODE_BITS + SLOT_BITS + OFFSET_BITS };
+enum { SEGMENT_INDEX_BITS = 18, PLACE_BITS = SIZE_CODE_BITS + SEGMENT_INDEX_BITS + OFFSET_BITS };
 
 /* At least the size of the record. */
 static inline uint64_t store_place_size(store_place place) {
-    return size_code_decode((uint32_t)(place >> (SLOT_BITS + OFFSET_BITS)));
+    return size_code_decode((uint32_t)(place >> (SEGMENT_INDEX_BITS + OFFSET_BITS)));
 }
 
-/* What a record of `size` bytes counts against store_capacity(). */
-static inline uint64_t store_charge(uint64_t size) {
+/* The footprint of a record of `size` bytes: the disk bytes that it counts for, against
+ * store_capacity(). */
+static inline uint64_t store_footprint(uint64_t size) {
     return size_code_decode(size_code_encode(size)) + SUMMARY_ENTRY_BYTES;
 }
+
+/* --- The owner's index ------------------------------------------------------------------------ */
 
 typedef bool (*store_visitor)(void *context, const struct record *, store_place);
 
 enum { INDEX_BATCH = 32 };
+
+/* Why the store takes a live record away from its owner. */
+enum store_loss {
+    STORE_LOST,    /* it is damaged, or recovery found that it was deleted */
+    STORE_EVICTED, /* the volume is full, and eviction is allowed */
+};
 
 /* Each callback names a key by the database and fingerprint in `record`. */
 struct store_index {
@@ -59,11 +106,11 @@ struct store_index {
     bool (*restore)(void *context, const struct record *record, store_place place);
     /* Compaction copied the key's live record. */
     void (*moved)(void *context, const struct record *record, store_place place);
-    /* The key's live record is dead or damaged, and the store has already accounted for that. */
-    void (*lost)(void *context, const struct record *record);
-    /* Many may be: the owner offers each live record to `keep`, and is then as after `lost` for
-     * each that is turned down. */
-    void (*sift)(void *context, store_visitor keep, void *keep_context);
+    /* The key's live record is gone. The store has already forgotten it. */
+    void (*lost)(void *context, const struct record *record, enum store_loss why);
+    /* Many may be gone. The owner offers each live record to `keep`, and treats each that `keep`
+     * turns down as it would in `lost`. */
+    void (*sift)(void *context, store_visitor keep, void *keep_context, enum store_loss why);
     /* Whether recovery has restored more keys than there is memory for. */
     bool (*crowded)(void *context);
 };
@@ -71,6 +118,7 @@ struct store_index {
 struct store_options {
     uint64_t limit;        /* bytes, for all files together */
     bool always;           /* durability always, rather than writeback */
+    bool may_evict;        /* see store_allow_eviction() */
     unsigned open_files;   /* how many segments may be open for reading; at least 2 */
     bool shares_directory; /* a new store may be made among other people's files */
     struct secret secret;  /* for a new store: random bytes that no client can know */
@@ -109,7 +157,18 @@ bool store_sync(struct store *store);
 /* Seals the log, so that the next start reads only summaries, and frees the store. */
 void store_close(struct store *store);
 
-/* --- Appending -------------------------------------------------------------------------------- */
+struct store_verdict {
+    uint64_t segments, records, bytes;
+    uint64_t damaged; /* places; each has been reported */
+    bool untrusted;   /* deletions may be lost: a start would drop keys, or under always refuse */
+};
+
+/* Checks the files of a store that no server is using. It reads every byte, and changes nothing.
+ * False if the directory holds no store that this build reads, or cannot be read. */
+bool store_verify(struct io *io, const struct reporter *reporter, struct store_verdict *verdict,
+                  struct failure *failure);
+
+/* --- Space ------------------------------------------------------------------------------------ */
 
 enum store_room {
     STORE_ROOM,    /* go ahead */
@@ -118,10 +177,19 @@ enum store_room {
     STORE_FAILING, /* the disk is returning errors; the store keeps retrying */
 };
 
-/* Whether `bytes` of values can be appended now. */
+/* The most that the store grows if `records` values and tombstones, whose record_size()s add up to
+ * `record_bytes`, are appended as one atomic group. It includes their summary entries, the headers,
+ * padding and trailers of new segments, and the commit marker. It leaves out what the store has set
+ * aside already, such as the summary of the records that are in the open segment. */
+uint64_t store_append_bound(const struct store *store, uint64_t records, uint64_t record_bytes);
+
+/* Whether the store can grow by `bytes` now, and stay within its limit. */
 enum store_room store_room(struct store *store, uint64_t bytes);
 
-/* The same, for work that can be put off: it leaves half of the write buffers to others. */
+/* How many of `bytes` are missing if store_room() says STORE_FULL, and otherwise 0. */
+uint64_t store_shortfall(const struct store *store, uint64_t bytes);
+
+/* As store_room(), for work that can be put off: it leaves half of the write buffers to others. */
 bool store_has_spare_room(struct store *store);
 
 /* The same, for tombstones, which free space and so are never refused for lack of it. */
@@ -130,24 +198,39 @@ enum store_room store_room_to_forget(struct store *store);
 /* Blocks, compacting if need be, until store_room() is not STORE_BUSY. */
 enum store_room store_wait_for_room(struct store *store, uint64_t bytes);
 
-/* The charge of all live records, and the most that compaction can keep within the limit. */
+/* The footprint of all live records. */
 uint64_t store_live(const struct store *store);
+
+/* The largest store_live() that compaction can keep within the limit. It falls while the volume has
+ * less space than maxdisk, and is cheap enough to ask on every write. */
 uint64_t store_capacity(const struct store *store);
 
+/* What store_capacity() is on a volume that has space for all of maxdisk. */
+uint64_t store_nominal_capacity(const struct store *store);
+
+/* Whether the store may drop live records, oldest first, when the volume is too full for it to log
+ * anything: true for when-full evict. The index hears of them as STORE_EVICTED. */
+void store_allow_eviction(struct store *store, bool allowed);
+
+/* --- Appending -------------------------------------------------------------------------------- */
+
 /* Yields the next piece of a key followed by its value. */
-typedef struct slice (*store_source)(void *context);
+typedef struct slice (*store_producer)(void *context);
 
 /* `record` gives the database, fingerprint, expiry and both lengths. */
-store_place store_put(struct store *store, const struct record *record, store_source source,
+store_place store_put(struct store *store, const struct record *record, store_producer source,
                       void *context);
 
+/* Kills a live record, by logging a tombstone. */
 void store_forget(struct store *store, unsigned database, struct fingerprint fingerprint,
                   store_place place);
 
-/* Kills every record of one database. The caller still forgets each, which then logs nothing. */
+/* Kills and forgets every record of one database, so store_live() falls at once. Their places mean
+ * nothing after the next store_work(), so from then on the index must not yield them. Until then,
+ * store_forget() of one does nothing. */
 void store_flush(struct store *store, unsigned database);
 
-/* Kills every record, and forgets them too. */
+/* The same for every database. */
 void store_flush_all(struct store *store);
 
 /* --- Durability -------------------------------------------------------------------------------
@@ -227,17 +310,19 @@ void store_read_release(struct store_read *read);
  * false. They may be dead already. Returns false if it must wait for the disk. */
 bool store_visit_oldest(struct store *store, store_visitor visit, void *context);
 
-/* The same with a cursor of its own, which goes through the log once. One call stays within one
- * segment, and a record that `visit` returns false for is offered again. */
-enum store_tour { TOUR_MOVED, TOUR_WAITING, TOUR_OVER };
-enum store_tour store_tour(struct store *store, store_visitor visit, void *context);
+/* A log scan: the same with a cursor of its own, which goes through the log once. One call stays
+ * within one segment, and a record that `visit` returns false for is offered again. */
+enum store_scan { STORE_SCAN_MOVED, STORE_SCAN_WAITING, STORE_SCAN_OVER };
+enum store_scan store_scan_log(struct store *store, store_visitor visit, void *context);
 
 /* Frees the cursor's memory early. False if that has to wait for the disk. */
-bool store_end_tour(struct store *store);
+bool store_end_log_scan(struct store *store);
 
 /* --- Hints ------------------------------------------------------------------------------------
  * Bytes that are kept for the next start if all goes well, and may come back damaged. They are a
  * whole number of IO_BLOCKs, whose first HINTS_HEADER_BYTES are the store's. */
+
+enum { HINTS_HEADER_BYTES = 64 };
 
 size_t store_hints_limit(const struct store *store);
 

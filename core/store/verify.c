@@ -1,5 +1,4 @@
-#include "core/store/verify.h"
-
+/* store_verify(): the offline check of a store's files. */
 #include "core/store/census.h"
 #include "core/store/directory.h"
 #include "core/store/journal.h"
@@ -11,7 +10,7 @@ struct verification {
     struct summary stored, scanned;
     struct segment_header last; /* as a start would find the end of the log */
     uint64_t untrusted;
-    struct verdict *verdict;
+    struct store_verdict *verdict;
 };
 
 /* What lies between the records and the summary of a sealed segment. 0 or -errno. */
@@ -79,9 +78,9 @@ static bool verify_journal(struct verification *self, struct failure *failure) {
     return journal_read(&self->disk, apply_note, &self->last, failure);
 }
 
-bool store_verify(struct io *io, const struct reporter *reporter, struct verdict *verdict,
+bool store_verify(struct io *io, const struct reporter *reporter, struct store_verdict *verdict,
                   struct failure *failure) {
-    *verdict = (struct verdict){0};
+    *verdict = (struct store_verdict){0};
     struct verification self = {.disk = {.io = io, .reporter = *reporter}, .verdict = verdict};
     bool read = directory_recognise(&self.disk, failure) &&
                 census_take(&self.disk, &self.census, failure) && verify_segments(&self, failure) &&

@@ -77,7 +77,7 @@ static bool rebuild(struct store *store, struct walk *walk) {
                segment_name(segment->id).text);
     }
     store->index.sift(store->index.context, keep_if_listed,
-                      &(struct salvage){store, segment, &walk->summary});
+                      &(struct salvage){store, segment, &walk->summary}, STORE_LOST);
     return true;
 }
 
@@ -119,7 +119,7 @@ static bool visit_rest(struct store *store, struct walk *walk, store_visitor vis
     while (segment && segment->live && walk->next < walk->summary.count) {
         struct record record;
         walk_entry(store, &walk->summary, walk->next++, &record);
-        if (record.kind == RECORD_VALUE &&
+        if (record.kind == RECORD_VALUE && segment->live_in[record.database] &&
             !visit(context, &record, place_in(&store->segments, segment, &record)))
             return false;
     }
@@ -140,23 +140,23 @@ bool store_visit_oldest(struct store *store, store_visitor visit, void *context)
     return true;
 }
 
-enum store_tour store_tour(struct store *store, store_visitor visit, void *context) {
+enum store_scan store_scan_log(struct store *store, store_visitor visit, void *context) {
     struct walk *walk = &store->tour;
     if (walk->state == WALK_IDLE) {
         struct segment *next = next_with_live_records(store, walk->segment_id);
-        if (!next) return TOUR_OVER;
+        if (!next) return STORE_SCAN_OVER;
         walk_start(store, walk, next);
     }
     walk_poll(store, walk);
-    if (walk->state == WALK_LOADING) return TOUR_WAITING;
+    if (walk->state == WALK_LOADING) return STORE_SCAN_WAITING;
     if (walk->state == WALK_FAILED || visit_rest(store, walk, visit, context))
         walk_stop(walk);
     else
         walk->next--;
-    return TOUR_MOVED;
+    return STORE_SCAN_MOVED;
 }
 
-bool store_end_tour(struct store *store) {
+bool store_end_log_scan(struct store *store) {
     if (!store->tour.read.pending) walk_stop(&store->tour);
     return !store->tour.read.pending;
 }

@@ -4,7 +4,6 @@
  * Edits keep the roster, as the witness to the rest, or else touch only it; no key may then be
  * stale. A forging input may also mend checksums, after which only safety is required. */
 #include "core/store/roster.h"
-#include "core/store/verify.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/rig.h"
 
@@ -135,7 +134,7 @@ static unsigned read_all(struct rig *rig, bool forged) {
 }
 
 static void start_and_restart(struct rig *rig, bool forged) {
-    struct verdict verdict;
+    struct store_verdict verdict;
     bool readable = store_verify(&rig->disk->io, &(struct reporter){0}, &verdict, &rig->failure);
     REQUIRE(!rig->disk->changes);
     if (!rig_try_start(rig)) {

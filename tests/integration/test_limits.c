@@ -3,7 +3,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "core/store/format.h"
+#include "core/store/store.h"
 #include "protocol/glob.h"
 #include "protocol/parser.h"
 #include "tests/support/redis.h"

@@ -1,7 +1,7 @@
 /* Random damage to any file of a store, while it is stopped and while it runs. */
 #include <inttypes.h>
 
-#include "core/store/verify.h"
+#include "core/store/store.h"
 #include "tests/simulation/world.h"
 
 enum { KEYS = 150, LARGEST = 6000 };
@@ -107,7 +107,7 @@ static void carry_on(struct world *world) {
 static void harm_stopped_store(struct world *world) {
     struct rig *rig = &world->rig;
     struct promise promise = world_end(world, world_below(world, 3) ? END_KILL : END_CLEAN);
-    struct verdict verdict;
+    struct store_verdict verdict;
     uint64_t changes = rig->disk->changes;
     REQUIRE(store_verify(&rig->disk->io, &(struct reporter){0}, &verdict, &rig->failure));
     REQUIRE(!verdict.damaged && !verdict.untrusted && rig->disk->changes == changes);

@@ -6,7 +6,7 @@
  * may go on showing that data, or not. */
 #pragma once
 
-#include "core/store/io/io.h"
+#include "core/io/io.h"
 
 struct fake_file {
     char name[32], durable_name[32]; /* either is empty where the file has none */

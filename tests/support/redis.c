@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "core/store/io/io.h"
+#include "core/io/io.h"
 #include "protocol/reply.h"
 
 redisContext *redis_connect(const struct process *process) {

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/store/io/backend.h"
+#include "core/io/backend.h"
 
 static int64_t list_directory(int directory, struct io_request *request) {
     int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);

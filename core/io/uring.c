@@ -3,7 +3,7 @@
 #include <liburing.h>
 #include <stdlib.h>
 
-#include "core/store/io/backend.h"
+#include "core/io/backend.h"
 
 enum { DEPTH = 256 };
 

@@ -1,7 +1,7 @@
 /* What the real back ends share: a directory, and plain system calls on it. */
 #pragma once
 
-#include "core/store/io/io.h"
+#include "core/io/io.h"
 
 struct posix_io {
     struct io io;

@@ -8,7 +8,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "core/store/io/backend.h"
+#include "core/io/backend.h"
 
 enum { WORKERS = 16, STACK_BYTES = 256 * 1024 };
 

@@ -10,7 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/store/io/backend.h"
+#include "core/io/backend.h"
 
 enum { SECTOR = 512 };
 

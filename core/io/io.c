@@ -1,4 +1,4 @@
-#include "core/store/io/io.h"
+#include "core/io/io.h"
 
 #include <errno.h>
 
