@@ -2,7 +2,7 @@ add_executable(framecache-sim
   sim/cache.c sim/feed.c sim/key_map.c sim/main.c sim/opt.c sim/options.c sim/plot.c
   sim/progress.c sim/replay.c sim/results.c sim/steps.c sim/survey.c)
 target_headers(framecache-sim PRIVATE bench/sim)
-target_link_libraries(framecache-sim PRIVATE cli estimate pager policy trace Threads::Threads m)
+target_link_libraries(framecache-sim PRIVATE cli estimate policy trace Threads::Threads m)
 add_dependencies(programs framecache-sim)
 
 # The benchmark's client. `make bench` and the tests build it; it is not one of the programs.

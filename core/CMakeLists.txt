@@ -24,11 +24,20 @@ target_headers(store PUBLIC core/store/store.h)
 target_headers(store PRIVATE core/store)
 target_link_libraries(store PUBLIC core_headers io)
 
+add_library(frames STATIC frames/frames.c)
+target_headers(frames PUBLIC core/frames/frames.h)
+target_link_libraries(frames PUBLIC core_headers)
+
+add_library(table STATIC table/find.c table/page_table.c)
+target_headers(table PUBLIC core/table/page_table.h)
+target_headers(table PRIVATE core/table)
+target_link_libraries(table PUBLIC core_headers)
+
 add_library(pager STATIC
   pager/budget.c pager/check.c pager/edit.c pager/estimates.c pager/expiry.c pager/fault.c
-  pager/frames.c pager/handover.c pager/index.c pager/limits.c pager/object.c pager/page_table.c
+  pager/handover.c pager/index.c pager/limits.c pager/object.c
   pager/pager.c pager/read.c pager/reconfigure.c pager/residency.c pager/resident_set.c
   pager/scan.c pager/shares.c pager/stats.c pager/thrashing.c pager/turns.c pager/warm_start.c
   pager/watch.c pager/write.c pager/writeback.c)
 target_headers(pager PUBLIC core/pager)
-target_link_libraries(pager PUBLIC estimate policy store)
+target_link_libraries(pager PUBLIC estimate frames policy store table)

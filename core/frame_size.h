@@ -1,5 +1,17 @@
-/* What the server's frame-size setting and the simulator's flag have in common. */
+/* What the server and the simulator must agree on: the sizes that frames may have, and how many
+ * frames an object takes. */
 #pragma once
+
+#include "base/bytes.h"
 
 #define FRAME_SIZE_DEFAULT "32"
 #define FRAME_SIZE_HELP "Bytes in a frame: a power of two"
+
+#define MAX_FRAMES (((uint32_t)1 << 31) - 64)
+
+enum { MIN_FRAME_SIZE = 16, MAX_FRAME_SIZE = 65536, OBJECT_HEADER_BYTES = 32 };
+
+/* A frame is 2 to the power of `shift` bytes. */
+static inline uint64_t frames_for_object(unsigned shift, size_t key_length, size_t value_length) {
+    return ((OBJECT_HEADER_BYTES + key_length + value_length - 1) >> shift) + 1;
+}

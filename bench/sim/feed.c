@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "core/fingerprint.h"
-#include "core/pager/object.h"
+#include "core/frame_size.h"
 
 /* Direct-mapped, so that memory is bounded. A key that was displaced is given the mean size. */
 #define KNOWN_SIZES ((size_t)1 << 22)
@@ -47,7 +47,7 @@ static uint64_t value_size_of(struct feed *feed, uint64_t key, uint32_t given) {
 
 size_t feed_read(struct feed *feed, struct reference *references, size_t most) {
     const struct options *options = feed->options;
-    const struct frames pool = {.shift = floor_log2(options->frame_size)};
+    unsigned shift = floor_log2(options->frame_size);
     struct trace_request request;
     size_t count = 0;
     for (; count < most && trace_next(feed->trace, &request); count++, feed->position++) {
@@ -59,7 +59,7 @@ size_t feed_read(struct feed *feed, struct reference *references, size_t most) {
         uint64_t size =
             options->ignore_sizes ? TRACE_NO_SIZE : value_size_of(feed, key, request.value_size);
         if (size != TRACE_NO_SIZE) {
-            reference->frames = (uint32_t)object_frames_for(&pool, request.key_size, size);
+            reference->frames = (uint32_t)frames_for_object(shift, request.key_size, size);
             reference->bytes = (uint32_t)min_u64(request.key_size + size, UINT32_MAX);
         }
         feed->fewest_frames = (uint32_t)min_u64(feed->fewest_frames, reference->frames);

@@ -5,7 +5,6 @@
 
 #include "bench/sim/opt.h"
 #include "core/frame_size.h"
-#include "core/pager/frames.h"
 #include "protocol/text.h"
 #include "toolkit/cli/flags.h"
 

@@ -69,7 +69,7 @@ size_t budget_for_forecast(uint64_t max_memory) {
 
 static uint64_t overhead(const struct pager *pager, uint64_t max_memory) {
     uint64_t buffers = sizeof *pager + working_set_memory() + budget_for_forecast(max_memory);
-    uint64_t tables = page_table_memory(&pager->table) + policy_memory(pager->policy);
+    uint64_t tables = page_table_memory(pager->table) + policy_memory(pager->policy);
     if (pager->store) {
         buffers += store_memory(pager->store);
         buffers += pager->resident_set.filter.size + warm_start_memory(pager);
@@ -88,8 +88,7 @@ uint64_t budget_needed_for(const struct pager *pager, uint64_t frames) {
     uint64_t size = pager->options.frame_size;
     uint64_t pool = frames + reserve_for(&pager->options, frames + frames / (RESERVE_SHARE - 1));
     /* These follow the pool's size. With a disk the page table does not: it has every key. */
-    uint64_t scaling =
-        policy_memory(policy) + (pager->store ? 0 : page_table_memory(&pager->table));
+    uint64_t scaling = policy_memory(policy) + (pager->store ? 0 : page_table_memory(pager->table));
     double growth = policy->used ? (double)frames / (double)policy->used : 1;
     uint64_t needs = frames_cost(size, pool) + (uint64_t)((double)scaling * growth);
     uint64_t memory = max_u64(needs, PAGER_MIN_MEMORY);
@@ -97,13 +96,14 @@ uint64_t budget_needed_for(const struct pager *pager, uint64_t frames) {
         memory =
             needs + overhead(pager, memory) - scaling + min_u64(memory / STEP_SHARE, LARGEST_STEP);
     if (pager->store) /* the page table must also stay within its share */
-        memory = max_u64(memory, pager->table.keys * TABLE_BYTES_PER_KEY * 105 / TABLE_PERCENT);
+        memory = max_u64(memory,
+                         page_table_keys(pager->table) * TABLE_BYTES_PER_KEY * 105 / TABLE_PERCENT);
     return round_up(memory, MIB);
 }
 
 static bool resize_pool(struct pager *pager, uint64_t capacity, uint64_t reserve) {
-    bool resized = frames_set_limit(&pager->pool, (uint32_t)(capacity + reserve));
-    pager->host.nodes = pager->pool.memory.base;
+    bool resized = frames_set_limit(pager->pool, (uint32_t)(capacity + reserve));
+    pager->host.nodes = frame_at(pager->pool, 0);
     if (!resized) return false;
     pager->policy->capacity = capacity;
     pager->reserve = reserve;
@@ -112,7 +112,7 @@ static bool resize_pool(struct pager *pager, uint64_t capacity, uint64_t reserve
 
 /* The frames that the pool should have, which are those that it has if it is near enough. */
 static uint64_t pool_target(const struct pager *pager, uint64_t memory) {
-    uint64_t size = pager->options.frame_size, limit = pager->pool.limit;
+    uint64_t size = pager->options.frame_size, limit = frames_limit(pager->pool);
     uint64_t step = min_u64(memory / STEP_SHARE, LARGEST_STEP) / size;
     uint64_t fits = frames_within(size, excess_u64(memory, overhead(pager, memory)));
     if (limit && fits >= limit && fits <= limit + 3 * step) return limit;
@@ -123,12 +123,14 @@ static uint64_t pool_target(const struct pager *pager, uint64_t memory) {
 /* Grows the pool at once, but shrinks it only by what the reserve can absorb, and only once the
  * last step is over. False if the kernel refuses the memory. */
 static bool approach_target(struct pager *pager) {
-    const struct frames *pool = &pager->pool;
+    const struct frames *pool = pager->pool;
     uint64_t frames =
-        pager->options.frames ? pool->limit : pool_target(pager, pager->options.max_memory);
-    pager->shrinking = frames < pool->limit || pool->extent > pool->limit;
-    if (frames == pool->limit || (frames < pool->limit && pool->extent > pool->limit)) return true;
-    frames = max_u64(frames, excess_u64(pool->limit, pager->reserve / 2));
+        pager->options.frames ? frames_limit(pool) : pool_target(pager, pager->options.max_memory);
+    pager->shrinking = frames < frames_limit(pool) || frames_extent(pool) > frames_limit(pool);
+    if (frames == frames_limit(pool) ||
+        (frames < frames_limit(pool) && frames_extent(pool) > frames_limit(pool)))
+        return true;
+    frames = max_u64(frames, excess_u64(frames_limit(pool), pager->reserve / 2));
     uint64_t reserve = reserve_for(&pager->options, frames);
     return resize_pool(pager, frames - reserve, reserve);
 }
@@ -151,7 +153,8 @@ bool budget_init(struct pager *pager) {
 }
 
 static bool keeps_every_key(const struct pager *pager, const struct pager_options *options) {
-    if (pager->store) return pager->table.keys <= limits_shedding_point(keys_within(options));
+    if (pager->store)
+        return page_table_keys(pager->table) <= limits_shedding_point(keys_within(options));
     if (!options->refuse_when_full || options->frames) return true; /* as in any plain cache */
     uint64_t frames = pool_target(pager, options->max_memory);
     return pager->policy->used + reserve_for(options, frames) <= frames;
@@ -162,7 +165,7 @@ bool budget_adopt(struct pager *pager, const struct pager_options *options,
     if (options->max_memory < pager->options.max_memory && !keeps_every_key(pager, options))
         return fail(failure,
                     "that maxmemory is too small to keep the %" PRIu64 " keys that are stored",
-                    pager->table.keys);
+                    page_table_keys(pager->table));
     const struct pager_options old = pager->options;
     pager->options = *options;
     if (!approach_target(pager)) {
@@ -174,10 +177,10 @@ bool budget_adopt(struct pager *pager, const struct pager_options *options,
 }
 
 static bool evacuate(struct pager *pager, uint32_t id) {
-    struct object *object = object_at(&pager->pool, id);
-    struct allocation allocation = object_allocation(&pager->pool, object);
-    if (!frames_evacuate(&pager->pool, &allocation)) return false;
-    object = object_at(&pager->pool, allocation.first);
+    struct object *object = object_at(pager->pool, id);
+    struct allocation allocation = object_allocation(pager->pool, object);
+    if (!frames_evacuate(pager->pool, &allocation)) return false;
+    object = object_at(pager->pool, allocation.first);
     object_set(object, OBJECT_SCATTERED, allocation.scattered);
     if (allocation.first == id) return true;
     residency_moved(pager, object, id);
@@ -186,13 +189,14 @@ static bool evacuate(struct pager *pager, uint32_t id) {
 }
 
 bool budget_fit(struct pager *pager) {
-    pager->budgeted_pages = pager->table.page_count;
+    pager->budgeted_table_bytes = page_table_memory(pager->table);
     (void)approach_target(pager); /* failing to grow does no harm */
     for (unsigned step = 0; step < SLICE_OBJECTS; step++) {
         /* The policy chooses what leaves; only survivors are moved. */
         if (policy_overflows(pager->policy, 0) && residency_evict_one(pager)) continue;
-        uint32_t id =
-            pager->pool.extent > pager->pool.limit ? frames_find_stray(&pager->pool) : FRAME_NONE;
+        uint32_t id = frames_extent(pager->pool) > frames_limit(pager->pool)
+                          ? frames_find_stray(pager->pool)
+                          : FRAME_NONE;
         if (id == FRAME_NONE) return pager->shrinking;
         enum pager_status status = evacuate(pager, id) ? PAGER_OK : residency_reclaim(pager, false);
         if (status == PAGER_FULL) pager->shrinking = false;

@@ -15,13 +15,13 @@ static const char *audit_object(struct audit *audit, const struct entry *entry,
     uint32_t id = (uint32_t)entry->where, frames = object->node.size;
     bool dirty = object_dirty(pager, object);
     if (residency_entry_of(pager, object) != entry) return "an object's key is not its entry's";
-    if (frames < object_frames_for(&pager->pool, object->key_length, object->value_length))
+    if (frames < object_frames_for(pager->pool, object->key_length, object->value_length))
         return "an object has too few frames";
     if (object->node.pinned) return "an object is pinned between calls";
     if (!object_is(object, OBJECT_FOLLOWED) &&
         reuse_find(&pager->forecast->reuse, entry_identity(pager, entry)))
         return "an object hides that the forecast follows it";
-    if (dirty && frames_marked_below(&pager->pool, id + 1) != id)
+    if (dirty && !frames_is_marked(pager->pool, id))
         return "a dirty object is hidden from write-back";
     if (object->place && store_footprint(store_place_size(object->place)) !=
                              store_footprint(object_record_size(object)))
@@ -43,7 +43,7 @@ static bool audit_entry(void *context, struct entry *entry) {
     struct audit *audit = context;
     store_place place = entry_place(audit->pager, entry);
     audit->keys++;
-    audit->tenants[page_table_database(&audit->pager->table, entry)].bytes +=
+    audit->tenants[page_table_database(audit->pager->table, entry)].bytes +=
         entry_stored_size(audit->pager, entry);
     if (place) audit->live_charge += store_footprint(store_place_size(place));
     if (entry->present)
@@ -56,15 +56,15 @@ static bool audit_entry(void *context, struct entry *entry) {
 const char *pager_check(struct pager *pager) {
     struct audit audit = {.pager = pager};
     struct table_cursor cursor = {0};
-    while (page_table_sweep(&pager->table, &cursor, SWEEP_ALL, audit_entry, &audit) ==
+    while (page_table_sweep(pager->table, &cursor, SWEEP_ALL, audit_entry, &audit) ==
            SWEEP_ADVANCED)
         continue;
     if (audit.broken) return audit.broken;
 
     const struct policy *policy = pager->policy;
-    const struct frames *pool = &pager->pool;
+    const struct frames *pool = pager->pool;
     uint64_t in_use = audit.held_frames + audit.victim_frames[0] + audit.victim_frames[1];
-    if (audit.keys != pager->table.keys) return "the key count is wrong";
+    if (audit.keys != page_table_keys(pager->table)) return "the key count is wrong";
     for (unsigned i = 0; i < DATABASE_COUNT; i++)
         if (audit.tenants[i].bytes != pager->tenants[i].bytes ||
             audit.tenants[i].frames != pager->tenants[i].frames)
@@ -78,11 +78,13 @@ const char *pager_check(struct pager *pager) {
         return "the dirty counts are wrong";
     if (audit.live_charge != (pager->store ? store_live(pager->store) : 0))
         return "the store has other live records than the page table names";
-    if (policy->capacity + pager->reserve != pool->limit) return "the pool is of the wrong size";
-    if (pool->extent == pool->limit && in_use + pool->free != pool->limit)
+    if (policy->capacity + pager->reserve != frames_limit(pool))
+        return "the pool is of the wrong size";
+    if (frames_extent(pool) == frames_limit(pool) &&
+        in_use + frames_unused(pool) != frames_limit(pool))
         return "frames have leaked";
     /* While the pool shrinks the policy may be over, but never by more than there are frames. */
-    if (policy->used > (pager->options.frames ? policy->capacity : pool->extent))
+    if (policy->used > (pager->options.frames ? policy->capacity : frames_extent(pool)))
         return "the policy is over its capacity";
     return NULL;
 }

@@ -11,11 +11,11 @@ static bool patch_in_place(struct pager *pager, struct pager_key *key, size_t le
                            struct slice bytes) {
     struct entry *entry = key_entry(pager, key);
     struct object *object = entry ? entry_object(pager, entry) : NULL;
-    if (!object || object_frames_for(&pager->pool, key->name.length, length) > object->node.size)
+    if (!object || object_frames_for(pager->pool, key->name.length, length) > object->node.size)
         return false;
     write_begin(pager, key, object);
     size_t old_length = object->value_length;
-    struct frame_cursor cursor = object_cursor(&pager->pool, object);
+    struct frame_cursor cursor = object_cursor(pager->pool, object);
     frame_cursor_skip(&cursor, key->name.length + min_u64(offset, old_length));
     frame_cursor_zero(&cursor, excess_u64(offset, old_length));
     frame_cursor_write(&cursor, bytes);
@@ -28,7 +28,7 @@ static bool patch_in_place(struct pager *pager, struct pager_key *key, size_t le
 static uint32_t spare_frames(const struct pager *pager, const struct pager_key *key,
                              size_t length) {
     if (length < SPARE_FRAMES_FROM) return 0;
-    uint64_t frames = object_frames_for(&pager->pool, key->name.length, length);
+    uint64_t frames = object_frames_for(pager->pool, key->name.length, length);
     /* Spare frames never take the pool's last room. */
     uint64_t taken = may_evict(pager) ? 0 : pager->policy->used;
     return (uint32_t)min_u64(frames / 4, excess_u64(pager->policy->capacity, taken + frames) / 2);

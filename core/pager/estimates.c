@@ -22,7 +22,7 @@ void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use
     struct use use = {.key = identity_of(key),
                       .expiry = entry ? entry->expiry : 0,
                       .frames =
-                          (uint32_t)object_frames_for(&pager->pool, key->name.length, value_length),
+                          (uint32_t)object_frames_for(pager->pool, key->name.length, value_length),
                       .database = key->database,
                       .kind = kind == USE_WRITE && key->estimated ? USE_REWRITE : kind};
     forecast_note(pager->forecast, &use);
@@ -52,7 +52,7 @@ void pager_temperature(const struct pager *pager,
                        const struct working_set_window windows[WORKING_SET_WINDOWS],
                        struct amount amounts[TEMPERATURES]) {
     static const uint64_t seconds[COLDER] = {120, 600};
-    struct amount all = {pager->table.keys, stored_bytes(pager)}, warmer = {0};
+    struct amount all = {page_table_keys(pager->table), stored_bytes(pager)}, warmer = {0};
     const struct working_set_window *window = windows;
     for (unsigned i = 0; i < TEMPERATURES; i++) {
         struct amount within = all;

@@ -23,7 +23,7 @@ static bool remove_now(void *context, struct entry *entry) {
 
 void expiry_sweep_all(struct pager *pager) {
     struct table_cursor cursor = {0};
-    while (page_table_sweep(&pager->table, &cursor, pager->now.unix_ms, remove_now, pager) !=
+    while (page_table_sweep(pager->table, &cursor, pager->now.unix_ms, remove_now, pager) !=
            SWEEP_WRAPPED)
         continue;
 }
@@ -43,13 +43,14 @@ static bool remove_if_room(void *context, struct entry *entry) {
 
 void expiry_tick(struct pager *pager) {
     pager->expiry_credit =
-        DATABASE_COUNT + min_u64(pager->table.part_count / TICKS_PER_ROUND, MOST_PARTS_PER_TICK);
+        DATABASE_COUNT +
+        min_u64(page_table_parts(pager->table) / TICKS_PER_ROUND, MOST_PARTS_PER_TICK);
 }
 
 bool expiry_work(struct pager *pager) {
     if (!pager->expiry_credit) return false;
     struct slice_of_sweep slice = {pager, 0};
-    enum sweep_result result = page_table_sweep(&pager->table, &pager->expiry_cursor,
+    enum sweep_result result = page_table_sweep(pager->table, &pager->expiry_cursor,
                                                 pager->now.unix_ms, remove_if_room, &slice);
     pager->expiry_yield += slice.removed;
     if (result == SWEEP_PAUSED) return slice.removed == pager->effort;

@@ -140,8 +140,8 @@ static struct fault *find_or_start(struct pager *pager, struct pager_waiter *wai
     *fault = (struct fault){.pager = pager,
                             .place = place,
                             .started_ns = pager_nanoseconds(pager),
-                            .key = {.fingerprint = page_table_fingerprint(&pager->table, entry),
-                                    .database = (uint8_t)page_table_database(&pager->table, entry)},
+                            .key = {.fingerprint = page_table_fingerprint(pager->table, entry),
+                                    .database = (uint8_t)page_table_database(pager->table, entry)},
                             .prefix = prefix};
     if (!hash_index_add(&pager->faults.index, &fault->link, store_position(pager->store, place))) {
         free(fault);
@@ -283,7 +283,8 @@ static NOINLINE bool fault_is_ready(struct pager *pager, struct pager_key *key) 
 }
 
 bool pager_available(struct pager *pager, struct pager_key *key) {
-    bool known = key->version == pager->table.version && (!key->entry || key->entry->present);
+    bool known =
+        key->version == page_table_version(pager->table) && (!key->entry || key->entry->present);
     return LIKELY(known) || fault_is_ready(pager, key);
 }
 

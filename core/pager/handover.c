@@ -30,7 +30,7 @@ static struct policy *old_of(struct policy *pair) {
 
 static struct policy *holder_of(struct policy *pair, uint32_t id) {
     const struct pager *pager = ((struct handover *)pair)->pager;
-    bool passed = object_is(object_at(&pager->pool, id), OBJECT_ERA) == pager->era;
+    bool passed = object_is(object_at(pager->pool, id), OBJECT_ERA) == pager->era;
     return passed ? successor_of(pair) : old_of(pair);
 }
 
@@ -151,12 +151,12 @@ static void pass_one(struct pager *pager, struct handover *self) {
     self->old->capacity = 0; /* and so it keeps no history of them */
     uint32_t id = policy_pass(self->old, successor_of(&self->policy));
     if (id != POLICY_NONE) {
-        object_set(object_at(&pager->pool, id), OBJECT_ERA, pager->era);
+        object_set(object_at(pager->pool, id), OBJECT_ERA, pager->era);
         return;
     }
     id = policy_evict(self->old); /* there was no memory for it */
     policy_discount(&self->policy, id);
-    residency_retire(pager, object_at(&pager->pool, id));
+    residency_retire(pager, object_at(pager->pool, id));
 }
 
 bool handover_work(struct pager *pager) {

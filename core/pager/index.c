@@ -2,7 +2,7 @@
 #include "core/pager/internal.h"
 
 static struct entry *entry_for(const struct pager *pager, const struct record *record) {
-    return page_table_find(&pager->table, record->database, record->fingerprint);
+    return page_table_find(pager->table, record->database, record->fingerprint);
 }
 
 static void prefetch_keys(void *context, const struct record *records, size_t count) {
@@ -23,11 +23,11 @@ static bool restore(void *context, const struct record *record, store_place plac
     struct pager *pager = context;
     struct entry *entry = entry_for(pager, record);
     uint64_t replaced = entry ? entry_size(pager, entry) : 0;
-    if (!entry) entry = page_table_insert(&pager->table, record->database, record->fingerprint);
+    if (!entry) entry = page_table_insert(pager->table, record->database, record->fingerprint);
     if (!entry) return false;
     entry_point(entry, false, place);
     pager->tenants[record->database].bytes += entry_size(pager, entry) - replaced;
-    page_table_set_expiry(&pager->table, entry, record->expiry);
+    page_table_set_expiry(pager->table, entry, record->expiry);
     return true;
 }
 
@@ -64,7 +64,7 @@ struct sifting {
 
 static bool sift_entry(void *context, struct entry *entry) {
     const struct sifting *self = context;
-    const struct page_table *table = &self->pager->table;
+    const struct page_table *table = self->pager->table;
     struct record key = {.database = (uint8_t)page_table_database(table, entry),
                          .fingerprint = page_table_fingerprint(table, entry)};
     store_place place = entry_place(self->pager, entry);
@@ -76,7 +76,7 @@ static bool sift_entry(void *context, struct entry *entry) {
 static void sift(void *context, store_visitor keep, void *keep_context, enum store_loss why) {
     struct sifting sifting = {context, keep, keep_context, why};
     struct table_cursor cursor = {0};
-    while (page_table_sweep(&sifting.pager->table, &cursor, SWEEP_ALL, sift_entry, &sifting) !=
+    while (page_table_sweep(sifting.pager->table, &cursor, SWEEP_ALL, sift_entry, &sifting) !=
            SWEEP_WRAPPED)
         continue;
 }
@@ -84,7 +84,7 @@ static void sift(void *context, store_visitor keep, void *keep_context, enum sto
 /* The pool is not there yet, so the table may have all of the memory. */
 static bool crowded(void *context) {
     const struct pager *pager = context;
-    return page_table_memory(&pager->table) > pager->options.max_memory;
+    return page_table_memory(pager->table) > pager->options.max_memory;
 }
 
 struct store_index index_for_store(struct pager *pager) {

@@ -308,6 +308,6 @@ static inline bool residency_reference(struct pager *pager, struct pager_key *ke
     key->referenced = true;
     if (UNLIKELY(object_is(object, OBJECT_VICTIM)))
         return residency_readmit(pager, object, identity_of(key));
-    if (first) policy_hit(pager->policy, object_id(&pager->pool, object));
+    if (first) policy_hit(pager->policy, object_id(pager->pool, object));
     return true;
 }

@@ -23,7 +23,7 @@ static uint64_t stored_charge(const struct pager *pager) {
 
 enum pager_status limits_add(struct pager *pager, struct growth *growth, struct pager_key *key,
                              size_t value_length) {
-    uint64_t frames = object_frames_for(&pager->pool, key->name.length, value_length);
+    uint64_t frames = object_frames_for(pager->pool, key->name.length, value_length);
     uint64_t size = record_size(key->name.length, value_length);
     if (UNLIKELY(key->name.length > MAX_KEY_BYTES || value_length > MAX_VALUE_BYTES ||
                  frames > pager->policy->capacity || size + size / 64 > pager->disk_capacity))
@@ -42,12 +42,13 @@ enum pager_status limits_add(struct pager *pager, struct growth *growth, struct 
 enum pager_status limits_allow(const struct pager *pager, const struct growth *growth) {
     bool full = false;
     if (pager->store) {
-        full = (growth->keys && pager->table.keys + growth->keys > pager->max_keys) ||
+        full = (growth->keys && page_table_keys(pager->table) + growth->keys > pager->max_keys) ||
                (growth->charge && stored_charge(pager) + growth->charge > pager->disk_capacity);
     } else if (growth->frames) {
         /* New keys grow the page table, which takes frames too. */
         uint64_t table = pager->options.frames ? 0 : growth->keys * TABLE_BYTES_PER_KEY;
-        full = policy_overflows(pager->policy, growth->frames + (table >> pager->pool.shift));
+        full =
+            policy_overflows(pager->policy, growth->frames + (table >> frames_shift(pager->pool)));
     }
     return full ? PAGER_FULL : PAGER_OK;
 }
@@ -61,7 +62,8 @@ enum pager_status limits_check(struct pager *pager, struct pager_key *key, size_
 /* --- Shedding --------------------------------------------------------------------------------- */
 
 static bool over_limits(const struct pager *pager) {
-    return pager->table.keys > pager->max_keys || stored_charge(pager) > pager->disk_capacity;
+    return page_table_keys(pager->table) > pager->max_keys ||
+           stored_charge(pager) > pager->disk_capacity;
 }
 
 uint64_t limits_shedding_point(uint64_t limit) {
@@ -69,8 +71,9 @@ uint64_t limits_shedding_point(uint64_t limit) {
 }
 
 static bool should_shed(const struct pager *pager) {
-    return pager->table.keys &&
-           (pager->unmet_bytes || pager->table.keys > limits_shedding_point(pager->max_keys) ||
+    return page_table_keys(pager->table) &&
+           (pager->unmet_bytes ||
+            page_table_keys(pager->table) > limits_shedding_point(pager->max_keys) ||
             stored_charge(pager) > limits_shedding_point(pager->disk_capacity));
 }
 
@@ -84,7 +87,7 @@ struct shedding {
 static bool shed_record(void *context, const struct record *record, store_place place) {
     struct shedding *shedding = context;
     struct pager *pager = shedding->pager;
-    struct entry *entry = page_table_find(&pager->table, record->database, record->fingerprint);
+    struct entry *entry = page_table_find(pager->table, record->database, record->fingerprint);
     const struct object *object = entry ? entry_object(pager, entry) : NULL;
     if (entry && entry_place(pager, entry) == place &&
         (!object || object_is(object, OBJECT_VICTIM))) {
@@ -96,8 +99,9 @@ static bool shed_record(void *context, const struct record *record, store_place 
 
 /* False if it has to wait for the disk. */
 static bool shed_slice(struct pager *pager) {
-    uint64_t on_disk = pager->table.keys - pager->policy->count - pager->dirty_victims.count;
-    if (on_disk * WORTH_SEARCHING_SHARE >= pager->table.keys)
+    uint64_t on_disk =
+        page_table_keys(pager->table) - pager->policy->count - pager->dirty_victims.count;
+    if (on_disk * WORTH_SEARCHING_SHARE >= page_table_keys(pager->table))
         return store_visit_oldest(pager->store, shed_record, &(struct shedding){pager, 0});
     for (unsigned count = 0; count < SLICE_OBJECTS && should_shed(pager); count++) {
         uint64_t before = stored_charge(pager);
@@ -117,8 +121,8 @@ bool limits_work(struct pager *pager) {
 
 bool limits_fit_recovered(struct pager *pager, struct failure *failure) {
     if (!over_limits(pager)) return true;
-    const char *setting = pager->table.keys > pager->max_keys ? "maxmemory" : "maxdisk";
-    uint64_t keys = pager->table.keys;
+    const char *setting = page_table_keys(pager->table) > pager->max_keys ? "maxmemory" : "maxdisk";
+    uint64_t keys = page_table_keys(pager->table);
     if (pager->options.refuse_when_full)
         return fail(failure,
                     "its %" PRIu64 " keys do not fit in %s; raise that, or start with when-full "
@@ -132,7 +136,7 @@ bool limits_fit_recovered(struct pager *pager, struct failure *failure) {
     }
     report(&pager->options.reporter, REPORT_WARNING,
            "the store did not fit in %s: evicted the oldest %" PRIu64 " of its %" PRIu64 " keys",
-           setting, keys - pager->table.keys, keys);
+           setting, keys - page_table_keys(pager->table), keys);
     return true;
 }
 
@@ -145,7 +149,8 @@ static enum pager_status admit_write(struct pager *pager, uint64_t bytes) {
     bool at_once = pager->options.store.always && bytes <= pager->disk_capacity;
     enum store_room room = writeback_room_for(pager, at_once ? bytes : 0);
     if (UNLIKELY(room == STORE_FAILING)) return PAGER_DISK_FAILED;
-    if (UNLIKELY(room == STORE_FULL)) return refuse || !pager->table.keys ? PAGER_FULL : PAGER_WAIT;
+    if (UNLIKELY(room == STORE_FULL))
+        return refuse || !page_table_keys(pager->table) ? PAGER_FULL : PAGER_WAIT;
     bool wait = room == STORE_BUSY || pager->writeback_overdue || residency_clogged(pager) ||
                 (!refuse && over_limits(pager));
     if (LIKELY(!wait)) return PAGER_OK;

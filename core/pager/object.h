@@ -7,7 +7,7 @@
 #pragma once
 
 #include "base/streaming.h"
-#include "core/pager/frames.h"
+#include "core/frames/frames.h"
 #include "core/policy/policy.h"
 #include "core/store/store.h"
 
@@ -26,7 +26,7 @@ struct object {
     char bytes[];
 };
 
-_Static_assert(sizeof(struct object) == 32, "layout");
+_Static_assert(sizeof(struct object) == OBJECT_HEADER_BYTES, "layout");
 
 #define PLACE_MASK (((uint64_t)1 << PLACE_BITS) - 1)
 
@@ -35,7 +35,7 @@ static inline struct object *object_at(const struct frames *pool, uint32_t id) {
 }
 
 static inline uint32_t object_id(const struct frames *pool, const struct object *object) {
-    return (uint32_t)((size_t)((const char *)object - pool->memory.base) >> pool->shift);
+    return frame_of(pool, object);
 }
 
 static inline bool object_is(const struct object *object, enum object_flag flag) {
@@ -49,7 +49,7 @@ static inline void object_set(struct object *object, enum object_flag flag, bool
 
 static inline uint64_t object_frames_for(const struct frames *pool, size_t key_length,
                                          size_t value_length) {
-    return ((sizeof(struct object) + key_length + value_length - 1) >> pool->shift) + 1;
+    return frames_for_object(frames_shift(pool), key_length, value_length);
 }
 
 static inline uint64_t object_bytes(const struct object *object) {

@@ -6,18 +6,18 @@
 
 static uint64_t identity_of_object(void *context, uint32_t id) {
     const struct pager *pager = context;
-    const struct object *object = object_at(&pager->pool, id);
-    return key_identity(object->database, object_fingerprint(&pager->pool, &pager->secret, object));
+    const struct object *object = object_at(pager->pool, id);
+    return key_identity(object->database, object_fingerprint(pager->pool, &pager->secret, object));
 }
 
 static bool is_dirty(void *context, uint32_t id) {
     const struct pager *pager = context;
-    return object_dirty(pager, object_at(&pager->pool, id));
+    return object_dirty(pager, object_at(pager->pool, id));
 }
 
 static unsigned database_of(void *context, uint32_t id) {
     const struct pager *pager = context;
-    return object_at(&pager->pool, id)->database;
+    return object_at(pager->pool, id)->database;
 }
 
 static bool open_store(struct pager *pager, struct failure *failure) {
@@ -28,9 +28,10 @@ static bool open_store(struct pager *pager, struct failure *failure) {
     if (!pager->store) return false;
     pager->secret = *store_secret(pager->store);
     struct store_index index = index_for_store(pager);
-    pager->table.loose_bytes = options->max_memory / 2; /* the pool is not there yet */
+    page_table_grow_fast_below(pager->table,
+                               options->max_memory / 2); /* the pool is not there yet */
     if (!store_recover(pager->store, &index, failure)) return false;
-    pager->table.loose_bytes = 0;
+    page_table_grow_fast_below(pager->table, 0);
     expiry_sweep_all(pager);
     pager->expired = 0;
     return true;
@@ -38,10 +39,10 @@ static bool open_store(struct pager *pager, struct failure *failure) {
 
 static bool start(struct pager *pager, struct failure *failure) {
     const struct pager_options *options = &pager->options;
-    page_table_init(&pager->table);
-    frames_init(&pager->pool, options->frame_size, sizeof(struct object));
-    pager->host = (struct policy_host){NULL,  pager->pool.shift, identity_of_object,
-                                       pager, is_dirty,          database_of};
+    pager->table = page_table_create();
+    pager->pool = frames_create(options->frame_size, sizeof(struct object));
+    pager->host = (struct policy_host){
+        NULL, floor_log2(options->frame_size), identity_of_object, pager, is_dirty, database_of};
     residency_reset(pager);
     list_init(&pager->stalled);
     fault_init(pager);
@@ -52,7 +53,8 @@ static bool start(struct pager *pager, struct failure *failure) {
     pager->policy = shares_create_policy(pager, options);
     pager->working_set = working_set_create(pager->now.steady_ms);
     pager->forecast = forecast_create(options->reporter);
-    if (!pager->policy || !pager->working_set || !pager->forecast || !estimates_configure(pager))
+    if (!pager->table || !pager->pool || !pager->policy || !pager->working_set ||
+        !pager->forecast || !estimates_configure(pager))
         return fail(failure, "out of memory");
     forecast_advance(pager->forecast, pager->now.steady_ms, pager->now.unix_ms);
     if (!open_store(pager, failure)) return false;
@@ -91,8 +93,8 @@ void pager_close(struct pager *pager) {
     working_set_destroy(pager->working_set);
     forecast_destroy(pager->forecast);
     policy_destroy(pager->policy);
-    page_table_clear(&pager->table);
-    frames_release(&pager->pool);
+    page_table_destroy(pager->table);
+    frames_destroy(pager->pool);
     free(pager);
 }
 
@@ -100,7 +102,7 @@ void pager_set_time(struct pager *pager, struct pager_time now) {
     bool moved = now.steady_ms != pager->now.steady_ms;
     pager->now = now;
     if (!moved) return;
-    if (!pager->table.keys) pager->empty_ms = now.steady_ms;
+    if (!page_table_keys(pager->table)) pager->empty_ms = now.steady_ms;
     working_set_advance(pager->working_set, now.steady_ms);
     forecast_advance(pager->forecast, now.steady_ms, now.unix_ms);
     stats_advance(pager);
@@ -132,7 +134,7 @@ bool pager_work(struct pager *pager) {
     bool more = expiry_work(pager);
     more |= handover_work(pager);
     more |= budget_fit(pager);
-    more |= frames_trim(&pager->pool);
+    more |= frames_trim(pager->pool);
     if (!pager->store) return more;
     more |= fault_work(pager);
     more |= warm_start_work(pager);

@@ -26,7 +26,7 @@
 #include "base/list.h"
 #include "core/estimate/report.h"
 #include "core/estimate/working_set.h"
-#include "core/pager/frames.h"
+#include "core/frames/frames.h"
 #include "core/policy/policy.h"
 #include "core/store/store.h"
 

@@ -11,7 +11,7 @@ void pager_key_init(const struct pager *pager, struct pager_key *key, unsigned d
 }
 
 static void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t count) {
-    const struct page_table *table = &pager->table;
+    const struct page_table *table = pager->table;
     struct probe probes[PREFETCH_BATCH];
     for (size_t i = 0; i < count; i++)
         probe_start(&probes[i], table, keys[i].database, keys[i].fingerprint);
@@ -19,12 +19,12 @@ static void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t c
     for (size_t i = 0; i < count; i++) {
         const struct entry *entry = keys[i].entry =
             probe_finish(&probes[i], table, keys[i].database, keys[i].fingerprint);
-        keys[i].version = table->version;
+        keys[i].version = page_table_version(table);
         if (!entry || !entry->present) {
             forecast_prefetch(pager->forecast, identity_of(&keys[i]));
             continue;
         }
-        const char *object = frame_at(&pager->pool, (uint32_t)entry->where);
+        const char *object = frame_at(pager->pool, (uint32_t)entry->where);
         for (size_t line = 0; line < PREFETCH_LINES; line++) prefetch(object + line * CACHE_LINE);
     }
     /* A processor drops prefetches when it has too many. Loads it must keep, and these overlap. */
@@ -52,7 +52,7 @@ static inline void read_object(struct pager *pager, struct pager_key *key, struc
     value->data = object->bytes + object->key_length;
     if (LIKELY(!object_is(object, OBJECT_SCATTERED))) return;
     value->data = NULL;
-    value->cursor = object_cursor(&pager->pool, object);
+    value->cursor = object_cursor(pager->pool, object);
     frame_cursor_skip(&value->cursor, object->key_length);
 }
 
@@ -63,7 +63,7 @@ enum pager_status pager_get(struct pager *pager, struct pager_key *key, struct p
     if (UNLIKELY(key->passing)) pager->counters.sequential_reads++;
     struct object *object = entry ? entry_object(pager, entry) : NULL;
     if (object) {
-        if (LIKELY(object_has_key(&pager->pool, object, key->name))) {
+        if (LIKELY(object_has_key(pager->pool, object, key->name))) {
             if (LIKELY(!object_is(object, OBJECT_VICTIM))) kind = USE_HIT;
             read_object(pager, key, object, value);
             status = PAGER_OK;
@@ -102,8 +102,8 @@ bool pager_peek(struct pager *pager, struct pager_key *key, struct pager_key_inf
     *info = (struct pager_key_info){.expiry = entry->expiry,
                                     .resident = object && !object_is(object, OBJECT_VICTIM),
                                     .size = entry_size(pager, entry)};
-    uint64_t frames = object ? object->node.size : object_frames_for(&pager->pool, 0, info->size);
-    info->memory = (frames << pager->pool.shift) + TABLE_BYTES_PER_KEY;
+    uint64_t frames = object ? object->node.size : object_frames_for(pager->pool, 0, info->size);
+    info->memory = (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY;
     return true;
 }
 

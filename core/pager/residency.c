@@ -13,8 +13,8 @@ enum {
 };
 
 struct entry *residency_entry_of(const struct pager *pager, const struct object *object) {
-    return page_table_find(&pager->table, object->database,
-                           object_fingerprint(&pager->pool, &pager->secret, object));
+    return page_table_find(pager->table, object->database,
+                           object_fingerprint(pager->pool, &pager->secret, object));
 }
 
 /* --- The reserve ------------------------------------------------------------------------------ */
@@ -35,7 +35,7 @@ static struct victims *victims_for(struct pager *pager, const struct object *obj
 
 static void enter_reserve(struct pager *pager, struct object *object) {
     struct victims *victims = victims_for(pager, object);
-    queue_push(&victims->queue, object_id(&pager->pool, object));
+    queue_push(&victims->queue, object_id(pager->pool, object));
     victims->frames += object->node.size;
     victims->count++;
     pager->tenants[object->database].frames -= object->node.size;
@@ -44,7 +44,7 @@ static void enter_reserve(struct pager *pager, struct object *object) {
 
 static void leave_reserve(struct pager *pager, struct object *object) {
     struct victims *victims = victims_for(pager, object);
-    queue_remove(&victims->queue, object_id(&pager->pool, object));
+    queue_remove(&victims->queue, object_id(pager->pool, object));
     victims->frames -= object->node.size;
     victims->count--;
     pager->tenants[object->database].frames += object->node.size;
@@ -52,7 +52,7 @@ static void leave_reserve(struct pager *pager, struct object *object) {
 }
 
 static struct object *oldest(const struct pager *pager, const struct victims *victims) {
-    return victims->count ? object_at(&pager->pool, victims->queue.oldest) : NULL;
+    return victims->count ? object_at(pager->pool, victims->queue.oldest) : NULL;
 }
 
 void residency_set_place(struct pager *pager, struct object *object, store_place place) {
@@ -63,7 +63,7 @@ void residency_set_place(struct pager *pager, struct object *object, store_place
 }
 
 void residency_moved(struct pager *pager, struct object *object, uint32_t from) {
-    uint32_t id = object_id(&pager->pool, object);
+    uint32_t id = object_id(pager->pool, object);
     if (object_is(object, OBJECT_VICTIM))
         queue_attach(&victims_for(pager, object)->queue, id);
     else
@@ -76,9 +76,9 @@ void residency_free(struct pager *pager, struct object *object) {
     if (object_is(object, OBJECT_VICTIM))
         leave_reserve(pager, object);
     else
-        policy_remove(pager->policy, object_id(&pager->pool, object));
+        policy_remove(pager->policy, object_id(pager->pool, object));
     pager->tenants[object->database].frames -= object->node.size;
-    frames_free(&pager->pool, object_allocation(&pager->pool, object));
+    frames_free(pager->pool, object_allocation(pager->pool, object));
 }
 
 void residency_drop(struct pager *pager, struct entry *entry, struct object *object) {
@@ -88,9 +88,9 @@ void residency_drop(struct pager *pager, struct entry *entry, struct object *obj
 
 void residency_remove_entry(struct pager *pager, struct entry *entry, uint64_t size) {
     working_set_lose(pager->working_set, entry_identity(pager, entry), size);
-    pager->tenants[page_table_database(&pager->table, entry)].bytes -= size;
+    pager->tenants[page_table_database(pager->table, entry)].bytes -= size;
     note_change(pager, entry);
-    page_table_remove(&pager->table, entry);
+    page_table_remove(pager->table, entry);
 }
 
 void residency_delete(struct pager *pager, struct entry *entry) {
@@ -98,8 +98,8 @@ void residency_delete(struct pager *pager, struct entry *entry) {
     store_place place = entry_place(pager, entry);
     uint64_t size = entry_stored_size(pager, entry);
     if (place)
-        store_forget(pager->store, page_table_database(&pager->table, entry),
-                     page_table_fingerprint(&pager->table, entry), place);
+        store_forget(pager->store, page_table_database(pager->table, entry),
+                     page_table_fingerprint(pager->table, entry), place);
     if (object && object_dirty(pager, object)) writeback_count(pager, object, false);
     if (object) residency_free(pager, object);
     residency_remove_entry(pager, entry, size);
@@ -115,7 +115,7 @@ void residency_discard(struct pager *pager, struct entry *entry) {
 /* `id` is what the policy has just named. */
 static struct object *take_victim(struct pager *pager, uint32_t id) {
     if (id == POLICY_NONE) return NULL;
-    struct object *victim = object_at(&pager->pool, id);
+    struct object *victim = object_at(pager->pool, id);
     enter_reserve(pager, victim);
     pager->tenants[victim->database].evictions++;
     return victim;
@@ -184,19 +184,19 @@ static bool drop_clean_victims(struct pager *pager) {
     size_t count = min_u64((pager->clean_victims.count + DROP_SHARE - 1) / DROP_SHARE, DROP_BATCH);
     uint32_t id = pager->clean_victims.queue.oldest;
     for (size_t i = 0; i < count; id = victims[i++]->node.next) {
-        victims[i] = object_at(&pager->pool, id);
-        fingerprints[i] = object_fingerprint(&pager->pool, &pager->secret, victims[i]);
-        probe_start(&probes[i], &pager->table, victims[i]->database, fingerprints[i]);
+        victims[i] = object_at(pager->pool, id);
+        fingerprints[i] = object_fingerprint(pager->pool, &pager->secret, victims[i]);
+        probe_start(&probes[i], pager->table, victims[i]->database, fingerprints[i]);
     }
     for (size_t i = 0; i < count; i++) {
-        probe_narrow(&probes[i], &pager->table, fingerprints[i]);
+        probe_narrow(&probes[i], pager->table, fingerprints[i]);
         if (object_is(victims[i], OBJECT_FOLLOWED))
             forecast_note_victim(pager->forecast,
                                  key_identity(victims[i]->database, fingerprints[i]));
     }
     for (size_t i = 0; i < count; i++)
         residency_drop(
-            pager, probe_finish(&probes[i], &pager->table, victims[i]->database, fingerprints[i]),
+            pager, probe_finish(&probes[i], pager->table, victims[i]->database, fingerprints[i]),
             victims[i]);
     return count > 0;
 }
@@ -228,10 +228,11 @@ enum pager_status residency_reclaim(struct pager *pager, bool may_block) {
 bool residency_work(struct pager *pager) {
     if (!pager->store) return false;
     (void)write_victims(pager);
-    if (pager->pool.free < pager->reserve / 4) pager->refilling = true;
+    if (frames_unused(pager->pool) < pager->reserve / 4) pager->refilling = true;
     for (unsigned batches = 0; pager->refilling; batches++) {
         if (batches == SLICE_BATCHES) return true;
-        pager->refilling = pager->pool.free < pager->reserve / 2 && drop_clean_victims(pager);
+        pager->refilling =
+            frames_unused(pager->pool) < pager->reserve / 2 && drop_clean_victims(pager);
     }
     return false;
 }
@@ -241,14 +242,14 @@ bool residency_work(struct pager *pager) {
 static enum pager_status free_frames_for(struct pager *pager, uint32_t frames,
                                          const struct allocation *replaced, bool may_block) {
     enum pager_status status = PAGER_OK;
-    while (status == PAGER_OK && !frames_available(&pager->pool, frames, replaced))
+    while (status == PAGER_OK && !frames_available(pager->pool, frames, replaced))
         status = residency_reclaim(pager, may_block);
     return status;
 }
 
 static struct object *allocate(struct pager *pager, const struct object *header, uint32_t frames) {
-    struct allocation allocation = frames_allocate(&pager->pool, frames);
-    struct object *object = object_at(&pager->pool, allocation.first);
+    struct allocation allocation = frames_allocate(pager->pool, frames);
+    struct object *object = object_at(pager->pool, allocation.first);
     *object = *header;
     object_set(object, OBJECT_SCATTERED, allocation.scattered);
     return object;
@@ -263,7 +264,7 @@ static bool announce(struct pager *pager, unsigned database, uint64_t identity) 
 static inline enum pager_status create(struct pager *pager, const struct pager_key *key,
                                        struct slice value, bool may_block, bool established,
                                        struct object **created) {
-    uint32_t frames = (uint32_t)object_frames_for(&pager->pool, key->name.length, value.length);
+    uint32_t frames = (uint32_t)object_frames_for(pager->pool, key->name.length, value.length);
     if (!announce(pager, key->database, identity_of(key))) return PAGER_NO_MEMORY;
     if (!established) evict_for(pager, key->database, frames);
     enum pager_status status = free_frames_for(pager, frames, NULL, may_block);
@@ -273,12 +274,12 @@ static inline enum pager_status create(struct pager *pager, const struct pager_k
         allocate(pager, &(struct object){.database = key->database & 15U}, frames);
     object_set(object, OBJECT_ERA, pager->era);
     if (established)
-        policy_adopt(pager->policy, object_id(&pager->pool, object), frames, true);
+        policy_adopt(pager->policy, object_id(pager->pool, object), frames, true);
     else
-        policy_insert(pager->policy, object_id(&pager->pool, object), frames);
+        policy_insert(pager->policy, object_id(pager->pool, object), frames);
     pager->tenants[key->database].frames += frames;
     object_set(object, OBJECT_FOLLOWED, forecast_may_follow(pager->forecast, identity_of(key)));
-    object_fill(&pager->pool, object, key->name, value);
+    object_fill(pager->pool, object, key->name, value);
     *created = object;
     return PAGER_OK;
 }
@@ -294,18 +295,18 @@ bool residency_install(struct pager *pager, struct pager_key *key, struct slice 
     if (!entry || entry->present || store_position(pager->store, entry->where) != position)
         return false;
     struct object *object;
-    if (object_frames_for(&pager->pool, key->name.length, value.length) > pager->policy->capacity ||
+    if (object_frames_for(pager->pool, key->name.length, value.length) > pager->policy->capacity ||
         create(pager, key, value, false, established, &object) != PAGER_OK)
         return false;
     /* Without blocking there is no compaction, so the entry still names the same record. */
     object->place = entry->where;
-    entry_point(entry, true, object_id(&pager->pool, object));
+    entry_point(entry, true, object_id(pager->pool, object));
     return true;
 }
 
 enum pager_status residency_prepare_resize(struct pager *pager, struct object *object,
                                            uint32_t frames) {
-    struct allocation replaced = object_allocation(&pager->pool, object);
+    struct allocation replaced = object_allocation(pager->pool, object);
     object->node.pinned = true;
     evict_for(pager, object->database, excess_u64(frames, replaced.count));
     enum pager_status status = free_frames_for(pager, frames, &replaced, true);
@@ -315,12 +316,12 @@ enum pager_status residency_prepare_resize(struct pager *pager, struct object *o
 
 struct object *residency_resize(struct pager *pager, struct object *object, uint32_t frames) {
     const struct object header = *object;
-    struct allocation replaced = object_allocation(&pager->pool, object);
-    frames_free(&pager->pool, replaced);
+    struct allocation replaced = object_allocation(pager->pool, object);
+    frames_free(pager->pool, replaced);
     object = allocate(pager, &header, frames);
     residency_moved(pager, object, replaced.first);
     pager->tenants[object->database].frames += (uint64_t)frames - replaced.count;
-    policy_resize(pager->policy, object_id(&pager->pool, object), frames);
+    policy_resize(pager->policy, object_id(pager->pool, object), frames);
     return object;
 }
 
@@ -329,6 +330,6 @@ bool residency_readmit(struct pager *pager, struct object *object, uint64_t iden
     leave_reserve(pager, object);
     object_set(object, OBJECT_ERA, pager->era);
     evict_for(pager, object->database, object->node.size);
-    policy_insert(pager->policy, object_id(&pager->pool, object), object->node.size);
+    policy_insert(pager->policy, object_id(pager->pool, object), object->node.size);
     return true;
 }

@@ -62,7 +62,7 @@ void resident_set_tick(struct pager *pager) {
 bool resident_set_work(struct pager *pager) {
     struct resident_set *self = &pager->resident_set;
     if (self->state == RECORD_SWEEPING) {
-        if (page_table_sweep(&pager->table, &self->cursor, SWEEP_ALL, add_if_resident, pager) !=
+        if (page_table_sweep(pager->table, &self->cursor, SWEEP_ALL, add_if_resident, pager) !=
             SWEEP_WRAPPED)
             return true;
         store_save_hints(pager->store, &self->filter);

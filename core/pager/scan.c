@@ -25,7 +25,7 @@ static bool request_name(void *context, struct entry *entry) {
 }
 
 static void visit_object(struct scan *scan, const struct object *object) {
-    struct frame_cursor cursor = object_cursor(&scan->pager->pool, object);
+    struct frame_cursor cursor = object_cursor(scan->pager->pool, object);
     if (cursor.left >= object->key_length) {
         scan->visit(scan->context, (struct slice){cursor.at, object->key_length});
         return;
@@ -59,15 +59,15 @@ enum pager_status pager_scan(struct pager *pager, struct pager_waiter *waiter, u
                              void (*visit)(void *context, struct slice name), void *context) {
     struct scan scan = {pager, waiter, visit, context, PAGER_OK};
     uint64_t first = *cursor << CURSOR_SHIFT;
-    uint64_t last = page_table_span(&pager->table, database, first, min_u64(count, MOST_KEYS)) |
+    uint64_t last = page_table_span(pager->table, database, first, min_u64(count, MOST_KEYS)) |
                     (((uint64_t)1 << CURSOR_SHIFT) - 1);
     pager_begin_requests(waiter);
-    page_table_visit_span(&pager->table, database, first, last, request_name, &scan);
+    page_table_visit_span(pager->table, database, first, last, request_name, &scan);
     fault_release_old_holds(waiter);
     if (scan.status != PAGER_OK) return scan.status;
     if (pager_waiting(waiter)) return PAGER_WAIT;
 
-    page_table_visit_span(&pager->table, database, first, last, visit_name, &scan);
+    page_table_visit_span(pager->table, database, first, last, visit_name, &scan);
     *cursor = (last + 1) >> CURSOR_SHIFT;
     return scan.status;
 }

@@ -113,7 +113,7 @@ void shares_update(struct pager *pager, int incoming) {
     if (allocation == ALLOCATE_GLOBAL) return;
     unsigned members = 0;
     for (unsigned i = 0; i < DATABASE_COUNT; i++)
-        members |= (unsigned)(pager->table.databases[i].keys || (int)i == incoming) << i;
+        members |= (unsigned)(page_table_totals(pager->table, i)->keys || (int)i == incoming) << i;
     bool changed = members != pager->shares.members;
     pager->shares.members = members;
     if (changed || allocation == ALLOCATE_PROPORTIONAL)

@@ -4,9 +4,9 @@
 #include "base/hash_index.h"
 #include "core/estimate/forecast.h"
 #include "core/pager/object.h"
-#include "core/pager/page_table.h"
 #include "core/pager/pager.h"
 #include "core/policy/queue.h"
+#include "core/table/page_table.h"
 
 /* Victims whose frames have not been reused yet, oldest first. */
 struct victims {
@@ -61,7 +61,7 @@ struct resident_set {
 enum { MINUTE_SNAPSHOTS = 60 };
 
 struct pager {
-    struct page_table table;
+    struct page_table *table;
     struct policy *policy;
     struct working_set *working_set;
     struct forecast *forecast;
@@ -69,7 +69,7 @@ struct pager {
     struct pager_time now;
     struct tenant tenants[DATABASE_COUNT];
     struct secret secret;
-    struct frames pool;
+    struct frames *pool;
     struct policy_host host;
     struct pager_options options;
 
@@ -86,7 +86,7 @@ struct pager {
 
     uint64_t max_keys, disk_capacity;
     uint64_t unmet_bytes; /* a write that the store had no room for, even after compaction */
-    uint32_t budgeted_pages;
+    size_t budgeted_table_bytes;
     bool shrinking; /* the pool is too large, and waiting will change that */
 
     /* The objects that each kind of background work may handle in this slice. It follows the
@@ -127,12 +127,12 @@ static inline uint64_t key_identity(unsigned database, struct fingerprint finger
 }
 
 static inline uint64_t entry_identity(const struct pager *pager, const struct entry *entry) {
-    return key_identity(page_table_database(&pager->table, entry),
-                        page_table_fingerprint(&pager->table, entry));
+    return key_identity(page_table_database(pager->table, entry),
+                        page_table_fingerprint(pager->table, entry));
 }
 
 static inline struct object *entry_object(const struct pager *pager, const struct entry *entry) {
-    return entry->present ? object_at(&pager->pool, (uint32_t)entry->where) : NULL;
+    return entry->present ? object_at(pager->pool, (uint32_t)entry->where) : NULL;
 }
 
 static inline store_place entry_place(const struct pager *pager, const struct entry *entry) {
@@ -180,9 +180,9 @@ static inline bool object_dirty(const struct pager *pager, const struct object *
 
 /* The key's entry, expired or not. */
 static inline struct entry *key_entry(const struct pager *pager, struct pager_key *key) {
-    if (key->version != pager->table.version) {
-        key->entry = page_table_find(&pager->table, key->database, key->fingerprint);
-        key->version = pager->table.version;
+    if (key->version != page_table_version(pager->table)) {
+        key->entry = page_table_find(pager->table, key->database, key->fingerprint);
+        key->version = page_table_version(pager->table);
     }
     return key->entry;
 }

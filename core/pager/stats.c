@@ -46,13 +46,13 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
         .frames_used = pager->policy->used,
         .frames_dirty = pager->dirty_frames - pager->dirty_victims.frames,
         .frames_reserve = pager->reserve,
-        .keys = pager->table.keys,
+        .keys = page_table_keys(pager->table),
         .keys_resident = pager->policy->count,
         .keys_evicted = pager->evicted,
         .keys_expired = pager->expired,
         .memory_limit = pager->options.max_memory,
         .memory_used = budget_used(pager),
-        .page_table_bytes = page_table_memory(&pager->table),
+        .page_table_bytes = page_table_memory(pager->table),
         .estimator_bytes = forecast_memory(pager->forecast) + working_set_memory(),
         .disk_io = "none",
         .allocation = allocations[pager->options.allocation],
@@ -71,7 +71,7 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
 }
 
 struct pager_database_stats pager_database_stats(const struct pager *pager, unsigned database) {
-    const struct table_database *table = &pager->table.databases[database];
+    const struct table_totals *table = page_table_totals(pager->table, database);
     double ttl = table->expiring
                      ? table->expiry_sum / (double)table->expiring - (double)pager->now.unix_ms
                      : 0;

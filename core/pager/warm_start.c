@@ -47,7 +47,7 @@ struct warm_start {
 void warm_start_begin(struct pager *pager) {
     struct region filter = {0};
     if (!store_load_hints(pager->store, &filter)) return;
-    if (pager->options.warm_start_ms && pager->table.keys)
+    if (pager->options.warm_start_ms && page_table_keys(pager->table))
         pager->warm_start = calloc(1, sizeof *pager->warm_start);
     if (!pager->warm_start) {
         region_free(&filter);
@@ -82,7 +82,7 @@ static bool consider(void *context, const struct record *record, store_place pla
         !resident_set_has(&self->filter, key_identity(record->database, record->fingerprint)))
         return true;
     const struct entry *entry =
-        page_table_find(&pager->table, record->database, record->fingerprint);
+        page_table_find(pager->table, record->database, record->fingerprint);
     if (!entry || entry->present || entry->where != place) return true;
     if (!batch->count) {
         batch->start = position;
@@ -131,7 +131,7 @@ static void install(struct warm_start *self, const struct batch *batch) {
                              &key.name, &value) != STORE_READ_OK)
             continue;
         if (policy_overflows(pager->policy,
-                             object_frames_for(&pager->pool, key.name.length, value.length)))
+                             object_frames_for(pager->pool, key.name.length, value.length)))
             continue;
         if (!residency_install(pager, &key, value, position, true)) continue;
         /* Its next read will hit, so the estimators have to know where it came from. */

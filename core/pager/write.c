@@ -15,7 +15,7 @@ void write_begin(struct pager *pager, const struct pager_key *key, struct object
 
 void write_end(struct pager *pager, struct entry *entry, struct object *object, int64_t expiry) {
     note_change(pager, entry);
-    if (entry->expiry != expiry) page_table_set_expiry(&pager->table, entry, expiry);
+    if (entry->expiry != expiry) page_table_set_expiry(pager->table, entry, expiry);
     pager->written_bytes += object_bytes(object);
     pager->tenants[object->database].bytes += object_stored_size(object);
     if (!pager->store) return;
@@ -29,7 +29,7 @@ static inline enum pager_status overwrite(struct pager *pager, struct pager_key 
     struct object *object = entry_object(pager, entry);
     if (UNLIKELY(!residency_reference(pager, key, object))) return PAGER_NO_MEMORY;
     uint32_t frames =
-        (uint32_t)object_frames_for(&pager->pool, key->name.length, value.length) + spare_frames;
+        (uint32_t)object_frames_for(pager->pool, key->name.length, value.length) + spare_frames;
     bool resized = frames != object->node.size;
     if (resized) {
         enum pager_status status = residency_prepare_resize(pager, object, frames);
@@ -39,16 +39,16 @@ static inline enum pager_status overwrite(struct pager *pager, struct pager_key 
     write_begin(pager, key, object);
     if (resized) {
         object = residency_resize(pager, object, frames);
-        entry_point(entry, true, object_id(&pager->pool, object));
+        entry_point(entry, true, object_id(pager->pool, object));
     }
-    object_fill(&pager->pool, object, key->name, value);
+    object_fill(pager->pool, object, key->name, value);
     write_end(pager, entry, object, expiry);
     return PAGER_OK;
 }
 
 static struct entry *insert_entry(struct pager *pager, struct pager_key *key) {
-    key->entry = page_table_insert(&pager->table, key->database, key->fingerprint);
-    key->version = pager->table.version;
+    key->entry = page_table_insert(pager->table, key->database, key->fingerprint);
+    key->version = page_table_version(pager->table);
     return key->entry;
 }
 
@@ -71,9 +71,9 @@ static enum pager_status create(struct pager *pager, struct pager_key *key, stru
         residency_free(pager, object);
         return PAGER_NO_MEMORY;
     }
-    entry_point(entry, true, object_id(&pager->pool, object));
+    entry_point(entry, true, object_id(pager->pool, object));
     write_end(pager, entry, object, expiry);
-    if (pager->table.page_count > pager->budgeted_pages) (void)budget_fit(pager);
+    if (page_table_memory(pager->table) > pager->budgeted_table_bytes) (void)budget_fit(pager);
     return PAGER_OK;
 }
 
@@ -117,7 +117,7 @@ bool write_reserve(struct pager *pager, struct pager_key *keys, size_t count) {
 void write_unreserve(struct pager *pager, struct pager_key *keys, size_t count) {
     for (size_t i = 0; i < count; i++) {
         struct entry *entry = key_entry(pager, &keys[i]);
-        if (entry && entry_vacant(entry)) page_table_remove(&pager->table, entry);
+        if (entry && entry_vacant(entry)) page_table_remove(pager->table, entry);
     }
 }
 
@@ -186,9 +186,9 @@ static bool delete_entry(void *pager, struct entry *entry) {
 void pager_flush_all(struct pager *pager) {
     if (pager->store) store_flush_all(pager->store);
     watch_notify_flush(pager);
-    page_table_clear(&pager->table);
+    page_table_clear(pager->table);
     policy_clear(pager->policy);
-    frames_clear(&pager->pool);
+    frames_clear(pager->pool);
     residency_reset(pager);
     (void)budget_fit(pager);
     working_set_lose_all(pager->working_set);
@@ -196,14 +196,14 @@ void pager_flush_all(struct pager *pager) {
 }
 
 void pager_flush(struct pager *pager, unsigned database) {
-    if (pager->table.databases[database].keys == pager->table.keys) {
+    if (page_table_totals(pager->table, database)->keys == page_table_keys(pager->table)) {
         pager_flush_all(pager);
         return;
     }
     if (pager->store) store_flush(pager->store, database);
     forecast_forget_database(pager->forecast, database);
     for (struct table_cursor cursor = {.database = database}; cursor.database == database;)
-        (void)page_table_sweep(&pager->table, &cursor, SWEEP_ALL, delete_entry, pager);
+        (void)page_table_sweep(pager->table, &cursor, SWEEP_ALL, delete_entry, pager);
 }
 
 enum pager_status pager_page_out(struct pager *pager, struct pager_key *key) {

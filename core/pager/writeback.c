@@ -11,7 +11,7 @@ void writeback_count(struct pager *pager, const struct object *object, bool dirt
     uint64_t charge = store_footprint(object_record_size(object));
     pager->dirty_frames += dirty ? object->node.size : -(uint64_t)object->node.size;
     pager->dirty_charge += dirty ? charge : -charge;
-    frames_mark(&pager->pool, object_id(&pager->pool, object), dirty);
+    frames_mark(pager->pool, object_id(pager->pool, object), dirty);
 }
 
 static struct slice next_piece(void *source) {
@@ -20,14 +20,14 @@ static struct slice next_piece(void *source) {
 
 void writeback_write(struct pager *pager, struct object *object) {
     struct record record = {.database = object->database,
-                            .fingerprint = object_fingerprint(&pager->pool, &pager->secret, object),
+                            .fingerprint = object_fingerprint(pager->pool, &pager->secret, object),
                             .key_length = object->key_length,
                             .value_length = object->value_length};
     /* In a database without expiries, the look-up and its cache misses can be saved. */
-    if (pager->table.databases[record.database].expiring)
-        record.expiry = page_table_find(&pager->table, record.database, record.fingerprint)->expiry;
+    if (page_table_totals(pager->table, record.database)->expiring)
+        record.expiry = page_table_find(pager->table, record.database, record.fingerprint)->expiry;
     struct pager_value source = {.length = object_bytes(object),
-                                 .cursor = object_cursor(&pager->pool, object)};
+                                 .cursor = object_cursor(pager->pool, object)};
     writeback_count(pager, object, false);
     residency_set_place(pager, object, store_put(pager->store, &record, next_piece, &source));
 }
@@ -59,10 +59,15 @@ bool writeback_work(struct pager *pager) {
     if (!pager->writing_back) return false;
     uint64_t bytes = 0;
     for (unsigned count = 0; count < pager->effort && bytes < SLICE_BYTES; count++) {
-        uint32_t id = pager->dirty_frames ? frames_marked_below(&pager->pool, pager->writeback_hand)
-                                          : FRAME_NONE;
-        if (id == FRAME_NONE) break;
-        struct object *object = object_at(&pager->pool, id);
+        uint32_t id = pager->writeback_hand;
+        enum mark_search search =
+            pager->dirty_frames ? frames_next_mark(pager->pool, &id) : MARK_NONE;
+        if (search == MARK_NONE) break;
+        if (search == MARK_SEARCHING) {
+            pager->writeback_hand = id;
+            return true;
+        }
+        struct object *object = object_at(pager->pool, id);
         if (writeback_room_for(pager, object_record_size(object)) != STORE_ROOM ||
             !store_has_spare_room(pager->store))
             return false;

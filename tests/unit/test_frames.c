@@ -1,14 +1,16 @@
 #include "tests/support/test.h"
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
-#include "core/pager/frames.h"
+#include "base/region.h"
+#include "core/frames/frames.h"
 
 enum { HEAD_BYTES = 32, HELD = 300 };
 
 static void fill(const struct frames *pool, struct allocation allocation, uint64_t seed) {
-    size_t length = (size_t)allocation.count << pool->shift;
+    size_t length = (size_t)allocation.count << frames_shift(pool);
     char *bytes = allocate(length);
     random_bytes(bytes, length, seed);
     struct frame_cursor cursor = frames_cursor(pool, allocation);
@@ -18,7 +20,7 @@ static void fill(const struct frames *pool, struct allocation allocation, uint64
 }
 
 static bool holds(const struct frames *pool, struct allocation allocation, uint64_t seed) {
-    size_t length = (size_t)allocation.count << pool->shift;
+    size_t length = (size_t)allocation.count << frames_shift(pool);
     char *bytes = allocate(length);
     random_bytes(bytes, length, seed);
     struct frame_cursor cursor = frames_cursor(pool, allocation);
@@ -29,22 +31,21 @@ static bool holds(const struct frames *pool, struct allocation allocation, uint6
 }
 
 TEST(any_free_frames_serve_any_object) {
-    struct frames pool;
-    frames_init(&pool, 64, HEAD_BYTES);
-    REQUIRE(frames_set_limit(&pool, 1000));
+    struct frames *pool = frames_create(64, HEAD_BYTES);
+    REQUIRE(frames_set_limit(pool, 1000));
     struct allocation singles[1000];
-    for (size_t i = 0; i < 1000; i++) singles[i] = frames_allocate(&pool, 1);
-    assert_false(frames_available(&pool, 1, NULL));
-    for (size_t i = 0; i < 1000; i += 2) frames_free(&pool, singles[i]);
+    for (size_t i = 0; i < 1000; i++) singles[i] = frames_allocate(pool, 1);
+    assert_false(frames_available(pool, 1, NULL));
+    for (size_t i = 0; i < 1000; i += 2) frames_free(pool, singles[i]);
 
-    struct allocation large = frames_allocate(&pool, 500);
+    struct allocation large = frames_allocate(pool, 500);
     assert_true(large.scattered);
-    fill(&pool, large, 7);
-    for (size_t i = 1; i < 1000; i += 2) frames_free(&pool, singles[i]);
-    assert_true(holds(&pool, large, 7));
-    frames_free(&pool, large);
-    assert_false(frames_allocate(&pool, 1000).scattered);
-    frames_release(&pool);
+    fill(pool, large, 7);
+    for (size_t i = 1; i < 1000; i += 2) frames_free(pool, singles[i]);
+    assert_true(holds(pool, large, 7));
+    frames_free(pool, large);
+    assert_false(frames_allocate(pool, 1000).scattered);
+    frames_destroy(pool);
 }
 
 /* Moves allocations off the frames past the limit, freeing those that there is no room for. */
@@ -56,36 +57,37 @@ static void evacuate(struct frames *pool, struct allocation *held) {
         frames_free(pool, *stray);
         stray->count = 0;
     }
-    assert_int_equal(pool->extent, pool->limit);
+    assert_int_equal(frames_extent(pool), frames_limit(pool));
 }
 
 static void churn(size_t frame_size) {
-    struct frames pool;
+    struct frames *pool = frames_create(frame_size, HEAD_BYTES);
     struct allocation held[HELD] = {0};
-    uint64_t random = frame_size;
-    frames_init(&pool, frame_size, HEAD_BYTES);
+    uint64_t random = frame_size, head_frames = (HEAD_BYTES + frame_size - 1) / frame_size;
     for (unsigned step = 0; step < 60000; step++) {
         if (step % 100 == 0)
-            REQUIRE(frames_set_limit(&pool, 2000 + (uint32_t)random_below(&random, 2000)));
-        if (step % 170 == 0) evacuate(&pool, held);
+            REQUIRE(frames_set_limit(pool, 2000 + (uint32_t)random_below(&random, 2000)));
+        if (step % 170 == 0) evacuate(pool, held);
         size_t i = random_below(&random, HELD);
-        uint32_t count = (uint32_t)random_size(&random, pool.head_frames, 200);
-        bool available = frames_available(&pool, count, held[i].count ? &held[i] : NULL);
+        uint32_t count = (uint32_t)random_size(&random, head_frames, 200);
+        bool available = frames_available(pool, count, held[i].count ? &held[i] : NULL);
         if (held[i].count) {
-            REQUIRE(holds(&pool, held[i], i));
-            REQUIRE((frames_marked_below(&pool, held[i].first + 1) == held[i].first) == i % 2);
-            frames_free(&pool, held[i]);
+            REQUIRE(holds(pool, held[i], i));
+            REQUIRE(frames_is_marked(pool, held[i].first) == i % 2);
+            frames_free(pool, held[i]);
         }
-        held[i] = available ? frames_allocate(&pool, count) : (struct allocation){0};
-        if (available) fill(&pool, held[i], i);
-        if (available) frames_mark(&pool, held[i].first, i % 2);
+        held[i] = available ? frames_allocate(pool, count) : (struct allocation){0};
+        if (available && step % 3 == 0 && frames_unused(pool) >= count)
+            frames_extend(pool, &held[i], count);
+        if (available) fill(pool, held[i], i);
+        if (available) frames_mark(pool, held[i].first, i % 2);
     }
     for (size_t i = 0; i < HELD; i++)
-        if (held[i].count) frames_free(&pool, held[i]);
-    assert_int_equal(pool.free, pool.limit);
-    assert_int_equal(frames_marked_below(&pool, FRAME_NONE), FRAME_NONE);
-    assert_false(frames_allocate(&pool, pool.limit).scattered);
-    frames_release(&pool);
+        if (held[i].count) frames_free(pool, held[i]);
+    assert_int_equal(frames_unused(pool), frames_limit(pool));
+    assert_int_equal(frames_next_mark(pool, &(uint32_t){FRAME_NONE}), MARK_NONE);
+    assert_false(frames_allocate(pool, frames_limit(pool)).scattered);
+    frames_destroy(pool);
 }
 
 TEST(bytes_survive_churn_while_the_pool_grows_and_shrinks) {
@@ -96,27 +98,67 @@ TEST(bytes_survive_churn_while_the_pool_grows_and_shrinks) {
 
 static bool is_resident(const struct frames *pool, size_t huge_page) {
     unsigned char state;
-    REQUIRE(mincore(pool->memory.base + huge_page * HUGE_PAGE, (size_t)getpagesize(), &state) == 0);
+    REQUIRE(mincore(frame_at(pool, 0) + huge_page * HUGE_PAGE, (size_t)getpagesize(), &state) == 0);
     return state & 1;
 }
 
 TEST(a_cleared_pool_returns_its_memory_but_for_what_is_taken_again) {
     enum { PAGES = 8, PAGE_FRAMES = HUGE_PAGE / 64 };
-    struct frames pool;
-    frames_init(&pool, 64, HEAD_BYTES);
-    REQUIRE(frames_set_limit(&pool, PAGES * PAGE_FRAMES));
-    fill(&pool, frames_allocate(&pool, pool.limit), 1);
-    frames_clear(&pool);
+    struct frames *pool = frames_create(64, HEAD_BYTES);
+    REQUIRE(frames_set_limit(pool, PAGES * PAGE_FRAMES));
+    fill(pool, frames_allocate(pool, frames_limit(pool)), 1);
+    frames_clear(pool);
     /* It ends where a page does, so that the free run's links start the next. */
-    struct allocation kept = frames_allocate(&pool, 3 * PAGE_FRAMES);
-    fill(&pool, kept, 2);
-    while (frames_trim(&pool)) continue;
+    struct allocation kept = frames_allocate(pool, 3 * PAGE_FRAMES);
+    fill(pool, kept, 2);
+    while (frames_trim(pool)) continue;
     for (size_t page = 0; page < PAGES; page++)
-        REQUIRE(is_resident(&pool, page) == (page <= 3 || page == PAGES - 1));
-    assert_true(holds(&pool, kept, 2));
-    frames_free(&pool, kept);
-    assert_false(frames_allocate(&pool, pool.limit).scattered);
-    frames_release(&pool);
+        REQUIRE(is_resident(pool, page) == (page <= 3 || page == PAGES - 1));
+    assert_true(holds(pool, kept, 2));
+    frames_free(pool, kept);
+    assert_false(frames_allocate(pool, frames_limit(pool)).scattered);
+    frames_destroy(pool);
+}
+
+TEST(the_search_for_marks_finds_each_once_and_pauses_in_long_gaps) {
+    enum { FRAMES = 1 << 20, KEPT_EVERY = 100003 };
+    struct frames *pool = frames_create(32, HEAD_BYTES);
+    REQUIRE(frames_set_limit(pool, FRAMES));
+    for (uint32_t i = 0; i < FRAMES; i++) frames_mark(pool, frames_allocate(pool, 1).first, true);
+    for (uint32_t i = 0; i < FRAMES; i++) frames_mark(pool, i, i % KEPT_EVERY == 0);
+    for (unsigned pass = 0; pass < 2; pass++) {
+        uint32_t hand = FRAME_NONE, left = FRAMES / KEPT_EVERY + 1, pauses = 0;
+        for (enum mark_search search; (search = frames_next_mark(pool, &hand)) != MARK_NONE;) {
+            if (search == MARK_FOUND) assert_int_equal(hand, --left * KEPT_EVERY);
+            pauses += search == MARK_SEARCHING;
+        }
+        assert_int_equal(left, 0);
+        assert_int_equal(pauses > 0, pass == 0); /* the first pass learns where the gaps are */
+    }
+    frames_destroy(pool);
+}
+
+static long page_faults(void) {
+    struct rusage usage;
+    REQUIRE(getrusage(RUSAGE_SELF, &usage) == 0);
+    return usage.ru_minflt;
+}
+
+/* The bitmaps of such a pool take 512 MiB, so a walk over them would cost 130,000 page faults. */
+TEST(a_huge_pool_touches_no_bookkeeping_for_frames_that_were_never_used) {
+    long before = page_faults();
+    struct frames *pool = frames_create(32, HEAD_BYTES);
+    REQUIRE(frames_set_limit(pool, 1U << 30));
+    for (unsigned round = 0; round < 2; round++) {
+        uint32_t first = frames_allocate(pool, 2).first, hand = FRAME_NONE;
+        frames_mark(pool, first, true);
+        assert_int_equal(frames_next_mark(pool, &hand), MARK_FOUND);
+        assert_int_equal(hand, first);
+        frames_clear(pool);
+        while (frames_trim(pool)) continue;
+    }
+    frames_destroy(pool);
+    assert_in_range(page_faults() - before, 0, 1000);
 }
 
 int main(void) {
@@ -124,6 +166,8 @@ int main(void) {
         cmocka_unit_test(any_free_frames_serve_any_object),
         cmocka_unit_test(bytes_survive_churn_while_the_pool_grows_and_shrinks),
         cmocka_unit_test(a_cleared_pool_returns_its_memory_but_for_what_is_taken_again),
+        cmocka_unit_test(the_search_for_marks_finds_each_once_and_pauses_in_long_gaps),
+        cmocka_unit_test(a_huge_pool_touches_no_bookkeeping_for_frames_that_were_never_used),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

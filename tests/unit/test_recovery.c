@@ -2,6 +2,7 @@
 #include <dirent.h>
 
 #include "core/pager/state.h"
+#include "core/table/layout.h"
 #include "tests/support/rig.h"
 
 static void load_sample(struct rig *rig, const char *sample) {
@@ -76,7 +77,7 @@ TEST(dead_keys_do_not_swell_the_page_table_at_start) {
     rig_start(&rig);
     /* All at once they would take 6 MB. Address space is taken in doublings, and never given back.
      */
-    assert_in_range(rig.pager->table.pages.reserved, 1, 4 * MIB);
+    assert_in_range(rig.pager->table->pages.reserved, 1, 4 * MIB);
     assert_int_equal(rig_stats(&rig).keys, KEYS / KEPT_SHARE);
     for (unsigned key = 0; key < KEYS; key += KEPT_SHARE)
         assert_int_equal(rig_get(&rig, text_of("%u", key).data, key % 1000 ? 1 : LARGE, key),

@@ -1,6 +1,7 @@
-#include "core/pager/page_table.h"
-
+/* Growing, shrinking and sweeping the page table. */
 #include <stdlib.h>
+
+#include "core/table/layout.h"
 
 /* Entries for each page of PAGE_SLOTS. */
 enum {
@@ -11,28 +12,40 @@ enum {
     MAX_DEPTH = 32,
 };
 
-void page_table_init(struct page_table *table) {
-    *table = (struct page_table){.pages.huge = true, .version = 1};
-}
-
 static size_t slots_of(const struct table_database *database, const struct table_part *part) {
     return (size_t)1 << (database->depth - part->depth);
 }
 
+struct page_table *page_table_create(void) {
+    struct page_table *table = malloc(sizeof *table);
+    if (table) *table = (struct page_table){.pages.huge = true, .version = 1};
+    return table;
+}
+
 void page_table_clear(struct page_table *table) {
-    for (unsigned i = 0; i < DATABASE_COUNT; i++) {
-        struct table_database *database = &table->databases[i];
-        for (size_t slot = 0; database->directory && slot >> database->depth == 0;) {
-            struct table_part *part = database->directory[slot];
-            slot += slots_of(database, part);
-            free(part);
-        }
-        free(database->directory);
-    }
+    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+        page_table_detach(table, database);
+    for (struct table_part *part; (part = table->detached); free(part))
+        table->detached = part->next_detached;
     region_free(&table->pages);
-    uint64_t version = table->version;
-    page_table_init(table);
-    table->version = version + 1;
+    *table = (struct page_table){.pages = table->pages, .version = table->version};
+}
+
+void page_table_destroy(struct page_table *table) {
+    if (table) page_table_clear(table);
+    free(table);
+}
+
+uint64_t page_table_keys(const struct page_table *table) {
+    return table->keys;
+}
+
+const struct table_totals *page_table_totals(const struct page_table *table, unsigned database) {
+    return &table->databases[database].totals;
+}
+
+uint32_t page_table_parts(const struct page_table *table) {
+    return table->part_count;
 }
 
 size_t page_table_memory(const struct page_table *table) {
@@ -70,7 +83,7 @@ static inline bool each_entry(const struct page_table *table, const struct table
                               bool (*visit)(void *context, struct entry *, uint8_t tag),
                               void *context) {
     for (uint32_t index = 0; index < part->page_count * PAGE_GROUPS; index++) {
-        struct group group = group_at(table, part, index);
+        struct table_group group = group_at(table, part, index);
         for (uint32_t used = group_match(group, 0) ^ ALL_SLOTS; used; used &= used - 1) {
             int slot = __builtin_ctz(used);
             if (group.tags[slot] && !visit(context, &group.entries[slot], group.tags[slot]))
@@ -88,7 +101,7 @@ static uint32_t pages_for(uint32_t count) {
 }
 
 static uint32_t pages_to_grow(const struct page_table *table, uint32_t count) {
-    return pages_for(page_table_memory(table) < table->loose_bytes ? count + count / 2 : count);
+    return pages_for(page_table_memory(table) < table->grow_fast_below ? count + count / 2 : count);
 }
 
 /* The region must already have room. */
@@ -105,17 +118,18 @@ static void give_pages(struct page_table *table, struct table_part *part, uint32
 }
 
 static bool reserve_pages(struct page_table *table, uint32_t more) {
+    table->version++; /* the region may move */
     return region_resize(&table->pages,
                          ((size_t)table->page_count + more) * sizeof(struct table_page));
 }
 
-/* Fills the holes that a part's pages leave with the table's last pages. */
-static void free_pages(struct page_table *table, const struct table_part *part) {
-    for (uint32_t i = 0; i < part->page_count; i++) page_at(table, part->pages[i])->part = NULL;
+/* Fills the holes that these pages leave with the table's last pages. */
+static void free_pages(struct page_table *table, const uint32_t *pages, uint32_t count) {
+    for (uint32_t i = 0; i < count; i++) page_at(table, pages[i])->part = NULL;
     uint32_t end = table->page_count;
-    table->page_count -= part->page_count;
-    for (uint32_t i = 0; i < part->page_count; i++) {
-        uint32_t hole = part->pages[i];
+    table->page_count -= count;
+    for (uint32_t i = 0; i < count; i++) {
+        uint32_t hole = pages[i];
         if (hole >= table->page_count) continue;
         do end--;
         while (!page_at(table, end)->part);
@@ -133,7 +147,7 @@ static inline struct entry *claim_slot(struct page_table *table, struct table_pa
     part->count++;
     part->room--;
     for (uint32_t index = home_group(part, high);; index = group_after(part, index)) {
-        struct group group = group_at(table, part, index);
+        struct table_group group = group_at(table, part, index);
         uint32_t free_slots = group_match(group, 0);
         if (free_slots) {
             int slot = __builtin_ctz(free_slots);
@@ -173,7 +187,7 @@ static inline bool move_entry(void *context, struct entry *entry, uint8_t tag) {
     uint32_t index = home_group(part, entry->fingerprint);
     for (; UNLIKELY(filled[index] == GROUP_SLOTS); index = group_after(part, index))
         group_at(move->table, part, index).tags[GROUP_SLOTS] |= overflow_bit(entry->fingerprint);
-    struct group group = group_at(move->table, part, index);
+    struct table_group group = group_at(move->table, part, index);
     unsigned slot = filled[index]++;
     group.tags[slot] = tag;
     group.entries[slot] = *entry;
@@ -184,8 +198,7 @@ static inline bool move_entry(void *context, struct entry *entry, uint8_t tag) {
 
 static void move_all(struct move *move, const struct table_part *old) {
     each_entry(move->table, old, move_entry, move);
-    free_pages(move->table, old);
-    move->table->version++;
+    free_pages(move->table, old->pages, old->page_count);
 }
 
 static bool rebuild(struct page_table *table, struct table_part *part, uint32_t pages) {
@@ -255,21 +268,43 @@ static bool start_database(struct page_table *table, unsigned number) {
     return true;
 }
 
-struct entry *page_table_insert(struct page_table *table, unsigned database,
-                                struct fingerprint fingerprint) {
-    struct table_database *owner = &table->databases[database];
-    table->version++;
+static NOINLINE struct table_part *grow_for(struct page_table *table, unsigned database,
+                                            uint64_t high) {
+    const struct table_database *owner = &table->databases[database];
     if (!owner->directory && !start_database(table, database)) return NULL;
     struct table_part *part;
-    while (!(part = owner->directory[directory_slot(owner, fingerprint.high)])->room) {
+    while (!(part = owner->directory[directory_slot(owner, high)])->room) {
         uint32_t pages = pages_to_grow(table, part->count);
-        if (!(pages <= PART_MAX_PAGES ? rebuild(table, part, pages)
-                                      : split(table, part, fingerprint.high)))
+        if (!(pages <= PART_MAX_PAGES ? rebuild(table, part, pages) : split(table, part, high)))
             return NULL;
     }
+    return part;
+}
+
+/* NULL when out of memory. */
+static struct table_part *part_with_room(struct page_table *table, unsigned database,
+                                         uint64_t high) {
+    struct table_part *part = part_for(&table->databases[database], high);
+    return LIKELY(part && part->room) ? part : grow_for(table, database, high);
+}
+
+bool page_table_make_room(struct page_table *table, unsigned database,
+                          struct fingerprint fingerprint) {
+    return part_with_room(table, database, fingerprint.high) != NULL;
+}
+
+void page_table_grow_fast_below(struct page_table *table, size_t bytes) {
+    table->grow_fast_below = bytes;
+}
+
+struct entry *page_table_insert(struct page_table *table, unsigned database,
+                                struct fingerprint fingerprint) {
+    struct table_part *part = part_with_room(table, database, fingerprint.high);
+    if (!part) return NULL;
+    table->version++;
     struct entry *entry = claim_slot(table, part, fingerprint.high, tag_of(fingerprint));
     *entry = (struct entry){.fingerprint = fingerprint.high, .rest = rest_of(fingerprint) & 0x1FF};
-    owner->keys++;
+    table->databases[database].totals.keys++;
     table->keys++;
     return entry;
 }
@@ -280,9 +315,10 @@ void page_table_set_expiry(struct page_table *table, struct entry *entry, int64_
     if (entry->expiry == expiry) return;
     struct table_part *part = page_of(table, entry)->part;
     struct table_database *database = &table->databases[part->database];
-    database->expiring = database->expiring + (expiry != 0) - (entry->expiry != 0);
-    database->expiry_sum =
-        database->expiring ? database->expiry_sum + (double)(expiry - entry->expiry) : 0;
+    database->totals.expiring = database->totals.expiring + (expiry != 0) - (entry->expiry != 0);
+    database->totals.expiry_sum =
+        database->totals.expiring ? database->totals.expiry_sum + (double)(expiry - entry->expiry)
+                                  : 0;
     if (expiry && expiry < part->earliest) part->earliest = expiry;
     entry->expiry = expiry;
 }
@@ -296,14 +332,53 @@ void page_table_remove(struct page_table *table, struct entry *entry) {
      * makes sure that churn leads to one before look-ups grow long. */
     if (!(group_tags_of(page, entry)[GROUP_SLOTS] & overflow_bit(entry->fingerprint))) part->room++;
     part->count--;
-    table->databases[part->database].keys--;
+    table->databases[part->database].totals.keys--;
     table->keys--;
     table->version++;
 }
 
+void page_table_withdraw(struct page_table *table, struct entry *entry) {
+    struct table_part *part = page_of(table, entry)->part;
+    uint32_t room = part->room;
+    page_table_remove(table, entry);
+    part->room = room + 1;
+}
+
+void page_table_detach(struct page_table *table, unsigned number) {
+    struct table_database *database = &table->databases[number];
+    for (size_t slot = 0; database->directory && slot >> database->depth == 0;) {
+        struct table_part *part = database->directory[slot];
+        slot += slots_of(database, part);
+        table->directory_slots -= slots_of(database, part);
+        part->next_detached = table->detached;
+        table->detached = part;
+    }
+    free(database->directory);
+    table->keys -= database->totals.keys;
+    table->version++;
+    *database = (struct table_database){0};
+}
+
+bool page_table_has_detached(const struct page_table *table) {
+    return table->detached != NULL;
+}
+
+void page_table_release_detached(struct page_table *table, entry_visitor visit, void *context) {
+    struct table_part *part = table->detached;
+    uint32_t last = part->pages[--part->page_count];
+    struct table_page *page = page_at(table, last);
+    for (unsigned slot = 0; slot < PAGE_SLOTS; slot++)
+        if (*tag_for(page, &page->entries[slot])) (void)visit(context, &page->entries[slot]);
+    free_pages(table, &last, 1);
+    if (part->page_count) return;
+    table->detached = part->next_detached;
+    table->part_count--;
+    free(part);
+}
+
 struct sweep {
     int64_t now, earliest;
-    bool (*visit)(void *context, struct entry *);
+    entry_visitor visit;
     void *context;
 };
 
@@ -317,8 +392,7 @@ static bool sweep_entry(void *context, struct entry *entry, uint8_t tag) {
 }
 
 enum sweep_result page_table_sweep(struct page_table *table, struct table_cursor *cursor,
-                                   int64_t now, bool (*visit)(void *context, struct entry *),
-                                   void *context) {
+                                   int64_t now, entry_visitor visit, void *context) {
     struct table_part *part = part_for(&table->databases[cursor->database], cursor->fingerprint);
     if (part) {
         if (now == SWEEP_ALL || part->earliest < now) {
@@ -341,20 +415,19 @@ enum sweep_result page_table_sweep(struct page_table *table, struct table_cursor
 uint64_t page_table_span(const struct page_table *table, unsigned database, uint64_t first,
                          size_t count) {
     const struct table_part *part = part_for(&table->databases[database], first);
-    if (!part || !table->databases[database].keys) return UINT64_MAX;
+    if (!part || !table->databases[database].totals.keys) return UINT64_MAX;
     uint64_t width = UINT64_MAX >> part->depth, rest = (first | width) - first;
     return first + (count >= part->count ? rest : min_u64(rest, width / part->count * count));
 }
 
 void page_table_visit_span(const struct page_table *table, unsigned database, uint64_t first,
-                           uint64_t last, bool (*visit)(void *context, struct entry *),
-                           void *context) {
+                           uint64_t last, entry_visitor visit, void *context) {
     const struct table_part *part = part_for(&table->databases[database], first);
     if (!part || !part->count) return;
     /* Groups are in the order of fingerprints, but an entry may have overflowed into later ones. */
     uint32_t index = home_group(part, first), homes = home_group(part, last) - index + 1;
     for (uint32_t seen = 1; seen <= part->page_count * PAGE_GROUPS; seen++) {
-        struct group group = group_at(table, part, index);
+        struct table_group group = group_at(table, part, index);
         for (unsigned slot = 0; slot < GROUP_SLOTS; slot++) {
             struct entry *entry = &group.entries[slot];
             if (group.tags[slot] && entry->fingerprint >= first && entry->fingerprint <= last &&

@@ -1,10 +1,33 @@
-#include "core/pager/frames.h"
+#include "core/frames/frames.h"
 
 #include <assert.h>
+#include <stdlib.h>
 
+#include "base/region.h"
 #include "base/streaming.h"
 
-enum { EXACT_BINS = 64, BINS_PER_DOUBLING = 4 };
+enum {
+    FRAME_BINS = 192,
+    EXACT_BINS = 64,
+    BINS_PER_DOUBLING = 4,
+    ZONE_FRAMES = 4096,
+    ZONES_PER_SEARCH = 16,
+};
+
+struct frames {
+    struct region memory, core_map, bitmaps;
+    unsigned shift;
+    uint32_t head_frames; /* an allocation's first run is at least this long */
+    uint32_t limit, extent;
+    /* No frame from here on has been handed out, so its bits need be neither read nor written. */
+    uint32_t high_water;
+    uint32_t free;             /* below the limit */
+    size_t untrimmed;          /* bytes that frames_trim() has yet to look at */
+    uint32_t bins[FRAME_BINS]; /* lists of free runs, by length */
+    uint64_t filled_bins[FRAME_BINS / 64];
+    /* A bit for each zone of ZONE_FRAMES frames that may hold a mark. A search clears it. */
+    struct region marked_zones;
+};
 
 /* In the core map, a run's first word is the next run's first frame, and its second word is its
  * length. A run of one frame has no second word, and sets this bit instead. */
@@ -29,6 +52,18 @@ _Static_assert(sizeof(struct free_run) <= MIN_FRAME_SIZE, "a free frame holds it
 struct run {
     uint32_t start, length;
 };
+
+unsigned frames_shift(const struct frames *pool) {
+    return pool->shift;
+}
+
+char *frame_at(const struct frames *pool, uint32_t frame) {
+    return pool->memory.base + ((size_t)frame << pool->shift);
+}
+
+uint32_t frame_of(const struct frames *pool, const void *address) {
+    return (uint32_t)((size_t)((const char *)address - pool->memory.base) >> pool->shift);
+}
 
 /* --- Bitmaps, interleaved so that a frame's bits share a cache line --------------------------- */
 
@@ -57,6 +92,7 @@ static void set_bit(struct frames *pool, enum bitmap map, uint32_t frame, bool v
 /* The first frame in [frame, end) whose USED bit is `used`, or `end`. */
 static uint32_t next_frame(const struct frames *pool, uint32_t frame, uint32_t end, bool used) {
     for (; frame < end; frame = (frame | 63) + 1) {
+        if (frame >= pool->high_water) return used ? end : frame;
         uint64_t word = *word_of(pool, USED, frame);
         word = (used ? word : ~word) >> frame % 64;
         if (word) return (uint32_t)min_u64(frame + (uint32_t)__builtin_ctzll(word), end);
@@ -67,7 +103,7 @@ static uint32_t next_frame(const struct frames *pool, uint32_t frame, uint32_t e
 /* The highest frame in [low, end) with a bit set in either map, or FRAME_NONE. */
 static uint32_t previous_frame(const struct frames *pool, enum bitmap one, enum bitmap other,
                                uint32_t low, uint32_t end) {
-    for (; end > low; end = (end - 1) & ~63U) {
+    for (end = (uint32_t)min_u64(end, pool->high_water); end > low; end = (end - 1) & ~63U) {
         uint64_t word = *word_of(pool, one, end - 1) | *word_of(pool, other, end - 1);
         word <<= 63 - (end - 1) % 64;
         if (!word) continue;
@@ -114,15 +150,19 @@ static struct run unlist_run_ending_at(struct frames *pool, uint32_t end) {
     return unlist_run(pool, end - free_run_at(pool, end - 1)->length_at_end);
 }
 
-/* Frees a run, joining it to its free neighbours. */
-static void give_run(struct frames *pool, struct run run) {
-    set_bits(pool, USED, run, false);
+/* Lists a run whose frames are not in use, joining it to its free neighbours. */
+static void merge_run(struct frames *pool, struct run run) {
     if (run.start >= pool->limit) return;
     uint32_t start = run.start, end = (uint32_t)min_u64(run.start + run.length, pool->limit);
     if (start > 0 && !bit_is_set(pool, USED, start - 1))
         start = unlist_run_ending_at(pool, start).start;
     if (end < pool->limit && !bit_is_set(pool, USED, end)) end += unlist_run(pool, end).length;
     list_run(pool, (struct run){start, end - start});
+}
+
+static void give_run(struct frames *pool, struct run run) {
+    set_bits(pool, USED, run, false);
+    merge_run(pool, run);
 }
 
 /* 0 stands for none, as no run is of length 0. */
@@ -151,6 +191,7 @@ static struct run take_run(struct frames *pool, uint32_t wanted) {
         run.length = wanted;
     }
     set_bits(pool, USED, run, true);
+    pool->high_water = (uint32_t)max_u64(pool->high_water, run.start + run.length);
     return run;
 }
 
@@ -240,6 +281,10 @@ static bool head_is_below_limit(const struct frames *pool, struct allocation all
     return allocation.first + pool->head_frames <= pool->limit;
 }
 
+uint32_t frames_unused(const struct frames *pool) {
+    return pool->free;
+}
+
 bool frames_available(const struct frames *pool, uint32_t count,
                       const struct allocation *replaced) {
     if (pool->free + (replaced ? frames_below_limit(pool, *replaced) : 0) < count) return false;
@@ -264,12 +309,63 @@ void frames_free(struct frames *pool, struct allocation allocation) {
     } while (at != allocation.first);
 }
 
-void frames_mark(struct frames *pool, uint32_t first, bool marked) {
-    set_bit(pool, MARKED, first, marked);
+void frames_extend(struct frames *pool, struct allocation *allocation, uint32_t more) {
+    assert(pool->free >= more);
+    struct chain chain = {.allocation = *allocation};
+    uint32_t at = allocation->first;
+    do chain.last = next_run(pool, *allocation, &at);
+    while (at != allocation->first);
+    chain_extend(pool, &chain, more, NULL);
+    *allocation = chain_close(pool, &chain);
 }
 
-uint32_t frames_marked_below(const struct frames *pool, uint32_t frame) {
-    return previous_frame(pool, MARKED, MARKED, 0, (uint32_t)min_u64(frame, pool->extent));
+bool frames_starts_allocation(const struct frames *pool, uint32_t frame) {
+    return frame < pool->high_water && bit_is_set(pool, FIRST, frame);
+}
+
+/* --- Marks ------------------------------------------------------------------------------------ */
+
+static uint64_t *zone_word(const struct frames *pool, uint32_t zone) {
+    return (uint64_t *)(void *)pool->marked_zones.base + zone / 64;
+}
+
+void frames_mark(struct frames *pool, uint32_t first, bool marked) {
+    set_bit(pool, MARKED, first, marked);
+    if (marked) *zone_word(pool, first / ZONE_FRAMES) |= (uint64_t)1 << first / ZONE_FRAMES % 64;
+}
+
+bool frames_is_marked(const struct frames *pool, uint32_t first) {
+    uint32_t zone = first / ZONE_FRAMES;
+    return bit_is_set(pool, MARKED, first) && *zone_word(pool, zone) >> zone % 64 & 1;
+}
+
+/* Lowers `*end` until the frame below it is in a zone that may hold a mark. False if none does. */
+static bool skip_unmarked_zones(const struct frames *pool, uint32_t *end) {
+    for (uint32_t zones = (*end + ZONE_FRAMES - 1) / ZONE_FRAMES; zones;
+         zones = (zones - 1) & ~63U) {
+        uint64_t word = *zone_word(pool, zones - 1) << (63 - (zones - 1) % 64);
+        if (!word) continue;
+        *end = (uint32_t)min_u64(*end, (zones - (uint64_t)__builtin_clzll(word)) * ZONE_FRAMES);
+        return true;
+    }
+    return false;
+}
+
+enum mark_search frames_next_mark(struct frames *pool, uint32_t *hand) {
+    *hand = (uint32_t)min_u64(*hand, pool->high_water);
+    for (unsigned searched = 0; searched < ZONES_PER_SEARCH; searched++) {
+        if (!skip_unmarked_zones(pool, hand)) return MARK_NONE;
+        uint32_t zone = (*hand - 1) / ZONE_FRAMES, start = zone * ZONE_FRAMES;
+        uint32_t found = previous_frame(pool, MARKED, MARKED, start, *hand);
+        if (found != FRAME_NONE) {
+            *hand = found;
+            return MARK_FOUND;
+        }
+        if (previous_frame(pool, MARKED, MARKED, *hand, start + ZONE_FRAMES) == FRAME_NONE)
+            *zone_word(pool, zone) &= ~((uint64_t)1 << zone % 64);
+        *hand = start;
+    }
+    return MARK_SEARCHING;
 }
 
 /* --- Growing and shrinking -------------------------------------------------------------------- */
@@ -290,9 +386,11 @@ uint64_t frames_cost(size_t frame_size, uint64_t count) {
 static bool set_extent(struct frames *pool, uint32_t extent) {
     if (!region_resize(&pool->memory, (size_t)extent << pool->shift) ||
         !region_resize(&pool->core_map, extent * sizeof(uint32_t)) ||
-        !region_resize(&pool->bitmaps, round_up(extent, 64) / 8 * BITMAPS))
+        !region_resize(&pool->bitmaps, round_up(extent, 64) / 8 * BITMAPS) ||
+        !region_resize(&pool->marked_zones, round_up(extent / ZONE_FRAMES + 1, 64) / 8))
         return false;
     pool->extent = extent;
+    pool->high_water = (uint32_t)min_u64(pool->high_water, extent);
     return true;
 }
 
@@ -302,24 +400,32 @@ static void empty_bins(struct frames *pool) {
     pool->free = 0;
 }
 
-void frames_init(struct frames *pool, size_t frame_size, size_t head_bytes) {
+struct frames *frames_create(size_t frame_size, size_t head_bytes) {
+    struct frames *pool = malloc(sizeof *pool);
+    if (!pool) return NULL;
     *pool = (struct frames){.memory.huge = true,
                             .shift = floor_log2(frame_size),
                             .head_frames = (uint32_t)((head_bytes + frame_size - 1) / frame_size)};
     empty_bins(pool);
+    return pool;
 }
 
-void frames_release(struct frames *pool) {
+void frames_destroy(struct frames *pool) {
+    if (!pool) return;
     region_free(&pool->memory);
     region_free(&pool->core_map);
     region_free(&pool->bitmaps);
+    region_free(&pool->marked_zones);
+    free(pool);
 }
 
 void frames_clear(struct frames *pool) {
     region_discard(&pool->bitmaps, 0, pool->bitmaps.size);
     region_discard(&pool->core_map, 0, pool->core_map.size);
     (void)set_extent(pool, pool->limit); /* only shrinks */
-    pool->untrimmed = pool->memory.size;
+    uint64_t touched = round_up((uint64_t)pool->high_water << pool->shift, HUGE_PAGE);
+    pool->untrimmed = min_u64(max_u64(pool->untrimmed, touched), pool->memory.size);
+    pool->high_water = 0;
     empty_bins(pool);
     list_run(pool, (struct run){0, pool->limit});
 }
@@ -335,6 +441,14 @@ bool frames_trim(struct frames *pool) {
     return pool->untrimmed > 0;
 }
 
+uint32_t frames_limit(const struct frames *pool) {
+    return pool->limit;
+}
+
+uint32_t frames_extent(const struct frames *pool) {
+    return pool->extent;
+}
+
 bool frames_set_limit(struct frames *pool, uint32_t limit) {
     if (limit > pool->extent && !set_extent(pool, limit)) return false;
     uint32_t low = (uint32_t)min_u64(limit, pool->limit);
@@ -344,7 +458,7 @@ bool frames_set_limit(struct frames *pool, uint32_t limit) {
     for (uint32_t start = low; (start = next_frame(pool, start, high, false)) < high;) {
         uint32_t end = next_frame(pool, start, high, true);
         if (growing) {
-            give_run(pool, (struct run){start, end - start});
+            merge_run(pool, (struct run){start, end - start});
         } else {
             struct run run = unlist_run_ending_at(pool, end);
             if (run.start < limit) list_run(pool, (struct run){run.start, limit - run.start});
@@ -386,7 +500,7 @@ bool frames_evacuate(struct frames *pool, struct allocation *allocation) {
         give_run(pool, moved);
     } while (at != old.first);
     *allocation = chain_close(pool, &chain);
-    set_bit(pool, MARKED, allocation->first, marked);
+    frames_mark(pool, allocation->first, marked);
     return true;
 }
 
