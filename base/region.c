@@ -21,7 +21,7 @@ static char *map_aligned(size_t bytes, size_t alignment) {
     return raw + lead;
 }
 
-static bool reserve(struct region *region, size_t bytes) {
+static bool remap(struct region *region, size_t bytes) {
     char *base = map_aligned(bytes, page_size(region));
     if (!base) return false;
     if (region->base && mremap(region->base, region->reserved, bytes, MREMAP_MAYMOVE | MREMAP_FIXED,
@@ -36,11 +36,15 @@ static bool reserve(struct region *region, size_t bytes) {
     return true;
 }
 
+bool region_reserve(struct region *region, size_t bytes) {
+    return bytes <= region->reserved ||
+           remap(region, max_u64(round_up(bytes, page_size(region)), 2 * region->reserved));
+}
+
 bool region_resize(struct region *region, size_t bytes) {
     size_t page = page_size(region);
     size_t size = round_up(bytes, page);
-    if (size > region->reserved && !reserve(region, max_u64(size, 2 * region->reserved)))
-        return false;
+    if (!region_reserve(region, size)) return false;
     region->asked = bytes;
     if (size < region->size) {
         /* Spare a little, or a size that wavers would fault the same page in again and again. */

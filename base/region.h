@@ -21,6 +21,10 @@ struct region {
  * False means no memory, and nothing changed; shrinking always succeeds. */
 bool region_resize(struct region *region, size_t bytes);
 
+/* Takes address space, so that no later resize to `bytes` or fewer can fail. It makes nothing
+ * resident, but `base` may change. False means no memory, and nothing changed. */
+bool region_reserve(struct region *region, size_t bytes);
+
 /* Zeroes whole pages of it, and returns their memory to the kernel. */
 void region_discard(struct region *region, size_t offset, size_t bytes);
 

@@ -35,7 +35,7 @@ target_link_libraries(table PUBLIC core_headers)
 
 add_library(pager STATIC
   pager/budget.c pager/check.c pager/edit.c pager/estimates.c pager/expiry.c pager/fault.c
-  pager/handover.c pager/index.c pager/limits.c pager/object.c
+  pager/index.c pager/limits.c pager/object.c
   pager/pager.c pager/read.c pager/reconfigure.c pager/residency.c pager/resident_set.c
   pager/scan.c pager/shares.c pager/stats.c pager/thrashing.c pager/turns.c pager/warm_start.c
   pager/watch.c pager/write.c pager/writeback.c)

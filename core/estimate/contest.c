@@ -54,6 +54,7 @@ static unsigned score(struct contest *contest, unsigned hits, unsigned incumbent
 
 bool contest_steer(struct contest *contest, struct policy *real, struct policy *const *shadows,
                    unsigned hits, const struct reporter *reporter) {
+    if (policy_choice_unfinished(real)) return false;
     if (!contest->opened && real->used) open_contest(contest, real, reporter);
     const struct policy_type *following = policy_following(real);
     if (!following) return false;

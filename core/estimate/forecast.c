@@ -50,7 +50,7 @@ bool forecast_configure(struct forecast *forecast, const struct forecast_options
     reuse_set_limit(&forecast->reuse, (uint32_t)(for_samples / sizeof(struct interval)));
     if (resized) forecast_restart(forecast);
     if (options->shadows && forecast->shadows) {
-        shadows_attach(forecast->shadows, policy, memory - for_samples, options->frame_bytes);
+        shadows_configure(forecast->shadows, memory - for_samples, options->frame_bytes);
         return true;
     }
     shadows_destroy(forecast->shadows);
@@ -60,6 +60,10 @@ bool forecast_configure(struct forecast *forecast, const struct forecast_options
     /* A shadow's extra misses are a share of the window's reads, so it must have seen them all. */
     if (forecast->shadows) forecast_restart(forecast);
     return forecast->shadows || !options->shadows;
+}
+
+void forecast_note_new_policy(struct forecast *forecast) {
+    if (forecast->shadows) shadows_restart_contest(forecast->shadows);
 }
 
 size_t forecast_memory(const struct forecast *forecast) {

@@ -48,6 +48,9 @@ void forecast_destroy(struct forecast *forecast);
 bool forecast_configure(struct forecast *forecast, const struct forecast_options *options,
                         struct policy *policy);
 
+/* The host has chosen another policy, so what `auto` has learnt no longer applies. */
+void forecast_note_new_policy(struct forecast *forecast);
+
 void forecast_advance(struct forecast *forecast, uint64_t steady_ms, int64_t unix_ms);
 
 static inline void forecast_prefetch(const struct forecast *forecast, uint64_t key) {

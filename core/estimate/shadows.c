@@ -179,14 +179,16 @@ void shadows_destroy(struct shadows *shadows) {
     free(self);
 }
 
-void shadows_attach(struct shadows *shadows, struct policy *real, size_t memory,
-                    size_t frame_bytes) {
+void shadows_restart_contest(struct shadows *shadows) {
+    whole(shadows)->contest = (struct contest){0};
+}
+
+void shadows_configure(struct shadows *shadows, size_t memory, size_t frame_bytes) {
     struct simulations *self = whole(shadows);
+    const struct policy *real = self->real;
     bool same = memcmp(&real->options, &self->policies[0]->options, sizeof real->options) == 0;
     if (memory != self->memory_limit) self->most_objects = (double)memory / BYTES_PER_OBJECT;
-    if (real != self->real) self->contest = (struct contest){0};
     self->frame_bytes = frame_bytes;
-    self->real = real;
     self->memory_limit = memory;
     if (same && shadows_memory(shadows) <= memory) return;
     for (unsigned i = 0; i < SHADOWS; i++) self->policies[i]->options = real->options;

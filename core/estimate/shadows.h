@@ -28,16 +28,18 @@ struct shadows {
 
 const char *shadow_name(unsigned index);
 
-/* NULL when out of memory. They take the real policy's parameters, and it must outlive them or be
- * replaced by shadows_attach(). A policy pays for its history with a frame for each
+/* NULL when out of memory. They take the real policy's parameters, and it must outlive them.
+ * A policy pays for its history with a frame for each
  * `frame_bytes` of it, as it would in the real cache; with 0, all have the same frames. */
 struct shadows *shadows_create(struct policy *real, size_t memory, size_t frame_bytes,
                                struct reporter reporter);
 void shadows_destroy(struct shadows *shadows);
 
-/* For a new real policy or memory limit. New parameters start the simulations again. */
-void shadows_attach(struct shadows *shadows, struct policy *real, size_t memory,
-                    size_t frame_bytes);
+/* For a new memory limit. If the real policy's parameters have changed, the simulations restart. */
+void shadows_configure(struct shadows *shadows, size_t memory, size_t frame_bytes);
+
+/* Forgets which shadow was in the lead, for a real policy that has just become `auto`. */
+void shadows_restart_contest(struct shadows *shadows);
 
 /* Follows the real cache's size and the size of its objects. It is cheap; call it often. */
 void shadows_fit(struct shadows *shadows);

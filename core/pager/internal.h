@@ -53,9 +53,6 @@ void residency_delete(struct pager *pager, struct entry *entry);
 /* The same, for lack of room. */
 void residency_discard(struct pager *pager, struct entry *entry);
 
-/* Makes a victim of an object that no policy holds. */
-void residency_retire(struct pager *pager, struct object *object);
-
 /* Discards one key, coldest first, from among those that are only or also in frames. */
 bool residency_discard_coldest(struct pager *pager);
 
@@ -151,35 +148,19 @@ void thrashing_tick(struct pager *pager);
 
 /* --- shares.c: dividing the frames among the databases ---------------------------------------- */
 
-/* The policy that `options` ask for. NULL when out of memory. */
-struct policy *shares_create_policy(struct pager *pager, const struct pager_options *options);
-
 /* Brings the shares up to date. `incoming` is a database that is about to get a key, or -1. */
 void shares_update(struct pager *pager, int incoming);
 
 /* The most frames that a database may hold once it has taken `extra` more. */
 uint64_t shares_allowance(struct pager *pager, unsigned database, uint64_t extra);
 
-/* Says which database the policy's next fault is for. */
-void shares_expect(struct pager *pager, unsigned database);
+/* --- reconfigure.c: choosing the policy ------------------------------------------------------- */
 
-/* The policy that runs a database's frames, and a victim from them or POLICY_NONE. */
-const struct policy *shares_policy_of(const struct pager *pager, unsigned database);
-uint32_t shares_evict(struct pager *pager, unsigned database);
+/* A switcher that runs the policy that the options name. NULL when out of memory. */
+struct policy *reconfigure_create_policy(struct pager *pager);
 
-/* --- handover.c: changing the policy ---------------------------------------------------------- */
-
-/* The first makes a policy as shares_create_policy() does, and changes nothing. The second starts
- * to hand the objects over to it; no other handover may be under way. */
-struct policy *handover_prepare(struct pager *pager, const struct pager_options *options);
-void handover_begin(struct pager *pager, struct policy *pair);
-
-bool handover_under_way(const struct pager *pager);
-
-/* The policy that the options name: the pager's, or else the one that it is handing over to. */
-struct policy *handover_newest(const struct pager *pager);
-
-bool handover_work(struct pager *pager);
+/* One bounded step of a switch between policies. True if there is more to do. */
+bool reconfigure_work(struct pager *pager);
 
 /* --- resident_set.c, warm_start.c: coming back warm ------------------------------------------- */
 

@@ -15,7 +15,6 @@ enum object_flag {
     OBJECT_SCATTERED = 1,
     OBJECT_VICTIM = 2,   /* the policy has let go of it, and it waits in the reserve */
     OBJECT_FOLLOWED = 4, /* the forecast may be following its key; this spares a hit the look-up */
-    OBJECT_ERA = 8, /* unless this is the pager's era, the policy that is being replaced holds it */
 };
 
 struct object {

@@ -50,7 +50,7 @@ static bool start(struct pager *pager, struct failure *failure) {
     pager->writeback_started_ms = pager->counting_since_ms = pager->now.steady_ms;
     stats_advance(pager);
 
-    pager->policy = shares_create_policy(pager, options);
+    pager->policy = reconfigure_create_policy(pager);
     pager->working_set = working_set_create(pager->now.steady_ms);
     pager->forecast = forecast_create(options->reporter);
     if (!pager->table || !pager->pool || !pager->policy || !pager->working_set ||
@@ -132,7 +132,7 @@ static void choose_effort(struct pager *pager) {
 bool pager_work(struct pager *pager) {
     choose_effort(pager);
     bool more = expiry_work(pager);
-    more |= handover_work(pager);
+    more |= reconfigure_work(pager);
     more |= budget_fit(pager);
     more |= frames_trim(pager->pool);
     if (!pager->store) return more;

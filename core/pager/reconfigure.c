@@ -1,6 +1,27 @@
 /* Changing a running pager's options. */
 #include "core/pager/internal.h"
 
+/* The search for one object to move may be long, so a step is bounded by time too. */
+enum { STEP_OBJECTS = 256, STEP_NS = 40000 };
+
+static struct policy_choice choice_in(const struct pager_options *options) {
+    return (struct policy_choice){options->policy, options->policy_options,
+                                  options->allocation != ALLOCATE_GLOBAL};
+}
+
+struct policy *reconfigure_create_policy(struct pager *pager) {
+    struct policy_choice choice = choice_in(&pager->options);
+    return policy_create_switcher(&choice, &pager->host);
+}
+
+bool reconfigure_work(struct pager *pager) {
+    if (!policy_continue_switch(pager->policy)) return false;
+    uint64_t deadline = pager_nanoseconds(pager) + STEP_NS;
+    for (unsigned moved = 1; moved < STEP_OBJECTS && pager_nanoseconds(pager) <= deadline; moved++)
+        if (!policy_continue_switch(pager->policy)) return false;
+    return true;
+}
+
 static bool same_policy(const struct pager_options *a, const struct pager_options *b) {
     return a->policy == b->policy &&
            (a->allocation == ALLOCATE_GLOBAL) == (b->allocation == ALLOCATE_GLOBAL) &&
@@ -22,28 +43,24 @@ bool pager_reconfigure(struct pager *pager, const struct pager_options *wanted,
     options.warm_start_ms = wanted->warm_start_ms;
     options.thrashing_reads = wanted->thrashing_reads;
     bool reallocated = options.allocation != pager->options.allocation;
-    if (!pager_check_options(&options, failure)) return false;
-
-    struct policy *pair = NULL;
-    if (!same_policy(&options, &pager->options)) {
-        while (handover_work(pager)) continue;
-        pair = handover_prepare(pager, &options);
-        if (!pair) return fail(failure, "out of memory");
-    }
-    if (!budget_adopt(pager, &options, failure)) {
-        policy_destroy(pair);
+    bool new_policy = !same_policy(&options, &pager->options);
+    if (!pager_check_options(&options, failure) || !budget_adopt(pager, &options, failure))
         return false;
+
+    if (new_policy) {
+        struct policy_choice choice = choice_in(&options);
+        policy_choose(pager->policy, &choice);
+        forecast_note_new_policy(pager->forecast);
     }
-    if (reallocated || pair) pager->shares.members = 0;
-    if (pair) handover_begin(pager, pair);
+    if (reallocated) pager->shares.members = ~0U; /* no real set, so the frames are divided anew */
     shares_update(pager, -1);
     if (pager->store) store_set_read_around(pager->store, budget_for_read_around(&options));
     estimates_configure_or_warn(pager);
-    (void)handover_work(pager);
+    (void)reconfigure_work(pager);
     return true;
 }
 
 bool pager_reconfiguring(const struct pager *pager) {
-    return handover_under_way(pager) ||
+    return policy_choice_unfinished(pager->policy) ||
            (pager->shrinking && !(pager->store && store_failing(pager->store)));
 }

@@ -121,11 +121,6 @@ static struct object *take_victim(struct pager *pager, uint32_t id) {
     return victim;
 }
 
-void residency_retire(struct pager *pager, struct object *object) {
-    enter_reserve(pager, object);
-    if (!pager->store) residency_discard(pager, residency_entry_of(pager, object));
-}
-
 bool residency_discard_coldest(struct pager *pager) {
     struct object *victim = oldest(pager, &pager->clean_victims);
     if (!victim) victim = oldest(pager, &pager->dirty_victims);
@@ -168,8 +163,8 @@ bool residency_evict_one(struct pager *pager) {
 static void evict_for(struct pager *pager, unsigned database, uint64_t extra) {
     if (UNLIKELY(pager->options.allocation != ALLOCATE_GLOBAL) && may_evict(pager)) {
         uint64_t allowance = shares_allowance(pager, database, extra);
-        const struct policy *part = shares_policy_of(pager, database);
-        while (part->used + extra > allowance && evict(pager, shares_evict(pager, database)))
+        while (policy_part_used(pager->policy, database) + extra > allowance &&
+               evict(pager, policy_evict_from(pager->policy, database)))
             continue;
     }
     uint64_t most = max_u64(pager->policy->capacity, pager->policy->used);
@@ -256,7 +251,7 @@ static struct object *allocate(struct pager *pager, const struct object *header,
 }
 
 static bool announce(struct pager *pager, unsigned database, uint64_t identity) {
-    shares_expect(pager, database);
+    policy_expect(pager->policy, database);
     pager->resident_set.arrivals++;
     return policy_fault(pager->policy, identity);
 }
@@ -272,7 +267,6 @@ static inline enum pager_status create(struct pager *pager, const struct pager_k
 
     struct object *object =
         allocate(pager, &(struct object){.database = key->database & 15U}, frames);
-    object_set(object, OBJECT_ERA, pager->era);
     if (established)
         policy_adopt(pager->policy, object_id(pager->pool, object), frames, true);
     else
@@ -328,7 +322,6 @@ struct object *residency_resize(struct pager *pager, struct object *object, uint
 bool residency_readmit(struct pager *pager, struct object *object, uint64_t identity) {
     if (!announce(pager, object->database, identity)) return false;
     leave_reserve(pager, object);
-    object_set(object, OBJECT_ERA, pager->era);
     evict_for(pager, object->database, object->node.size);
     policy_insert(pager->policy, object_id(pager->pool, object), object->node.size);
     return true;

@@ -3,9 +3,8 @@
  * A share is a limit even while other frames are free. One that has been lowered is not enforced at
  * once: its database gives up frames as it takes new objects, or as the others need them. */
 #include "core/pager/internal.h"
-#include "core/policy/partition.h"
 
-_Static_assert((int)PARTITION_PARTS == (int)DATABASE_COUNT, "a part for each database");
+_Static_assert((int)POLICY_PARTS == (int)DATABASE_COUNT, "a part for each database");
 
 #define LEAST_SHARE (1.0 / (2 * DATABASE_COUNT))
 
@@ -19,13 +18,8 @@ _Static_assert((int)PARTITION_PARTS == (int)DATABASE_COUNT, "a part for each dat
 /* A period has a read for each so many resident objects, which is time for a step to be felt. */
 enum { OBJECTS_PER_READ = 16, LEAST_PERIOD_READS = 256 };
 
-struct policy *shares_create_policy(struct pager *pager, const struct pager_options *options) {
-    return (options->allocation == ALLOCATE_GLOBAL ? policy_create : partition_create)(
-        options->policy, &options->policy_options, &pager->host, 0);
-}
-
 static double *shares_of(const struct pager *pager) {
-    return partition_shares(handover_newest(pager));
+    return policy_shares(pager->policy);
 }
 
 static bool is_member(const struct pager *pager, unsigned database) {
@@ -123,25 +117,9 @@ void shares_update(struct pager *pager, int incoming) {
 }
 
 uint64_t shares_allowance(struct pager *pager, unsigned database, uint64_t extra) {
-    const struct policy *part = shares_policy_of(pager, database);
-    if (!policy_overflows(part, extra)) return part->capacity;
+    uint64_t used = policy_part_used(pager->policy, database);
+    uint64_t share = policy_part_capacity(pager->policy, database);
+    if (used + extra <= share) return share;
     shares_update(pager, (int)database);
-    part = shares_policy_of(pager, database);
-    return max_u64(part->capacity, excess_u64(part->used, extra));
-}
-
-void shares_expect(struct pager *pager, unsigned database) {
-    if (UNLIKELY(pager->options.allocation != ALLOCATE_GLOBAL))
-        partition_expect(handover_newest(pager), database);
-}
-
-const struct policy *shares_policy_of(const struct pager *pager, unsigned database) {
-    if (pager->options.allocation == ALLOCATE_GLOBAL) return pager->policy;
-    return partition_part(handover_newest(pager), database);
-}
-
-uint32_t shares_evict(struct pager *pager, unsigned database) {
-    uint32_t id = partition_evict(handover_newest(pager), database);
-    if (id != POLICY_NONE && handover_under_way(pager)) policy_discount(pager->policy, id);
-    return id;
+    return max_u64(policy_part_capacity(pager->policy, database), excess_u64(used, extra));
 }

@@ -76,7 +76,6 @@ struct pager {
     uint64_t reserve; /* frames in the pool beyond the policy's capacity */
     struct victims clean_victims, dirty_victims;
     bool refilling;
-    bool era;       /* flips when the policy is replaced */
     bool half_done; /* a command has made some of its writes, and must make the others */
 
     uint64_t dirty_frames, dirty_charge;

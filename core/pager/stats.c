@@ -82,7 +82,7 @@ struct pager_database_stats pager_database_stats(const struct pager *pager, unsi
         .average_ttl_ms = ttl > 0 ? (uint64_t)ttl : 0,
         .bytes = tenant->bytes,
         .frames = tenant->frames,
-        .share = shares_policy_of(pager, database)->capacity,
+        .share = policy_part_capacity(pager->policy, database),
         .references = tenant->references,
         .thrashing = pager->thrashing.databases >> database & 1,
     };

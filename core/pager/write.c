@@ -98,7 +98,7 @@ enum pager_status pager_set(struct pager *pager, struct pager_key *key, struct s
 }
 
 static bool reserve_in_policy(struct pager *pager, unsigned database, size_t count) {
-    shares_expect(pager, database);
+    policy_expect(pager->policy, database);
     return policy_reserve(pager->policy, count);
 }
 

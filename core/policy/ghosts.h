@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/region.h"
-#include "core/policy/policy.h"
+#include "core/policy/internal.h"
 
 struct ghosts {
     struct region entries; /* dense, so that memory follows the count down as well as up */

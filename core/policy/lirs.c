@@ -94,7 +94,19 @@ static void lirs_release(struct policy *policy) {
 }
 
 static bool lirs_reserve(struct policy *policy, uint64_t more) {
-    return make_room((struct lirs *)policy, policy->count + more);
+    struct lirs *self = (struct lirs *)policy;
+    bool reserved =
+        region_reserve(&self->stand_ins, (policy->count + more) * sizeof(struct policy_node));
+    self->stand_in_host.nodes = self->stand_ins.base;
+    return reserved;
+}
+
+static void lirs_clear(struct policy *policy) {
+    struct lirs *self = (struct lirs *)policy;
+    self->lir_frames = self->now = 0;
+    (void)make_room(self, 0); /* only shrinks */
+    ghosts_release(&self->history);
+    lirs_init(policy);
 }
 
 static bool lirs_fault(struct policy *policy, uint64_t key) {
@@ -194,6 +206,7 @@ const struct policy_type policy_lirs = {
     .release = lirs_release,
     .fault = lirs_fault,
     .reserve = lirs_reserve,
+    .clear = lirs_clear,
     .insert = lirs_insert,
     .adopt = lirs_adopt,
     .hit = lirs_hit,

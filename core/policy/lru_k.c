@@ -5,7 +5,7 @@
  * heap alone, and eviction corrects a stale rank when it reaches the top. */
 #include "base/bytes.h"
 #include "core/policy/ghosts.h"
-#include "core/policy/policy.h"
+#include "core/policy/internal.h"
 
 #define HAS_K_REFERENCES ((uint64_t)1 << 63)
 
@@ -117,7 +117,18 @@ static void lru_k_release(struct policy *policy) {
 }
 
 static bool lru_k_reserve(struct policy *policy, uint64_t more) {
-    return make_room((struct lru_k *)policy, more);
+    struct lru_k *self = (struct lru_k *)policy;
+    size_t count = (size_t)self->count + more;
+    return region_reserve(&self->records, count * record_size(self)) &&
+           region_reserve(&self->heap, count * sizeof(struct heap_item));
+}
+
+static void lru_k_clear(struct policy *policy) {
+    struct lru_k *self = (struct lru_k *)policy;
+    self->now = self->count = self->heap_size = 0;
+    (void)make_room(self, 0); /* only shrinks */
+    ghosts_release(&self->history);
+    lru_k_init(policy);
 }
 
 static bool lru_k_fault(struct policy *policy, uint64_t key) {
@@ -215,6 +226,7 @@ const struct policy_type policy_lru_k = {
     .release = lru_k_release,
     .fault = lru_k_fault,
     .reserve = lru_k_reserve,
+    .clear = lru_k_clear,
     .insert = lru_k_insert,
     .adopt = lru_k_adopt,
     .hit = lru_k_hit,

@@ -2,6 +2,7 @@
  * A node's `queue` says which in its low bits, and the policy may use the others. */
 #pragma once
 
+#include "core/policy/internal.h"
 #include "core/policy/queue.h"
 
 enum { MULTI_QUEUE_BITS = 2, MULTI_QUEUES = 1 << MULTI_QUEUE_BITS };

@@ -1,27 +1,35 @@
-/* A partition divides the frames among parts, and runs a policy of its own in each. It is a policy
- * itself, whose host says which part each object is in.
- *
- * Its victims come from the part that is furthest over its share. Keeping a part within its share
- * while there are frames to spare is for the host, with partition_evict(). */
+/* The instances of one fixed policy that a switcher runs: one for each part if the frames are
+ * divided, and otherwise a single one. They live inside the struct, so starting them cannot fail.
+ */
 #pragma once
 
-#include "core/policy/policy.h"
+#include "core/policy/internal.h"
 
-enum { PARTITION_PARTS = 16 };
+struct partition {
+    struct policy_choice choice;
+    unsigned instances;
+    size_t stride; /* they are packed, so that the storage that they leave is never touched */
+    _Alignas(max_align_t) char storage[POLICY_PARTS * POLICY_MAX_BYTES];
+};
 
-/* NULL when out of memory. All shares are 0 at first. */
-struct policy *partition_create(const struct policy_type *type,
-                                const struct policy_options *options,
-                                const struct policy_host *host, uint64_t capacity);
+/* Each instance's capacity is 0 at first. */
+void partition_start(struct partition *partition, const struct policy_choice *choice,
+                     const struct policy_host *host);
+void partition_release(struct partition *partition);
+void partition_clear(struct partition *partition);
 
-/* Names the part of the key that policy_fault() is about to be given. */
-void partition_expect(struct policy *partition, unsigned part);
+static inline struct policy *partition_at(const struct partition *partition, unsigned index) {
+    return (struct policy *)(void *)(partition->storage + index * partition->stride);
+}
 
-/* A part's policy, whose capacity is its share. */
-const struct policy *partition_part(struct policy *partition, unsigned part);
+bool partition_runs(const struct partition *partition, const struct policy_choice *choice);
 
-/* Each part's fraction of the capacity, for the host to set. */
-double *partition_shares(struct policy *partition);
+void partition_set_hurried(struct partition *partition, bool hurried);
 
-/* As policy_evict(), from one part. */
-uint32_t partition_evict(struct policy *partition, unsigned part);
+/* The instance that holds the most objects. */
+struct policy *partition_largest(const struct partition *partition);
+
+/* A victim from any instance that has one, or POLICY_NONE. */
+uint32_t partition_evict(struct partition *partition);
+
+size_t partition_memory(const struct partition *partition);

@@ -1,15 +1,27 @@
 /* The bookkeeping that all policies share. */
-#include "core/policy/policy.h"
+#include "core/policy/internal.h"
 
 #include <stdlib.h>
 #include <string.h>
 
+/* The policy's struct must be zeroed. */
+static void start(struct policy *policy, const struct policy_type *type,
+                  const struct policy_options *options, const struct policy_host *host,
+                  uint64_t capacity) {
+    *policy = (struct policy){.hit = type->hit,
+                              .hit_receiver = policy,
+                              .type = type,
+                              .host = host,
+                              .capacity = capacity,
+                              .options = *options};
+    type->init(policy);
+}
+
 void policy_init(struct policy *policy, const struct policy_type *type,
                  const struct policy_options *options, const struct policy_host *host,
                  uint64_t capacity) {
-    *policy =
-        (struct policy){.type = type, .host = host, .options = *options, .capacity = capacity};
-    type->init(policy);
+    memset(policy, 0, type->size);
+    start(policy, type, options, host, capacity);
 }
 
 void policy_release(struct policy *policy) {
@@ -19,7 +31,7 @@ void policy_release(struct policy *policy) {
 struct policy *policy_create(const struct policy_type *type, const struct policy_options *options,
                              const struct policy_host *host, uint64_t capacity) {
     struct policy *policy = calloc(1, type->size);
-    if (policy) policy_init(policy, type, options, host, capacity);
+    if (policy) start(policy, type, options, host, capacity);
     return policy;
 }
 
@@ -88,12 +100,6 @@ void policy_adopt(struct policy *policy, uint32_t id, uint32_t size, bool coldes
     reset_node(policy, id, size);
     policy->type->adopt(policy, id, coldest);
     count_in(policy, size);
-}
-
-uint32_t policy_pass(struct policy *from, struct policy *to) {
-    uint32_t id = policy_fault(to, POLICY_ANY_KEY) ? policy_evict(from) : POLICY_NONE;
-    if (id != POLICY_NONE) policy_adopt(to, id, policy_node(to->host, id)->size, false);
-    return id;
 }
 
 void policy_remove(struct policy *policy, uint32_t id) {

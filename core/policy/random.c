@@ -4,7 +4,7 @@
  * object's node keeps its index in `prev`. */
 #include "base/region.h"
 #include "base/scramble.h"
-#include "core/policy/policy.h"
+#include "core/policy/internal.h"
 
 struct lottery {
     struct policy policy;
@@ -34,12 +34,18 @@ static void random_release(struct policy *policy) {
 }
 
 static bool random_reserve(struct policy *policy, uint64_t more) {
-    return make_room(policy, policy->count + more);
+    return region_reserve(&((struct lottery *)policy)->ids,
+                          (policy->count + more) * sizeof(uint32_t));
+}
+
+static void random_clear(struct policy *policy) {
+    (void)make_room(policy, 0); /* only shrinks */
+    random_init(policy);
 }
 
 static bool random_fault(struct policy *policy, uint64_t key) {
     (void)key;
-    return random_reserve(policy, 1);
+    return make_room(policy, policy->count + 1);
 }
 
 static void random_insert(struct policy *policy, uint32_t id) {
@@ -80,6 +86,7 @@ const struct policy_type policy_random = {
     .release = random_release,
     .fault = random_fault,
     .reserve = random_reserve,
+    .clear = random_clear,
     .insert = random_insert,
     .hit = policy_ignore_hit,
     .evict = random_evict,

@@ -5,6 +5,7 @@
  * the one that reached the score first. */
 #pragma once
 
+#include "core/policy/internal.h"
 #include "core/policy/queue.h"
 
 enum { SCORE_MAX = UINT8_MAX, SCORE_QUEUES = SCORE_MAX + 2 };

@@ -1,6 +1,7 @@
 /* The hooks shared by policies whose whole state is one queue. */
 #pragma once
 
+#include "core/policy/internal.h"
 #include "core/policy/queue.h"
 
 struct single_queue {

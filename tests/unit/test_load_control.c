@@ -70,7 +70,7 @@ TEST(global_lets_a_flood_through_and_the_allocation_can_change_with_no_loss) {
     rig_release(&rig);
 }
 
-TEST(a_new_policy_takes_over_in_slices_and_inherits_the_order) {
+TEST(a_new_policy_takes_over_in_steps_and_inherits_the_order) {
     struct rig rig;
     start(&rig, "lru", ALLOCATE_GLOBAL, 0);
     (void)read_all(&rig, 0, FRAMES);
@@ -82,6 +82,53 @@ TEST(a_new_policy_takes_over_in_slices_and_inherits_the_order) {
     REQUIRE(turns >= 10 && rig_stats(&rig).keys == FRAMES);
     (void)read_all(&rig, 1, FRAMES / 2);
     assert_int_equal(read_all(&rig, 0, FRAMES / 2), FRAMES / 2);
+    rig_release(&rig);
+}
+
+/* lirs keeps 16 bytes for each object and lru none, so the memory in use counts the objects moved.
+ */
+TEST(two_policy_changes_in_a_row_move_few_objects_in_any_one_call) {
+    enum { LIRS_BYTES = 16, MOST_MOVED = 300 };
+    struct rig rig;
+    start(&rig, "lirs", ALLOCATE_GLOBAL, 0);
+    (void)read_all(&rig, 0, FRAMES);
+    static const char *const changes[] = {"lru", "fifo"};
+    uint64_t at_first = rig_stats(&rig).memory_used, before = at_first;
+    for (size_t call = 0; call < COUNT_OF(changes) || pager_reconfiguring(rig.pager); call++) {
+        if (call < COUNT_OF(changes)) {
+            rig.options.policy = policy_find(slice_of(changes[call]));
+            REQUIRE(pager_reconfigure(rig.pager, &rig.options, &rig.failure));
+        } else {
+            (void)rig_turn(&rig);
+        }
+        uint64_t after = rig_stats(&rig).memory_used;
+        assert_in_range((before - after) / LIRS_BYTES, 0, MOST_MOVED);
+        before = after;
+    }
+    assert_int_equal((at_first - before) / LIRS_BYTES, FRAMES);
+
+    /* fifo is in charge: unlike lru, it evicts the keys that have just been read again. */
+    assert_int_equal(read_all(&rig, 0, FRAMES), FRAMES);
+    (void)read_all(&rig, 1, FRAMES);
+    (void)read_all(&rig, 1, 10);
+    (void)read_all(&rig, 2, 10);
+    assert_int_equal(read_all(&rig, 1, 1), 0);
+    rig_release(&rig);
+}
+
+TEST(equal_shares_hold_during_a_switch) {
+    struct rig rig;
+    start(&rig, "lru", ALLOCATE_EQUAL, 0);
+    (void)read_all(&rig, 0, 1500);
+    (void)read_all(&rig, 7, FRAMES);
+    rig.options.policy = policy_find(slice_of("s3-fifo"));
+    REQUIRE(pager_reconfigure(rig.pager, &rig.options, &rig.failure));
+    REQUIRE(pager_reconfiguring(rig.pager));
+    for (uint64_t key = FRAMES; key < 2 * (uint64_t)FRAMES; key++) {
+        (void)read_key(&rig, 7, key);
+        assert_int_equal(stats_of(&rig, 7).frames, FRAMES / 2);
+    }
+    assert_int_equal(stats_of(&rig, 0).frames, 1500);
     rig_release(&rig);
 }
 
@@ -266,7 +313,9 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(equal_shares_keep_a_flood_to_its_own_database_under_every_policy),
         cmocka_unit_test(global_lets_a_flood_through_and_the_allocation_can_change_with_no_loss),
-        cmocka_unit_test(a_new_policy_takes_over_in_slices_and_inherits_the_order),
+        cmocka_unit_test(a_new_policy_takes_over_in_steps_and_inherits_the_order),
+        cmocka_unit_test(two_policy_changes_in_a_row_move_few_objects_in_any_one_call),
+        cmocka_unit_test(equal_shares_hold_during_a_switch),
         cmocka_unit_test(traffic_and_further_changes_go_on_while_any_policy_hands_over),
         cmocka_unit_test(proportional_shares_follow_the_stored_bytes_down_to_a_minimum),
         cmocka_unit_test(an_object_larger_than_its_share_is_still_kept),

@@ -5,7 +5,7 @@
 
 #include "tests/support/test.h"
 
-#include "core/policy/policy.h"
+#include "core/policy/internal.h"
 
 enum { SLOTS = 400, KEYS = 300, CAPACITY = 200, LARGEST = 20 };
 
