@@ -1,13 +1,15 @@
 add_library(core_headers INTERFACE)
-target_headers(core_headers INTERFACE core/fingerprint.h core/frame_size.h core/size_code.h)
+target_headers(core_headers INTERFACE
+  core/expiry.h core/fingerprint.h core/frame_size.h core/size_code.h)
 target_link_libraries(core_headers INTERFACE base)
 
 add_subdirectory(policy)
 
 add_library(estimate STATIC
-  estimate/contest.c estimate/curve.c estimate/distribution.c estimate/forecast.c estimate/reuse.c
+  estimate/contest.c estimate/curve.c estimate/estimate.c estimate/forecast.c estimate/reuse.c
   estimate/shadow_keys.c estimate/shadows.c estimate/working_set.c)
-target_headers(estimate PUBLIC core/estimate)
+target_headers(estimate PUBLIC core/estimate/estimate.h)
+target_headers(estimate PRIVATE core/estimate)
 target_link_libraries(estimate PUBLIC core_headers policy)
 
 add_library(io STATIC io/io.c io/open.c io/posix.c io/threads.c io/uring.c)

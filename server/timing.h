@@ -2,7 +2,7 @@
  * Reading the clock would cost a tenth of a fast command, so a busy server times only a sample. */
 #pragma once
 
-#include "core/estimate/distribution.h"
+#include "base/distribution.h"
 
 /* Zeroed, it is ready. */
 struct timing {

@@ -7,7 +7,7 @@
 #include "base/region.h"
 #include "bench/sim/feed.h"
 #include "bench/sim/key_map.h"
-#include "core/estimate/shadows.h"
+#include "core/estimate/estimate.h"
 
 struct counts {
     uint64_t references, faults;

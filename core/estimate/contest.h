@@ -7,9 +7,7 @@
  */
 #pragma once
 
-#include "base/report.h"
-#include "core/estimate/report.h"
-#include "core/policy/policy.h"
+#include "core/estimate/estimate.h"
 
 enum { CONTEST_FAVOURITE = 0 }; /* the shadow whose policy costs least to run */
 

@@ -9,7 +9,7 @@
  * part in it is piecewise linear in T, so one pass gives the footprint for every T. */
 #include "core/estimate/curve.h"
 
-#include "core/estimate/scale.h"
+#include "base/scale.h"
 
 enum { LEAST_SAMPLED_READS = 100, SAMPLES_PER_PHASE = 1000 };
 

@@ -1,7 +1,6 @@
 /* lru's miss ratio at every size, from a sample of reuse intervals. */
 #pragma once
 
-#include "core/estimate/report.h"
 #include "core/estimate/reuse.h"
 
 /* Fills in the miss ratio of each of the report's points, its targets and its least miss ratio.

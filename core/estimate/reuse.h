@@ -9,7 +9,7 @@
 #pragma once
 
 #include "base/region.h"
-#include "core/estimate/use.h"
+#include "core/estimate/estimate.h"
 
 enum { REUSE_MOST_SAMPLES = 1 << 14, REUSE_BUCKETS = REUSE_MOST_SAMPLES };
 

@@ -3,8 +3,7 @@
 #pragma once
 
 #include "base/region.h"
-#include "core/estimate/report.h"
-#include "core/policy/policy.h"
+#include "core/estimate/estimate.h"
 
 enum { NO_SHADOW_KEY = UINT16_MAX, SHADOW_KEY_BUCKETS = 1 << 14 };
 

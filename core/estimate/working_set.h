@@ -8,15 +8,7 @@
  * is exact; beyond, its standard error is about 1.3%. Memory is fixed. */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
-
-enum { WORKING_SET_WINDOWS = 5 };
-
-struct working_set_window {
-    uint64_t seconds, keys, bytes;
-    uint64_t kept_keys, kept_bytes; /* those of them that still exist */
-};
+#include "core/estimate/estimate.h"
 
 struct working_set;
 

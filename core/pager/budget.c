@@ -63,12 +63,12 @@ size_t budget_for_read_around(const struct pager_options *options) {
     return clamp_u64(options->max_memory / READ_AROUND_SHARE, 512 * KIB, 4 * MIB);
 }
 
-size_t budget_for_forecast(uint64_t max_memory) {
-    return forecast_budget(excess_u64(max_memory / ESTIMATE_SHARE, working_set_memory()));
+size_t budget_for_estimator(uint64_t max_memory) {
+    return estimator_budget(max_memory / ESTIMATE_SHARE);
 }
 
 static uint64_t overhead(const struct pager *pager, uint64_t max_memory) {
-    uint64_t buffers = sizeof *pager + working_set_memory() + budget_for_forecast(max_memory);
+    uint64_t buffers = sizeof *pager + budget_for_estimator(max_memory);
     uint64_t tables = page_table_memory(pager->table) + policy_memory(pager->policy);
     if (pager->store) {
         buffers += store_memory(pager->store);

@@ -19,7 +19,7 @@ static const char *audit_object(struct audit *audit, const struct entry *entry,
         return "an object has too few frames";
     if (object->node.pinned) return "an object is pinned between calls";
     if (!object_is(object, OBJECT_FOLLOWED) &&
-        reuse_find(&pager->forecast->reuse, entry_identity(pager, entry)))
+        estimator_follows(pager->estimator, entry_identity(pager, entry)))
         return "an object hides that the forecast follows it";
     if (dirty && !frames_is_marked(pager->pool, id))
         return "a dirty object is hidden from write-back";

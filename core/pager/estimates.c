@@ -3,12 +3,11 @@
 
 bool estimates_configure(struct pager *pager) {
     const struct pager_options *options = &pager->options;
-    return forecast_configure(pager->forecast,
-                              &(struct forecast_options){options->estimate_seconds,
-                                                         options->shadows,
-                                                         options->frames ? 0 : options->frame_size,
-                                                         budget_for_forecast(options->max_memory)},
-                              pager->policy);
+    struct estimator_options wanted = {.seconds = options->estimate_seconds,
+                                       .shadows = options->shadows,
+                                       .frame_bytes = options->frames ? 0 : options->frame_size,
+                                       .memory = budget_for_estimator(options->max_memory)};
+    return estimator_configure(pager->estimator, &wanted);
 }
 
 void estimates_configure_or_warn(struct pager *pager) {
@@ -25,21 +24,19 @@ void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use
                           (uint32_t)object_frames_for(pager->pool, key->name.length, value_length),
                       .database = key->database,
                       .kind = kind == USE_WRITE && key->estimated ? USE_REWRITE : kind};
-    forecast_note(pager->forecast, &use);
-    if (entry && entry->present)
-        object_set(entry_object(pager, entry), OBJECT_FOLLOWED,
-                   reuse_find(&pager->forecast->reuse, use.key));
+    bool followed = estimator_note(pager->estimator, &use);
+    if (entry && entry->present) object_set(entry_object(pager, entry), OBJECT_FOLLOWED, followed);
 }
 
 void pager_forecast(const struct pager *pager, struct forecast_report *report) {
-    forecast_measure(pager->forecast, report);
+    estimator_forecast(pager->estimator, report);
     for (struct curve_target *at = report->targets; at < report->targets + CURVE_TARGETS; at++)
         if (at->reachable) at->max_memory = budget_needed_for(pager, at->frames);
 }
 
 void pager_working_set(const struct pager *pager,
                        struct working_set_window windows[WORKING_SET_WINDOWS]) {
-    working_set_measure(pager->working_set, windows);
+    estimator_working_set(pager->estimator, windows);
 }
 
 static uint64_t stored_bytes(const struct pager *pager) {

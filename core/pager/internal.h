@@ -192,9 +192,9 @@ bool budget_fit(struct pager *pager);
 
 uint64_t budget_used(const struct pager *pager);
 
-/* The parts of max_memory that are for read-around and for the forecast. */
+/* The parts of max_memory that are for read-around and for the estimator. */
 size_t budget_for_read_around(const struct pager_options *options);
-size_t budget_for_forecast(uint64_t max_memory);
+size_t budget_for_estimator(uint64_t max_memory);
 
 /* The max_memory that would give the policy this many frames, with today's keys. */
 uint64_t budget_needed_for(const struct pager *pager, uint64_t frames);
@@ -269,16 +269,15 @@ static inline void estimates_note(struct pager *pager, struct pager_key *key,
                                   size_t value_length, uint64_t previous_size) {
     uint64_t identity = identity_of(key);
     if (kind != USE_MISS)
-        working_set_touch(pager->working_set, identity, key->name.length + value_length,
-                          previous_size);
+        estimator_touch(pager->estimator, identity, key->name.length + value_length, previous_size);
     if (UNLIKELY(key->passing) && kind != USE_WRITE)
         return; /* no cache of any size would keep it */
     bool followed = LIKELY(object) ? object_is(object, OBJECT_FOLLOWED)
-                                   : forecast_may_follow(pager->forecast, identity);
-    if (UNLIKELY(forecast_wants(pager->forecast, identity, followed)))
+                                   : estimator_may_follow(pager->estimator, identity);
+    if (UNLIKELY(estimator_wants(pager->estimator, identity, followed)))
         estimates_note_sampled(pager, key, kind, value_length);
     else
-        forecast_skip(pager->forecast, kind);
+        estimator_skip(pager->estimator, kind);
     key->estimated = true;
 }
 

@@ -51,12 +51,11 @@ static bool start(struct pager *pager, struct failure *failure) {
     stats_advance(pager);
 
     pager->policy = reconfigure_create_policy(pager);
-    pager->working_set = working_set_create(pager->now.steady_ms);
-    pager->forecast = forecast_create(options->reporter);
-    if (!pager->table || !pager->pool || !pager->policy || !pager->working_set ||
-        !pager->forecast || !estimates_configure(pager))
+    pager->estimator = estimator_create(pager->policy, options->reporter, pager->now.steady_ms);
+    if (!pager->table || !pager->pool || !pager->policy || !pager->estimator ||
+        !estimates_configure(pager))
         return fail(failure, "out of memory");
-    forecast_advance(pager->forecast, pager->now.steady_ms, pager->now.unix_ms);
+    estimator_advance(pager->estimator, pager->now.steady_ms, pager->now.unix_ms);
     if (!open_store(pager, failure)) return false;
     if (!budget_init(pager))
         return fail(failure, "cannot map the memory for maxmemory: %s", strerror(errno));
@@ -90,8 +89,7 @@ void pager_close(struct pager *pager) {
     hash_index_release(&pager->watches);
     store_close(pager->store);
     region_free(&pager->resident_set.filter);
-    working_set_destroy(pager->working_set);
-    forecast_destroy(pager->forecast);
+    estimator_destroy(pager->estimator);
     policy_destroy(pager->policy);
     page_table_destroy(pager->table);
     frames_destroy(pager->pool);
@@ -103,8 +101,7 @@ void pager_set_time(struct pager *pager, struct pager_time now) {
     pager->now = now;
     if (!moved) return;
     if (!page_table_keys(pager->table)) pager->empty_ms = now.steady_ms;
-    working_set_advance(pager->working_set, now.steady_ms);
-    forecast_advance(pager->forecast, now.steady_ms, now.unix_ms);
+    estimator_advance(pager->estimator, now.steady_ms, now.unix_ms);
     stats_advance(pager);
 }
 
@@ -124,7 +121,7 @@ void pager_tick(struct pager *pager) {
 
 static void choose_effort(struct pager *pager) {
     enum { LEAST_EFFORT = 32, MOST_EFFORT = 1024 };
-    uint64_t uses = forecast_uses(pager->forecast);
+    uint64_t uses = estimator_uses(pager->estimator);
     pager->effort = (unsigned)min_u64(LEAST_EFFORT + uses - pager->uses_at_last_slice, MOST_EFFORT);
     pager->uses_at_last_slice = uses;
 }

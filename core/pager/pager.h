@@ -24,8 +24,7 @@
 #pragma once
 
 #include "base/list.h"
-#include "core/estimate/report.h"
-#include "core/estimate/working_set.h"
+#include "core/estimate/estimate.h"
 #include "core/frames/frames.h"
 #include "core/policy/policy.h"
 #include "core/store/store.h"

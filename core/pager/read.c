@@ -21,7 +21,7 @@ static void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t c
             probe_finish(&probes[i], table, keys[i].database, keys[i].fingerprint);
         keys[i].version = page_table_version(table);
         if (!entry || !entry->present) {
-            forecast_prefetch(pager->forecast, identity_of(&keys[i]));
+            estimator_prefetch(pager->estimator, identity_of(&keys[i]));
             continue;
         }
         const char *object = frame_at(pager->pool, (uint32_t)entry->where);

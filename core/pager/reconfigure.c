@@ -50,7 +50,7 @@ bool pager_reconfigure(struct pager *pager, const struct pager_options *wanted,
     if (new_policy) {
         struct policy_choice choice = choice_in(&options);
         policy_choose(pager->policy, &choice);
-        forecast_note_new_policy(pager->forecast);
+        estimator_note_new_policy(pager->estimator);
     }
     if (reallocated) pager->shares.members = ~0U; /* no real set, so the frames are divided anew */
     shares_update(pager, -1);

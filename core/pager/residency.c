@@ -87,7 +87,7 @@ void residency_drop(struct pager *pager, struct entry *entry, struct object *obj
 }
 
 void residency_remove_entry(struct pager *pager, struct entry *entry, uint64_t size) {
-    working_set_lose(pager->working_set, entry_identity(pager, entry), size);
+    estimator_lose(pager->estimator, entry_identity(pager, entry), size);
     pager->tenants[page_table_database(pager->table, entry)].bytes -= size;
     note_change(pager, entry);
     page_table_remove(pager->table, entry);
@@ -108,7 +108,7 @@ void residency_delete(struct pager *pager, struct entry *entry) {
 void residency_discard(struct pager *pager, struct entry *entry) {
     *(entry_expired(pager, entry) ? &pager->expired : &pager->evicted) += 1;
     if (entry->present && object_is(entry_object(pager, entry), OBJECT_FOLLOWED))
-        forecast_note_victim(pager->forecast, entry_identity(pager, entry));
+        estimator_note_victim(pager->estimator, entry_identity(pager, entry));
     residency_delete(pager, entry);
 }
 
@@ -186,8 +186,8 @@ static bool drop_clean_victims(struct pager *pager) {
     for (size_t i = 0; i < count; i++) {
         probe_narrow(&probes[i], pager->table, fingerprints[i]);
         if (object_is(victims[i], OBJECT_FOLLOWED))
-            forecast_note_victim(pager->forecast,
-                                 key_identity(victims[i]->database, fingerprints[i]));
+            estimator_note_victim(pager->estimator,
+                                  key_identity(victims[i]->database, fingerprints[i]));
     }
     for (size_t i = 0; i < count; i++)
         residency_drop(
@@ -272,7 +272,7 @@ static inline enum pager_status create(struct pager *pager, const struct pager_k
     else
         policy_insert(pager->policy, object_id(pager->pool, object), frames);
     pager->tenants[key->database].frames += frames;
-    object_set(object, OBJECT_FOLLOWED, forecast_may_follow(pager->forecast, identity_of(key)));
+    object_set(object, OBJECT_FOLLOWED, estimator_may_follow(pager->estimator, identity_of(key)));
     object_fill(pager->pool, object, key->name, value);
     *created = object;
     return PAGER_OK;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/hash_index.h"
-#include "core/estimate/forecast.h"
+#include "core/estimate/estimate.h"
 #include "core/pager/object.h"
 #include "core/pager/pager.h"
 #include "core/policy/queue.h"
@@ -63,8 +63,7 @@ enum { MINUTE_SNAPSHOTS = 60 };
 struct pager {
     struct page_table *table;
     struct policy *policy;
-    struct working_set *working_set;
-    struct forecast *forecast;
+    struct estimator *estimator;
     struct store *store; /* NULL without a disk */
     struct pager_time now;
     struct tenant tenants[DATABASE_COUNT];

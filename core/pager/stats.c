@@ -28,18 +28,18 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
     uint64_t minute_ms =
         clamp_u64(pager->now.steady_ms - pager->counting_since_ms, 1000,
                   (uint64_t)(MINUTE_SNAPSHOTS - 1) * 1000 + pager->now.steady_ms % 1000);
-    const struct shadows *shadows = pager->forecast->shadows;
+    const struct estimator_stats estimates = estimator_stats(pager->estimator);
     *stats = (struct pager_stats){
         .policy = pager->options.policy->name,
         .active_policy = (following ? following : pager->options.policy)->name,
-        .policy_switches = shadows ? shadows->switches : 0,
+        .policy_switches = estimates.policy_switches,
         .references = *now,
         .last_minute = {now->hits - then->hits, now->faults - then->faults,
                         now->misses - then->misses},
         .soft_faults = pager->soft_faults,
         .faults_per_second = (double)(now->faults - then->faults) * 1000 / (double)minute_ms,
         .fault_latency = distribution_measure(&pager->fault_latencies),
-        .victim_age = distribution_measure(&pager->forecast->victim_ages),
+        .victim_age = estimates.victim_age,
         .client_written_bytes = pager->written_bytes,
         .frame_size = pager->options.frame_size,
         .frames_total = pager->policy->capacity,
@@ -53,7 +53,7 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
         .memory_limit = pager->options.max_memory,
         .memory_used = budget_used(pager),
         .page_table_bytes = page_table_memory(pager->table),
-        .estimator_bytes = forecast_memory(pager->forecast) + working_set_memory(),
+        .estimator_bytes = estimates.memory,
         .disk_io = "none",
         .allocation = allocations[pager->options.allocation],
         .thrashing = pager->thrashing.databases != 0,
@@ -97,7 +97,6 @@ void pager_reset_stats(struct pager *pager) {
     pager->soft_faults = pager->evicted = pager->expired = pager->written_bytes = 0;
     pager->counting_since_ms = pager->now.steady_ms;
     distribution_clear(&pager->fault_latencies);
-    if (pager->forecast->shadows) pager->forecast->shadows->switches = 0;
-    forecast_restart(pager->forecast);
+    estimator_reset_stats(pager->estimator);
     if (pager->store) store_reset_stats(pager->store);
 }

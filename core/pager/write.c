@@ -151,7 +151,7 @@ enum pager_status pager_set_many(struct pager *pager, struct pager_key *keys, si
 
 enum pager_status pager_set_expiry(struct pager *pager, struct pager_key *key, int64_t expiry) {
     struct entry *entry = live_entry(pager, key, true);
-    forecast_set_expiry(pager->forecast, identity_of(key), expiry);
+    estimator_set_expiry(pager->estimator, identity_of(key), expiry);
     if (!entry) return PAGER_ABSENT;
     if (entry->expiry == expiry) {
         note_change(pager, entry);
@@ -174,7 +174,7 @@ enum pager_status pager_set_expiry(struct pager *pager, struct pager_key *key, i
 bool pager_delete(struct pager *pager, struct pager_key *key) {
     struct entry *entry = live_entry(pager, key, true);
     if (entry) residency_delete(pager, entry);
-    forecast_forget(pager->forecast, identity_of(key));
+    estimator_forget(pager->estimator, identity_of(key));
     return entry != NULL;
 }
 
@@ -191,8 +191,7 @@ void pager_flush_all(struct pager *pager) {
     frames_clear(pager->pool);
     residency_reset(pager);
     (void)budget_fit(pager);
-    working_set_lose_all(pager->working_set);
-    forecast_clear(pager->forecast);
+    estimator_clear(pager->estimator);
 }
 
 void pager_flush(struct pager *pager, unsigned database) {
@@ -201,7 +200,7 @@ void pager_flush(struct pager *pager, unsigned database) {
         return;
     }
     if (pager->store) store_flush(pager->store, database);
-    forecast_forget_database(pager->forecast, database);
+    estimator_forget_database(pager->estimator, database);
     for (struct table_cursor cursor = {.database = database}; cursor.database == database;)
         (void)page_table_sweep(pager->table, &cursor, SWEEP_ALL, delete_entry, pager);
 }

@@ -1,7 +1,7 @@
 /* The one thing that an operator should do about the estimates, if anything. */
 #pragma once
 
-#include "core/estimate/report.h"
+#include "core/estimate/estimate.h"
 
 /* A cache as it runs now. */
 struct advice_subject {

@@ -2,8 +2,13 @@
  * Zeroed, it is empty. */
 #pragma once
 
-#include "core/estimate/report.h"
-#include "core/estimate/scale.h"
+#include "base/scale.h"
+
+/* With no samples, the rest is 0. */
+struct percentiles {
+    uint64_t samples;
+    double mean, p50, p90, p99, p999;
+};
 
 struct distribution {
     uint64_t minute;

@@ -1,4 +1,4 @@
-#include "core/estimate/distribution.h"
+#include "base/distribution.h"
 
 void distribution_advance(struct distribution *distribution, uint64_t now_ms) {
     uint64_t minute = now_ms / 60000;
