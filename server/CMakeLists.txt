@@ -17,22 +17,33 @@ add_custom_command(OUTPUT dashboard_files.c
   DEPENDS ${dashboard_files} dashboard/embed.cmake
   VERBATIM)
 
+# A server and its clients, without sockets or any particular command.
+add_library(executor STATIC
+  client.c client_memory.c engine.c log.c server.c slowlog.c spares.c timing.c
+  executor/call.c executor/executor.c executor/lookup.c executor/monitors.c executor/pipeline.c
+  executor/ready.c executor/refusal.c executor/transaction.c)
+target_headers(executor PUBLIC
+  server/executor server/client.h server/client_memory.h server/engine.h server/log.h
+  server/server.h server/slowlog.h server/spares.h server/timing.h)
+target_link_libraries(executor PUBLIC pager protocol settings m)
+
+# The commands. A test that links this can run them on a client's buffers.
+add_library(commands STATIC
+  commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
+  commands/introspection.c commands/keys.c commands/listing.c commands/page.c commands/ranges.c
+  commands/session.c commands/strings.c commands/table.c commands/transactions.c
+  stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c)
+target_headers(commands PUBLIC server/access.h server/commands server/stats)
+target_link_libraries(commands PUBLIC executor server_rules PkgConfig::JANSSON)
+
 # All but main(), so that tests can link the same server with other libraries.
 add_library(service STATIC
-  check.c client.c client_memory.c engine.c log.c notify.c pipeline.c server.c service.c slowlog.c
-  spares.c timing.c
-  commands/call.c commands/dispatch.c commands/lookup.c commands/table.c
-  commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
-  commands/introspection.c commands/keys.c commands/listing.c commands/monitor.c commands/page.c
-  commands/ranges.c commands/script.c commands/session.c commands/strings.c commands/transactions.c
+  check.c notify.c service.c
   net/connection.c net/connections.c net/http.c net/http_limit.c net/libevent.c net/listeners.c
   net/peer.c net/transfers.c
-  stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c
   dashboard_files.c)
 target_headers(service PUBLIC server)
-target_link_libraries(service PUBLIC
-  pager protocol server_rules settings
-  PkgConfig::LIBEVENT PkgConfig::LIBURING PkgConfig::JANSSON m)
+target_link_libraries(service PUBLIC commands PkgConfig::LIBEVENT PkgConfig::LIBURING)
 
 add_executable(framecache-server main.c)
 target_link_libraries(framecache-server PRIVATE service)

@@ -41,6 +41,16 @@ void client_give_up(struct client *client) {
     client->closing = true;
 }
 
+bool client_release_replies(struct client *client, struct server *server, uint64_t committed) {
+    struct reply_hold *hold = &client->hold;
+    if (hold->reasons & HOLD_FOR_COMMIT) hold->ticket = committed;
+    if (hold->reasons & HOLD_FOR_WRITE_OUT) hold->ticket = pager_write_out(server->pager);
+    hold->reasons = 0;
+    if (!pager_settled(server->pager, hold->ticket)) return false;
+    hold->ticket = 0;
+    return true;
+}
+
 void client_end_transaction(struct client *client, struct server *server) {
     buffer_release(&client->transaction.commands.buffer);
     client->transaction = (struct transaction){0};

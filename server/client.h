@@ -25,6 +25,18 @@ struct listing {
     struct reply names;
 };
 
+enum hold_reason {
+    HOLD_FOR_COMMIT = 1 << 0,    /* it ran a write, which must be as safe as `durability` says */
+    HOLD_FOR_WRITE_OUT = 1 << 1, /* the log's buffers must reach the disk, as for PAGE OUT */
+};
+
+/* Unsent replies are held back until the changes that they acknowledge are safe. A command gives a
+ * reason, and the commit at the end of the turn exchanges that for a ticket to wait on. */
+struct reply_hold {
+    unsigned reasons;
+    uint64_t ticket; /* or 0 */
+};
+
 enum client_label { LABEL_NAME, LABEL_LIBRARY, LABEL_LIBRARY_VERSION, LABELS };
 
 struct client {
@@ -42,13 +54,10 @@ struct client {
     bool resuming;   /* its next command has run before, and asked to run again */
     bool closing;    /* run nothing more, and close once the replies are sent */
 
-    /* Replies are held back until the changes that they acknowledge are safe. */
-    bool wrote;      /* it ran a write that has no ticket yet */
-    bool write_out;  /* it waits for the log's buffers to be written, and has no ticket yet */
-    uint64_t ticket; /* or 0 */
+    struct reply_hold hold;
 
-    /* Offers parts that stand for the first bytes of its replies, which are consumed as far as the
-     * result. */
+    /* Optional. Offers parts that stand for the first bytes of its replies, which are consumed as
+     * far as the result. */
     size_t (*send_early)(struct client *, struct iovec *parts, size_t count);
 
     struct transaction transaction;
@@ -74,6 +83,18 @@ void client_reset(struct client *client, struct server *server);
 
 /* For lack of memory: answers its next command with an error, if that fits, and closes. */
 void client_give_up(struct client *client);
+
+static inline void client_hold_replies(struct client *client, enum hold_reason reason) {
+    client->hold.reasons |= reason;
+}
+
+static inline bool client_replies_held(const struct client *client) {
+    return client->hold.reasons || client->hold.ticket;
+}
+
+/* Ends the hold on its replies if the disk has caught up, and says whether it has. `committed` is
+ * what pager_commit() has just returned. */
+bool client_release_replies(struct client *client, struct server *server, uint64_t committed);
 
 void client_end_transaction(struct client *client, struct server *server);
 void client_end_listing(struct client *client);

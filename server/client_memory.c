@@ -4,6 +4,18 @@
 
 #include "server/log.h"
 
+/* With this much of its replies unsent, a client runs no commands. With this much of its input
+ * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
+#define BACKLOG (256 * KIB)
+#define STRANGER_BACKLOG (16 * KIB)
+
+void client_memory_set_limits(struct client *client, const struct server *server) {
+    client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
+    client->backlog = client_is_stranger(client, server)
+                          ? STRANGER_BACKLOG
+                          : min_u64(BACKLOG, client_memory_share(server, SHARE_BACKLOG));
+}
+
 size_t client_memory(const struct client *client) {
     return client->input.capacity + client->reply.buffer.capacity +
            client->transaction.commands.buffer.capacity + client->listing.names.buffer.capacity +

@@ -22,6 +22,9 @@ enum {
     SHARE_SLOWLOG = 1,
 };
 
+/* Sets the limit on its replies, and its backlog, from the settings as they are now. */
+void client_memory_set_limits(struct client *client, const struct server *server);
+
 /* What the client holds, apart from its reads. */
 size_t client_memory(const struct client *client);
 

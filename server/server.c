@@ -24,8 +24,10 @@ static void configure_slowlog(struct server *server) {
                       server->settings.slowlog_max_len, client_memory_share(server, SHARE_SLOWLOG));
 }
 
-void server_init(struct server *server, const struct settings *settings) {
+void server_init(struct server *server, const struct settings *settings,
+                 const struct command *commands) {
     *server = (struct server){.settings = *settings};
+    command_index_init(&server->commands, commands);
     list_init(&server->clients);
     list_init(&server->monitors);
     slowlog_init(&server->slowlog);

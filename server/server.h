@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/pager/pager.h"
+#include "server/executor/lookup.h"
 #include "server/settings/settings.h"
 #include "server/slowlog.h"
 #include "server/spares.h"
@@ -31,9 +32,12 @@ struct server {
     uint64_t next_http_warning_ms; /* about HTTP requests on the RESP port */
     char run_id[41];
     bool stopping;
+    struct command_index commands;
 };
 
-void server_init(struct server *server, const struct settings *settings);
+/* `commands` ends with a NULL name. The caller then opens `pager`. */
+void server_init(struct server *server, const struct settings *settings,
+                 const struct command *commands);
 
 /* Call once a second. */
 void server_sample(struct server *server);

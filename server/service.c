@@ -8,6 +8,7 @@
 #include <sys/random.h>
 #include <sys/resource.h>
 
+#include "server/commands/table.h"
 #include "server/engine.h"
 #include "server/log.h"
 #include "server/net/connections.h"
@@ -203,11 +204,10 @@ static void stop(struct service *self) {
 bool service_run(const struct settings *settings, struct failure *failure) {
     struct service *self = calloc(1, sizeof *self);
     if (!self) return fail(failure, "out of memory");
-    server_init(&self->server, settings);
+    server_init(&self->server, settings, command_table);
     libevent_prepare();
     self->base = event_base_new();
     connections_init(&self->connections, &self->server, self->base);
-    command_table_init();
 
     bool ran = start(self, failure) && loop(self, failure);
     stop(self);

@@ -38,6 +38,7 @@ function(add_tests folder)
 endfunction()
 
 add_tests(unit server_rules)
+target_link_libraries(test_executor PRIVATE commands)
 add_subdirectory(simulation)
 add_subdirectory(integration)
 add_subdirectory(lab)

@@ -18,6 +18,16 @@ void command_time(struct call *call) {
     reply_bulk(call->reply, (struct slice){text, text_from_integer(text, now.tv_nsec / 1000)});
 }
 
+void command_monitor(struct call *call) {
+    if (call->atomic) {
+        reply_error(call->reply, "ERR MONITOR isn't allowed for DENY BLOCKING client");
+        return;
+    }
+    if (list_empty(&call->client->monitoring))
+        list_append(&call->server->monitors, &call->client->monitoring);
+    reply_ok(call->reply);
+}
+
 void command_save(struct call *call) {
     if (!call->server->settings.maxdisk)
         reply_error(call->reply, "ERR there is nowhere to save to: maxdisk is 0");

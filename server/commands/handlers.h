@@ -1,14 +1,14 @@
-/* The handlers, by the file that holds them, and what the dispatcher needs of those files. */
+/* The handlers, by the file that holds them. */
 #pragma once
 
-#include "server/commands/command.h"
+#include "server/executor/call.h"
 
 typedef void command_handler(struct call *call);
 
 /* strings.c */
 command_handler command_get, command_mget, command_getdel, command_getex, command_set,
     command_setex, command_psetex, command_getset, command_mset, command_msetnx;
-size_t set_read_count(const struct call *call);
+unsigned set_more_access(const struct call *call);
 
 /* ranges.c */
 command_handler command_strlen, command_getrange, command_append, command_setrange, command_getbit,
@@ -31,9 +31,6 @@ command_handler command_expire, command_pexpire, command_expireat, command_pexpi
 
 /* transactions.c */
 command_handler command_multi, command_exec, command_discard, command_watch, command_unwatch;
-void transaction_queue(struct call *call);
-/* Answers an EXEC that cannot run because of `error`, and ends the transaction. */
-void transaction_abort(struct call *call, const char *error);
 
 /* session.c */
 command_handler command_ping, command_echo, command_quit, command_select, command_auth,
@@ -45,16 +42,10 @@ command_handler command_client_id, command_client_getname, command_client_setnam
 /* If the name is not allowed, replies so and returns false. */
 bool clients_set_name(struct call *call, struct slice name);
 
-/* monitor.c */
-command_handler command_monitor;
-void monitor_feed(const struct call *call);
-
-/* dispatch.c: how many of the first arguments may be shown to others. */
-size_t call_public_arguments(const struct call *call);
-
 /* admin.c */
-command_handler command_info, command_time, command_save, command_shutdown, command_slowlog_get,
-    command_slowlog_len, command_slowlog_reset, command_latency_latest, command_latency_histogram;
+command_handler command_info, command_time, command_monitor, command_save, command_shutdown,
+    command_slowlog_get, command_slowlog_len, command_slowlog_reset, command_latency_latest,
+    command_latency_histogram;
 
 /* config.c */
 command_handler command_config_get, command_config_set, command_config_resetstat;

@@ -1,10 +1,8 @@
 /* COMMAND and HELP: the command table, described to clients. */
 #include "server/commands/handlers.h"
 
-static size_t count_commands(void) {
-    size_t count = 0;
-    while (command_at(count)) count++;
-    return count;
+static const struct command_index *index_of(const struct call *call) {
+    return &call->server->commands;
 }
 
 static size_t count_subcommands(const struct command *command) {
@@ -14,18 +12,18 @@ static size_t count_subcommands(const struct command *command) {
 }
 
 /* A name such as "get" or "config|get". */
-static const struct command *find_by_full_name(struct slice name) {
+static const struct command *find_by_full_name(const struct call *call, struct slice name) {
     const char *bar = memchr(name.data, '|', name.length);
-    if (!bar) return command_find(name);
+    if (!bar) return command_find(index_of(call), name);
     size_t length = (size_t)(bar - name.data);
-    const struct command *parent = command_find((struct slice){name.data, length});
+    const struct command *parent = command_find(index_of(call), (struct slice){name.data, length});
     return parent && parent->subcommands
                ? command_find_sub(parent, (struct slice){bar + 1, name.length - length - 1})
                : NULL;
 }
 
 void command_help(struct call *call) {
-    const struct command *parent = command_find(call->argv[0]);
+    const struct command *parent = command_find(index_of(call), call->argv[0]);
     struct buffer *to = &call->reply->buffer;
     reply_array(call->reply, 1 + 2 * count_subcommands(parent));
     buffer_append_text(to, "+");
@@ -34,42 +32,59 @@ void command_help(struct call *call) {
     for (const struct command *sub = parent->subcommands; sub->name; sub++) {
         buffer_append_text(to, "+");
         text_append_upper(to, sub->name + strlen(parent->name) + 1);
-        buffer_printf(to, "%s%s\r\n+    %s.\r\n", *sub->syntax ? " " : "", sub->syntax,
-                      sub->summary);
+        buffer_printf(to, "%s%s\r\n+    %s.\r\n", *sub->docs.syntax ? " " : "", sub->docs.syntax,
+                      sub->docs.summary);
     }
 }
 
 void command_command_count(struct call *call) {
-    reply_integer(call->reply, (int64_t)count_commands());
+    reply_integer(call->reply, (int64_t)index_of(call)->count);
 }
 
 void command_command_list(struct call *call) {
     size_t count = 0;
-    for (size_t i = 0; command_at(i); i++) count += 1 + count_subcommands(command_at(i));
+    for (const struct command *command = index_of(call)->rows; command->name; command++)
+        count += 1 + count_subcommands(command);
     reply_array(call->reply, count);
-    for (size_t i = 0; command_at(i); i++) {
-        const struct command *command = command_at(i);
+    for (const struct command *command = index_of(call)->rows; command->name; command++) {
         reply_text(call->reply, command->name);
         for (size_t j = 0; j < count_subcommands(command); j++)
             reply_text(call->reply, command->subcommands[j].name);
     }
 }
 
+/* How many of its key specs name arguments. */
+static size_t count_specs(const struct command *command) {
+    size_t count = 0;
+    while (count < KEY_SPECS && command->keys[count].first) count++;
+    return count;
+}
+
+static void reply_keys(struct reply *reply, const struct command *command, const struct slice *argv,
+                       size_t argc) {
+    const struct key_spec *end = command->keys + count_specs(command);
+    size_t count = 0;
+    for (const struct key_spec *spec = command->keys; spec < end; spec++)
+        count += (key_spec_last(spec, argc) - (size_t)spec->first) / (size_t)spec->step + 1;
+    reply_array(reply, count);
+    for (const struct key_spec *spec = command->keys; spec < end; spec++)
+        for (size_t i = (size_t)spec->first; i <= key_spec_last(spec, argc);
+             i += (size_t)spec->step)
+            reply_bulk(reply, argv[i]);
+}
+
 void command_command_getkeys(struct call *call) {
     const struct slice *argv = call->argv + 2;
     size_t argc = call->argc - 2;
-    const struct command *command = command_named_by(argv, argc);
+    const struct command *command = command_named_by(index_of(call), argv, argc);
     if (!command) {
         reply_error(call->reply, "ERR Invalid command specified");
-    } else if (!command->keys.first) {
+    } else if (!command->keys[0].first) {
         reply_error(call->reply, "ERR The command has no key arguments");
     } else if (!command_takes(command, argc)) {
         reply_error(call->reply, "ERR Invalid number of arguments specified for command");
     } else {
-        size_t first = (size_t)command->keys.first, step = (size_t)command->keys.step;
-        size_t last = command_last_key(command, argc);
-        reply_array(call->reply, (last - first) / step + 1);
-        for (size_t i = first; i <= last; i += step) reply_bulk(call->reply, argv[i]);
+        reply_keys(call->reply, command, argv, argc);
     }
 }
 
@@ -87,22 +102,43 @@ static const char *word_if(const struct command *command, unsigned flags, const 
     return command->flags & flags ? word : NULL;
 }
 
+static bool changes_keys(const struct command *command) {
+    return (command->keys[0].access | command->keys[1].access) & (KEY_WRITE | KEY_DELETE);
+}
+
+/* WATCH names keys, but like the other commands that control a connection it reads none. */
+static bool only_reads_keys(const struct command *command) {
+    return command->flags & COMMAND_SCANS || (command->keys[0].first && !changes_keys(command) &&
+                                              !(command->flags & COMMAND_UNQUEUED));
+}
+
+static const char *category_of_group(const struct command *command) {
+    static const struct {
+        const char *group, *category;
+    } known[] = {{"string", "@string"},
+                 {"bitmap", "@bitmap"},
+                 {"generic", "@keyspace"},
+                 {"transactions", "@transaction"},
+                 {"connection", "@connection"}};
+    for (size_t i = 0; command->handler && i < COUNT_OF(known); i++)
+        if (strcmp(command->docs.group, known[i].group) == 0) return known[i].category;
+    return NULL;
+}
+
 static void reply_flags(struct reply *reply, const struct command *command) {
-    const char *const words[] = {word_if(command, COMMAND_WRITES | COMMAND_DELETES, "write"),
-                                 word_if(command, COMMAND_READS, "readonly"),
-                                 word_if(command, COMMAND_GROWS, "denyoom"),
-                                 word_if(command, COMMAND_ADMIN, "admin"),
-                                 word_if(command, COMMAND_FAST, "fast"),
-                                 word_if(command, COMMAND_NO_AUTH, "no_auth"),
-                                 word_if(command, COMMAND_NO_MULTI, "no_multi")};
+    const char *const words[] = {
+        changes_keys(command) ? "write" : NULL,        only_reads_keys(command) ? "readonly" : NULL,
+        word_if(command, COMMAND_GROWS, "denyoom"),    word_if(command, COMMAND_ADMIN, "admin"),
+        word_if(command, COMMAND_FAST, "fast"),        word_if(command, COMMAND_NO_AUTH, "no_auth"),
+        word_if(command, COMMAND_NO_MULTI, "no_multi")};
     reply_words(reply, words, COUNT_OF(words));
 }
 
 static void reply_categories(struct reply *reply, const struct command *command) {
-    const char *const words[] = {word_if(command, COMMAND_READS, "@read"),
-                                 word_if(command, COMMAND_WRITES | COMMAND_DELETES, "@write"),
-                                 word_if(command, COMMAND_ADMIN, "@admin"),
-                                 command->flags & COMMAND_FAST ? "@fast" : "@slow"};
+    const char *const words[] = {
+        only_reads_keys(command) ? "@read" : NULL, changes_keys(command) ? "@write" : NULL,
+        category_of_group(command), word_if(command, COMMAND_ADMIN, "@admin"),
+        command->flags & COMMAND_FAST ? "@fast" : "@slow"};
     reply_words(reply, words, COUNT_OF(words));
 }
 
@@ -122,19 +158,24 @@ static void reply_number_pair(struct reply *reply, const char *name, int value) 
     reply_integer(reply, value);
 }
 
-static void reply_key_specs(struct reply *reply, const struct command *command) {
-    struct key_range keys = command->keys;
-    reply_set(reply, keys.first != 0);
-    if (!keys.first) return;
+/* Redis's words: read only, read and write, overwrite, and remove. */
+static const char *access_word(const struct command *command, const struct key_spec *spec) {
+    if (!(spec->access & (KEY_WRITE | KEY_DELETE))) return "RO";
+    if (spec->access & KEY_READ || (spec == command->keys && command->more_access)) return "RW";
+    return spec->access & KEY_WRITE ? "OW" : "RM";
+}
+
+static void reply_key_spec(struct reply *reply, const struct command *command,
+                           const struct key_spec *spec) {
     reply_map(reply, 3);
     reply_text(reply, "flags");
     reply_set(reply, 1);
-    reply_status(reply, command->flags & (COMMAND_WRITES | COMMAND_DELETES) ? "RW" : "RO");
+    reply_status(reply, access_word(command, spec));
     begin_key_search(reply, "begin_search", "index", 1);
-    reply_number_pair(reply, "index", keys.first);
+    reply_number_pair(reply, "index", spec->first);
     begin_key_search(reply, "find_keys", "range", 3);
-    reply_number_pair(reply, "lastkey", keys.last < 0 ? keys.last : keys.last - keys.first);
-    reply_number_pair(reply, "keystep", keys.step);
+    reply_number_pair(reply, "lastkey", spec->last < 0 ? spec->last : spec->last - spec->first);
+    reply_number_pair(reply, "keystep", spec->step);
     reply_number_pair(reply, "limit", 0);
 }
 
@@ -144,12 +185,15 @@ static void reply_own_info(struct reply *reply, const struct command *command) {
     reply_text(reply, command->name);
     reply_integer(reply, command->arity);
     reply_flags(reply, command);
-    reply_integer(reply, command->keys.first);
-    reply_integer(reply, command->keys.last);
-    reply_integer(reply, command->keys.step);
+    /* For older clients, one range that covers all the specs. */
+    size_t specs = count_specs(command);
+    reply_integer(reply, command->keys[0].first);
+    reply_integer(reply, command->keys[specs ? specs - 1 : 0].last);
+    reply_integer(reply, command->keys[0].step);
     reply_categories(reply, command);
     reply_set(reply, 0); /* tips for clusters */
-    reply_key_specs(reply, command);
+    reply_set(reply, specs);
+    for (size_t i = 0; i < specs; i++) reply_key_spec(reply, command, &command->keys[i]);
     reply_array(reply, count_subcommands(command));
 }
 
@@ -160,8 +204,9 @@ static void reply_info(struct reply *reply, const struct command *command) {
 }
 
 void command_command(struct call *call) {
-    reply_array(call->reply, count_commands());
-    for (size_t i = 0; command_at(i); i++) reply_info(call->reply, command_at(i));
+    reply_array(call->reply, index_of(call)->count);
+    for (const struct command *command = index_of(call)->rows; command->name; command++)
+        reply_info(call->reply, command);
 }
 
 void command_command_info(struct call *call) {
@@ -171,7 +216,7 @@ void command_command_info(struct call *call) {
     }
     reply_array(call->reply, call->argc - 2);
     for (size_t i = 2; i < call->argc; i++) {
-        const struct command *command = find_by_full_name(call->argv[i]);
+        const struct command *command = find_by_full_name(call, call->argv[i]);
         if (command)
             reply_info(call->reply, command);
         else
@@ -218,22 +263,23 @@ static void reply_arguments(struct reply *reply, const char *syntax) {
 /* Ends with the header of its subcommands, if it has any. */
 static void reply_own_docs(struct reply *reply, const struct command *command) {
     reply_text(reply, command->name);
-    reply_map(reply, 3U + (*command->syntax != '\0') + (command->subcommands != NULL));
-    reply_text_pair(reply, "summary", command->summary);
+    reply_map(reply, 3U + (*command->docs.syntax != '\0') + (command->subcommands != NULL));
+    reply_text_pair(reply, "summary", command->docs.summary);
     reply_text_pair(reply, "since", "0.1.0");
-    reply_text_pair(reply, "group", command->group);
-    if (*command->syntax) reply_arguments(reply, command->syntax);
+    reply_text_pair(reply, "group", command->docs.group);
+    if (*command->docs.syntax) reply_arguments(reply, command->docs.syntax);
     if (!command->subcommands) return;
     reply_text(reply, "subcommands");
     reply_map(reply, count_subcommands(command));
 }
 
 static const struct command *asked_for(const struct call *call, size_t index) {
-    return call->argc == 2 ? command_at(index) : find_by_full_name(call->argv[2 + index]);
+    return call->argc == 2 ? &index_of(call)->rows[index]
+                           : find_by_full_name(call, call->argv[2 + index]);
 }
 
 void command_command_docs(struct call *call) {
-    size_t asked = call->argc == 2 ? count_commands() : call->argc - 2, found = 0;
+    size_t asked = call->argc == 2 ? index_of(call)->count : call->argc - 2, found = 0;
     for (size_t i = 0; i < asked; i++) found += asked_for(call, i) != NULL;
     reply_map(call->reply, found);
     for (size_t i = 0; i < asked; i++) {

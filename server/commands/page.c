@@ -20,7 +20,7 @@ void command_page_out(struct call *call) {
         left += status == PAGER_OK;
     }
     /* They have left RAM only once the log's buffers have. */
-    call->client->write_out = true;
+    client_hold_replies(call->client, HOLD_FOR_WRITE_OUT);
     reply_integer(call->reply, left);
 }
 

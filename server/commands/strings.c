@@ -118,9 +118,11 @@ void command_getex(struct call *call) {
 
 /* --- Setting ---------------------------------------------------------------------------------- */
 
-size_t set_read_count(const struct call *call) {
+unsigned set_more_access(const struct call *call) {
     struct options options;
-    return call->argc > 3 && parse_options(call, 3, SET_OPTIONS, &options) && options.given & GET;
+    bool gets =
+        call->argc > 3 && parse_options(call, 3, SET_OPTIONS, &options) && options.given & GET;
+    return gets ? KEY_READ : 0;
 }
 
 static void set_with_options(struct call *call, struct options options, struct slice value) {

@@ -1,7 +1,8 @@
 /* MULTI, EXEC and WATCH. */
 #include "server/client_memory.h"
 #include "server/commands/handlers.h"
-#include "server/commands/script.h"
+#include "server/executor/executor.h"
+#include "server/executor/transaction.h"
 
 void command_multi(struct call *call) {
     struct transaction *transaction = &call->client->transaction;
@@ -13,31 +14,6 @@ void command_multi(struct call *call) {
     /* The rest of the limit is for the replies, so that queueing fails before the client does. */
     transaction->commands.buffer.limit = client_memory_share(call->server, SHARE_TRANSACTION);
     reply_ok(call->reply);
-}
-
-void transaction_queue(struct call *call) {
-    struct transaction *transaction = &call->client->transaction;
-    if (!transaction->doomed) {
-        reply_array(&transaction->commands, call->argc);
-        for (size_t i = 0; i < call->argc; i++) reply_bulk(&transaction->commands, call->argv[i]);
-    }
-    if (transaction->commands.buffer.failed) {
-        reply_error(call->reply,
-                    transaction->commands.buffer.full
-                        ? "OOM the transaction is larger than half of 'maxmemory-clients'"
-                        : NO_MEMORY_ERROR);
-        buffer_release(&transaction->commands.buffer);
-        transaction->doomed = true;
-        return;
-    }
-    transaction->count++;
-    reply_status(call->reply, "QUEUED");
-}
-
-void transaction_abort(struct call *call, const char *error) {
-    reply_error(call->reply, "EXECABORT Transaction discarded because of: %s",
-                strncmp(error, "ERR ", 4) == 0 ? error + 4 : error);
-    client_end_transaction(call->client, call->server);
 }
 
 void command_discard(struct call *call) {
@@ -63,7 +39,7 @@ void command_exec(struct call *call) {
     else if (client->transaction.count == 0)
         reply_array(call->reply, 0);
     else
-        status = script_run(call);
+        status = executor_run_transaction(call);
 
     if (status == PAGER_WAIT)
         call->again = true;

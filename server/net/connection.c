@@ -8,10 +8,6 @@
 #include "server/client_memory.h"
 #include "server/net/peer.h"
 
-/* With this much of its replies unsent, a client runs no commands. With this much of its input
- * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
-#define BACKLOG (256 * KIB)
-#define STRANGER_BACKLOG (16 * KIB)
 /* So much of a large argument may gather in the kernel before it is read. */
 #define MOST_AWAITED (512 * KIB)
 /* An empty buffer above this size is freed at once. */
@@ -100,7 +96,7 @@ bool connection_send(struct connection *self) {
 /* An error is left for the next send to meet. */
 static size_t send_early(struct client *client, struct iovec *parts, size_t count) {
     struct connection *self = CONTAINER_OF(client, struct connection, client);
-    if (client->wrote || is_gated(self)) return 0;
+    if (client_replies_held(client)) return 0;
     ssize_t sent =
         sendmsg(client->fd, &(struct msghdr){.msg_iov = parts, .msg_iovlen = count}, MSG_NOSIGNAL);
     if (sent <= 0) return 0;
@@ -110,27 +106,14 @@ static size_t send_early(struct client *client, struct iovec *parts, size_t coun
 
 /* --- Serving ---------------------------------------------------------------------------------- */
 
-static void apply_limits(struct client *client, const struct server *server) {
-    client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
-    client->backlog = client_is_stranger(client, server)
-                          ? STRANGER_BACKLOG
-                          : min_u64(BACKLOG, client_memory_share(server, SHARE_BACKLOG));
-}
-
 void connection_run(struct connection *self) {
     struct server *server = self->owner->server;
     struct client *client = &self->client;
     list_remove(&self->ready);
     server_update_time(server);
     if (buffer_length(&client->input)) client->active_ms = server->now.steady_ms;
-    apply_limits(client, server);
     self->starved = pipeline_run(&self->owner->pipeline, server, client);
-    if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
-    if (client->closing) buffer_consume(&client->input, buffer_length(&client->input));
-
-    /* Even a write that changed nothing may rest on another client's change that is not safe. */
-    if (client->wrote && !pager_uncommitted(server->pager)) client->wrote = false;
-    if ((client->wrote || client->write_out) && !is_gated(self))
+    if (client_replies_held(client) && !is_gated(self))
         list_append(&self->owner->gated, &self->gated);
 }
 
@@ -190,7 +173,7 @@ struct connection *connection_create(struct connections *owner, int fd,
                                 .awaited = 1,
                                 .starved = true};
     client_init(&self->client, owner->server, on_wake);
-    apply_limits(&self->client, owner->server);
+    client_memory_set_limits(&self->client, owner->server);
     peer_describe(fd, self->client.address, self->client.local_address, ADDRESS_BYTES);
     list_init(&self->ready);
     list_init(&self->gated);

@@ -165,23 +165,17 @@ void connections_serve_ready(struct connections *connections) {
 }
 
 void connections_open_gates(struct connections *connections) {
-    struct pager *pager = connections->server->pager;
-    uint64_t committed = pager_commit(pager);
+    uint64_t committed = pager_commit(connections->server->pager);
     struct link turn, opened;
     list_take_all(&turn, &connections->gated);
     list_init(&opened);
     unsigned count = 0;
     for (struct link *link; (link = list_pop(&turn));) {
         struct connection *self = CONTAINER_OF(link, struct connection, gated);
-        struct client *client = &self->client;
-        if (client->wrote) client->ticket = committed;
-        if (client->write_out) client->ticket = pager_write_out(pager);
-        client->wrote = client->write_out = false;
-        if (!pager_settled(pager, client->ticket)) {
+        if (!client_release_replies(&self->client, connections->server, committed)) {
             list_append(&connections->gated, link);
             continue;
         }
-        client->ticket = 0;
         list_append(&opened, &self->burst);
         if (++count % MOST_TRANSFERS == 0) settle_together(connections, &opened);
     }

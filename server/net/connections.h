@@ -3,8 +3,8 @@
 
 #include <event2/event.h>
 
+#include "server/executor/pipeline.h"
 #include "server/net/transfers.h"
-#include "server/pipeline.h"
 
 struct connections {
     struct server *server;

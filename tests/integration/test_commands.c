@@ -264,6 +264,67 @@ TEST(the_manual_lists_exactly_the_commands_that_there_are) {
     process_finish(&server);
 }
 
+static bool has_word(const redisReply *words, const char *word) {
+    for (size_t i = 0; i < words->elements; i++)
+        if (strcmp(words->element[i]->str, word) == 0) return true;
+    return false;
+}
+
+static void require_among(const char *name, const redisReply *ours, const redisReply *theirs) {
+    for (size_t i = 0; i < ours->elements; i++)
+        REQUIRE_THAT(has_word(theirs, ours->element[i]->str), "Redis does not call %s %s", name,
+                     ours->element[i]->str);
+}
+
+static long long spec_number(const redisReply *spec, const char *part, const char *name) {
+    return field_of(field_of(field_of(spec, part), "spec"), name)->integer;
+}
+
+static void require_same_info(const redisReply *ours, const redisReply *theirs) {
+    enum { NAME, ARITY, FLAGS, FIRST_KEY, LAST_KEY, KEY_STEP, CATEGORIES, TIPS, SPECS };
+    const char *name = ours->element[NAME]->str;
+    for (size_t i = FIRST_KEY; i <= KEY_STEP; i++)
+        assert_int_equal(ours->element[i]->integer, theirs->element[i]->integer);
+    require_among(name, ours->element[FLAGS], theirs->element[FLAGS]);
+    require_among(name, ours->element[CATEGORIES], theirs->element[CATEGORIES]);
+    assert_int_equal(has_word(ours->element[FLAGS], "write"),
+                     has_word(theirs->element[FLAGS], "write"));
+    assert_int_equal(ours->element[SPECS]->elements, theirs->element[SPECS]->elements);
+    for (size_t i = 0; i < ours->element[SPECS]->elements; i++) {
+        const redisReply *our = ours->element[SPECS]->element[i];
+        const redisReply *their = theirs->element[SPECS]->element[i];
+        require_among(name, field_of(our, "flags"), field_of(their, "flags"));
+        assert_int_equal(spec_number(our, "begin_search", "index"),
+                         spec_number(their, "begin_search", "index"));
+        assert_int_equal(spec_number(our, "find_keys", "lastkey"),
+                         spec_number(their, "find_keys", "lastkey"));
+    }
+}
+
+TEST(command_info_describes_keys_as_redis_does) {
+    struct process server = process_new(""), reference = process_new_redis("");
+    redisContext *redis = redis_connect(&server), *real = redis_connect(&reference);
+    REQUIRE(redisAppendCommand(redis, "COMMAND") == REDIS_OK);
+    redisReply *all = redis_reply(redis);
+    size_t compared = 0;
+    for (size_t i = 0; i < all->elements; i++) {
+        REQUIRE(redisAppendCommand(real, "COMMAND INFO %s", all->element[i]->element[0]->str) ==
+                REDIS_OK);
+        redisReply *theirs = redis_reply(real);
+        if (theirs->element[0]->type == REDIS_REPLY_ARRAY) {
+            require_same_info(all->element[i], theirs->element[0]);
+            compared++;
+        }
+        freeReplyObject(theirs);
+    }
+    assert_int_equal(compared, all->elements - 1); /* all but PAGE */
+    freeReplyObject(all);
+    redisFree(redis);
+    redisFree(real);
+    process_finish(&server);
+    process_finish(&reference);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(known_pitfalls_resident_and_paged_out),
@@ -274,6 +335,7 @@ int main(void) {
         cmocka_unit_test(a_transaction_that_cannot_be_queued_changes_nothing),
         cmocka_unit_test(databases_are_kept_apart_across_a_kill),
         cmocka_unit_test(the_manual_lists_exactly_the_commands_that_there_are),
+        cmocka_unit_test(command_info_describes_keys_as_redis_does),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

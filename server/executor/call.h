@@ -1,13 +1,11 @@
-/* Commands. Each is one handler and one row of the table in table.c.
+/* One command as one client sent it, and the helpers that its handler uses.
  *
- * A handler is plain synchronous code. Its row says which arguments are keys and whether their
- * values are needed, and by the time that it runs they can be had without waiting. */
+ * By the time that a handler runs, the values that its row asks for can be had without waiting. */
 #pragma once
 
 #include "protocol/glob.h"
 #include "server/client.h"
 
-/* One command, as sent by one client. */
 struct call {
     struct server *server;
     struct pager *pager;
@@ -16,62 +14,28 @@ struct call {
     const struct command *command; /* NULL if it is unknown, or has the wrong arity */
     const struct slice *argv;      /* the first is the command's name */
     size_t argc;
-    size_t size; /* in the input */
-    struct pager_key *keys;
+    size_t size;            /* its bytes in the input */
+    struct pager_key *keys; /* those of the row's first key spec, then those of its second */
     size_t key_count;
-    size_t read_count; /* it needs the values of this many of its first keys */
-    bool atomic;       /* it is part of an EXEC, so it must block rather than ask to run again */
-    bool again;        /* set by a handler that has to wait, or that has more to do than is fair */
+    size_t first_count;   /* the keys of the first spec */
+    uint8_t first_access; /* to those keys, given these arguments */
+    uint8_t access;       /* all that it may do, to any key */
+    bool atomic;          /* it is part of an EXEC, so it must block rather than ask to run again */
+    bool again;           /* set by a handler that has to wait, or has more to do than is fair */
 };
 
-/* Which arguments are keys. A negative `last` counts from the end. */
-struct key_range {
-    int first, last, step;
-};
+/* Fills in the rest of a call that has `argv`, `argc` and `size`: finds its row, and hashes its
+ * keys into `keys`, which has room for one for each argument. */
+void call_resolve(struct call *call, struct server *server, struct client *client,
+                  unsigned database, struct pager_key *keys);
 
-enum command_flag {
-    COMMAND_WRITES = 1 << 0,  /* it may need room, and waits for the disk to keep up */
-    COMMAND_DELETES = 1 << 1, /* it changes keys only by removing them */
-    COMMAND_GROWS = 1 << 2,   /* when-full refuse may refuse it */
-    COMMAND_READS = 1 << 3,   /* it looks at keys and changes none */
-    COMMAND_FAST = 1 << 4,
-    COMMAND_ADMIN = 1 << 5,    /* MONITOR does not show it */
-    COMMAND_NO_AUTH = 1 << 6,  /* it is allowed before AUTH */
-    COMMAND_NO_MULTI = 1 << 7, /* it cannot be part of a transaction */
-    COMMAND_UNQUEUED = 1 << 8, /* it runs at once even inside MULTI */
-    COMMAND_SECRET = 1 << 9,   /* its arguments may hold a password */
-};
-
-struct command {
-    const char *name; /* in lower case; a subcommand's is "parent|name" */
-    void (*handler)(struct call *);
-    int arity; /* counts the name; negative means at least so many */
-    unsigned flags;
-    struct key_range keys;
-    size_t (*read_count)(const struct call *); /* NULL if it needs no values */
-    const char *group, *syntax, *summary;      /* for COMMAND DOCS and HELP */
-    const struct command *subcommands;         /* ends with a NULL name */
-};
-
-/* Builds the index of the table. Call it once, before any look-up. */
-void command_table_init(void);
-
-/* NULL if there is no such command, or past the end of the table. */
-const struct command *command_find(struct slice name);
-const struct command *command_find_sub(const struct command *parent, struct slice name);
-const struct command *command_at(size_t index);
-
-/* The command or subcommand that arguments name, whatever their number; or NULL. */
-const struct command *command_named_by(const struct slice *argv, size_t argc);
-
-static inline bool command_takes(const struct command *command, size_t argc) {
-    return command->arity >= 0 ? argc == (size_t)command->arity : argc >= (size_t)-command->arity;
+/* What the call may do to keys[index]. */
+static inline unsigned call_key_access(const struct call *call, size_t index) {
+    return index < call->first_count ? call->first_access : call->command->keys[1].access;
 }
 
-static inline size_t command_last_key(const struct command *command, size_t argc) {
-    int last = command->keys.last;
-    return last < 0 ? argc - (size_t)-last : (size_t)last;
-}
+/* How many of the first arguments may be shown to others. The rest may hold a password. */
+size_t call_public_arguments(const struct call *call);
 
 /* --- For handlers ----------------------------------------------------------------------------- */
 

@@ -1,5 +1,49 @@
-/* The errors, replies and argument parsing that handlers share. */
-#include "server/commands/command.h"
+#include "server/executor/call.h"
+
+static inline void add_keys(struct call *call, const struct key_spec *spec, unsigned database) {
+    size_t last = key_spec_last(spec, call->argc);
+    for (size_t i = (size_t)spec->first; i <= last; i += (size_t)spec->step)
+        pager_key_init(call->pager, &call->keys[call->key_count++], database, call->argv[i]);
+}
+
+void call_resolve(struct call *call, struct server *server, struct client *client,
+                  unsigned database, struct pager_key *keys) {
+    /* Field by field, because a compound literal would clear it all first. */
+    call->server = server;
+    call->pager = server->pager;
+    call->client = client;
+    call->reply = &client->reply;
+    call->keys = keys;
+    call->key_count = 0;
+    call->first_access = call->access = 0;
+    call->atomic = call->again = false;
+    const struct command *command =
+        call->argc ? command_named_by(&server->commands, call->argv, call->argc) : NULL;
+    if (UNLIKELY(!command || !command_takes(command, call->argc))) {
+        call->command = NULL;
+        return;
+    }
+    call->command = command;
+    if (command->keys[0].first) add_keys(call, &command->keys[0], database);
+    call->first_count = call->key_count;
+    if (UNLIKELY(command->keys[1].first)) add_keys(call, &command->keys[1], database);
+    unsigned access = command->keys[0].access;
+    if (command->more_access) access |= command->more_access(call);
+    call->first_access = (uint8_t)access;
+    call->access = (uint8_t)(access | command->keys[1].access);
+}
+
+size_t call_public_arguments(const struct call *call) {
+    if (call->command->flags & COMMAND_ALL_SECRET) return 1;
+    if (!(call->command->flags & COMMAND_SOME_SECRET)) return call->argc;
+    size_t count = 1;
+    while (count < call->argc && !text_is(call->argv[count - 1], "auth") &&
+           !text_is(call->argv[count - 1], "requirepass"))
+        count++;
+    return count;
+}
+
+/* --- For handlers ----------------------------------------------------------------------------- */
 
 static bool has_long_key(const struct call *call) {
     for (size_t i = 0; i < call->key_count; i++)
@@ -29,6 +73,10 @@ void call_reply_text(struct call *call, struct buffer *text) {
 
 void call_end_with_value(struct call *call, struct pager_value *value) {
     enum { MOST_PARTS = 256 };
+    if (!call->client->send_early) {
+        call_reply_value(call, value);
+        return;
+    }
     char *body = reply_bulk_space(call->reply, value->length);
     if (!body) return;
     char *start = call->reply->buffer.data + call->reply->buffer.start;

@@ -1,18 +1,8 @@
-/* MONITOR. */
+#include "server/executor/monitors.h"
+
 #include <time.h>
 
 #include "server/client_memory.h"
-#include "server/commands/handlers.h"
-
-void command_monitor(struct call *call) {
-    if (call->atomic) {
-        reply_error(call->reply, "ERR MONITOR isn't allowed for DENY BLOCKING client");
-        return;
-    }
-    if (list_empty(&call->client->monitoring))
-        list_append(&call->server->monitors, &call->client->monitoring);
-    reply_ok(call->reply);
-}
 
 static void write_line(const struct call *call, struct buffer *line) {
     struct timespec now = {0};
@@ -34,7 +24,7 @@ static struct client *listener_at(const struct call *call, struct link *link) {
     return monitor == call->client || monitor->closing ? NULL : monitor;
 }
 
-void monitor_feed(const struct call *call) {
+void monitors_feed(const struct call *call) {
     if (call->command->flags & COMMAND_ADMIN) return;
     struct link *monitors = &call->server->monitors;
     size_t count = 0, unsent = 0;

@@ -6,7 +6,7 @@
  * client waits. Its input is left as it is, and parsed again when it wakes. */
 #pragma once
 
-#include "server/commands/command.h"
+#include "server/executor/call.h"
 
 enum { BATCH_COMMANDS = 64, MOST_FORESEEN = 16 };
 

@@ -1,9 +1,10 @@
-#include "server/pipeline.h"
+#include "server/executor/pipeline.h"
 
 #include <stdlib.h>
 
 #include "server/client_memory.h"
-#include "server/commands/dispatch.h"
+#include "server/executor/executor.h"
+#include "server/executor/ready.h"
 
 enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, FORESEEN_BYTES = 1024 };
 
@@ -98,7 +99,7 @@ static FLATTEN bool resolve_batch(struct pipeline *pipeline, struct server *serv
     size_t key_count = 0;
     for (struct call *call = pipeline->calls; call < pipeline->calls + pipeline->count; call++) {
         call->argv = argv;
-        dispatch_resolve(call, server, client, client->database, pipeline->keys + key_count);
+        call_resolve(call, server, client, client->database, pipeline->keys + key_count);
         if (LIKELY(call->argc)) argv += call->argc;
         key_count += call->key_count;
     }
@@ -129,7 +130,8 @@ void pipeline_foresee(struct pipeline *pipeline, struct server *server, struct c
 
 static inline bool may_run(const struct server *server, const struct client *client) {
     return buffer_length(&client->reply.buffer) < client->backlog && !client->reply.buffer.failed &&
-           !client->closing && !client->ticket && !client->write_out && !server->stopping;
+           !client->closing && !client->hold.ticket &&
+           !(client->hold.reasons & HOLD_FOR_WRITE_OUT) && !server->stopping;
 }
 
 /* False if a command has to be dispatched again. */
@@ -143,7 +145,7 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
     (void)slowlog_lap(&server->slowlog);
     for (struct call *call = pipeline->calls; call < end && may_run(server, client); call++) {
         timing_start(&server->timing, &client->stopwatch);
-        done = dispatch(call, end);
+        done = executor_dispatch(call, end);
         timing_stop(&server->timing, &client->stopwatch, done);
         if (!done) break;
         consumed += call->size;
@@ -153,7 +155,7 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
     return done;
 }
 
-bool pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client) {
+static bool run_batches(struct pipeline *pipeline, struct server *server, struct client *client) {
     for (unsigned batches = 0; batches < BATCHES_PER_TURN; batches++) {
         if (!may_run(server, client) || pager_waiting(&client->waiter)) break;
         bool parsed = parse_batch(pipeline, server, client), done = true;
@@ -170,8 +172,19 @@ bool pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
             return true;
         }
         /* Much more than can be read ahead is a large value that has been served. */
-        if (UNLIKELY(client->waiter.held_bytes > dispatch_read_ahead(server) / 2 * 3))
+        if (UNLIKELY(client->waiter.held_bytes > ready_read_ahead_bytes(server) / 2 * 3))
             pager_waiter_reset(&client->waiter);
     }
     return false;
+}
+
+bool pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client) {
+    client_memory_set_limits(client, server);
+    bool needs_input = run_batches(pipeline, server, client);
+    if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
+    if (client->closing) buffer_consume(&client->input, buffer_length(&client->input));
+    /* Even a write that changed nothing may rest on another client's change that is not safe. */
+    if (client->hold.reasons & HOLD_FOR_COMMIT && !pager_uncommitted(server->pager))
+        client->hold.reasons &= ~(unsigned)HOLD_FOR_COMMIT;
+    return needs_input;
 }

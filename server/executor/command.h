@@ -1,0 +1,69 @@
+/* A row of the command table: all that the server knows about a command without running it.
+ *
+ * The row says which arguments are keys and what the command does to each. From that alone the
+ * executor prefetches the keys, reads paged-out values and asks for room, and COMMAND describes the
+ * command to clients. The handler is then plain synchronous code; see call.h. */
+#pragma once
+
+#include "base/bytes.h"
+
+struct call;
+
+/* What a command may do to a key. With none of these it looks only at the key's entry in the page
+ * table, as EXISTS and TTL do. */
+enum key_access {
+    KEY_READ = 1 << 0,   /* the value must be in memory before the handler runs */
+    KEY_WRITE = 1 << 1,  /* it may store a value or an expiry, so it needs room */
+    KEY_DELETE = 1 << 2, /* it may remove the key */
+};
+
+/* Arguments `first`, `first + step` and so on up to `last` are keys. A negative `last` counts from
+ * the end. If `first` is 0, the access is to something that no argument names: every key for
+ * FLUSHALL, or the key in the other database for MOVE. Such a spec comes last. */
+struct key_spec {
+    int first, last, step;
+    unsigned access;
+};
+
+enum { KEY_SPECS = 2 };
+
+/* The type of value that a command works on. SET takes any, because it replaces what is there. */
+enum command_type { TAKES_ANY, TAKES_STRING };
+
+enum command_flag {
+    COMMAND_GROWS = 1 << 0,       /* it may add data, so when-full refuse may refuse it */
+    COMMAND_SCANS = 1 << 1,       /* it looks at a whole database, and changes nothing */
+    COMMAND_FAST = 1 << 2,        /* Redis calls it so */
+    COMMAND_ADMIN = 1 << 3,       /* MONITOR does not show it */
+    COMMAND_NO_AUTH = 1 << 4,     /* it is allowed before AUTH */
+    COMMAND_NO_MULTI = 1 << 5,    /* it cannot be part of a transaction */
+    COMMAND_UNQUEUED = 1 << 6,    /* it controls the connection, and runs at once inside MULTI */
+    COMMAND_EXECUTES = 1 << 7,    /* it runs the transaction, which ends if it is refused */
+    COMMAND_SELECTS = 1 << 8,     /* its first argument is the database for later commands */
+    COMMAND_SOME_SECRET = 1 << 9, /* what follows AUTH or requirepass in it is a password */
+    COMMAND_ALL_SECRET = 1 << 10, /* any of its arguments may be a password */
+};
+
+struct command {
+    const char *name; /* in lower case; a subcommand's is "parent|name" */
+    void (*handler)(struct call *);
+    int arity; /* counts the name; negative means at least so many */
+    unsigned flags;
+    enum command_type type;
+    struct key_spec keys[KEY_SPECS];
+    /* Optional: what the arguments add to the access of keys[0], as GET does in SET. */
+    unsigned (*more_access)(const struct call *);
+    struct {
+        const char *group, *syntax, *summary;
+    } docs;                            /* for COMMAND DOCS and HELP */
+    const struct command *subcommands; /* ends with a NULL name */
+};
+
+static inline bool command_takes(const struct command *command, size_t argc) {
+    return command->arity >= 0 ? argc == (size_t)command->arity : argc >= (size_t)-command->arity;
+}
+
+/* The index of the last argument that the spec may cover. */
+static inline size_t key_spec_last(const struct key_spec *spec, size_t argc) {
+    return spec->last < 0 ? argc - (size_t)-spec->last : (size_t)spec->last;
+}

@@ -1,0 +1,86 @@
+#include "server/executor/executor.h"
+
+#include "server/client_memory.h"
+#include "server/executor/monitors.h"
+#include "server/executor/ready.h"
+#include "server/executor/refusal.h"
+
+static NOINLINE void log_slow(const struct call *call, int64_t duration_us) {
+    slowlog_add(&call->server->slowlog,
+                &(struct slow_command){call->argv, call->argc, call_public_arguments(call),
+                                       pager_now(call->pager) / 1000, duration_us,
+                                       call->client->address,
+                                       client_label(call->client, LABEL_NAME)});
+}
+
+/* Runs a ready call's handler. A reply that does not fit is replaced by an error. The caller first
+ * reserves SHORT_REPLY_BYTES, and afterwards calls pager_finish(). */
+static inline void run(struct call *call) {
+    struct server *server = call->server;
+    size_t mark = call_mark(call);
+    call->client->last_command = call->command;
+    if (UNLIKELY(call->client->sequential))
+        for (size_t i = 0; i < call->key_count; i++) call->keys[i].passing = true;
+    call->command->handler(call);
+    int64_t duration_us = slowlog_lap(&server->slowlog);
+    if (UNLIKELY(call->again)) return;
+
+    server->counters.commands++;
+    if (UNLIKELY(slowlog_wants(&server->slowlog, duration_us)) &&
+        !(call->command->flags & COMMAND_EXECUTES))
+        log_slow(call, duration_us);
+    if (UNLIKELY(!list_empty(&server->monitors))) monitors_feed(call);
+    if (UNLIKELY(call->reply->buffer.failed)) {
+        buffer_rewind(&call->reply->buffer, mark);
+        reply_error(call->reply, call->reply->buffer.full
+                                     ? "OOM the reply is larger than 'maxmemory-clients' allows"
+                                     : NO_MEMORY_ERROR);
+    }
+}
+
+bool executor_dispatch(struct call *call, const struct call *end) {
+    struct client *client = call->client;
+    if (UNLIKELY(refusal_applies(call))) {
+        refusal_reply(call);
+        return true;
+    }
+    if (UNLIKELY(client->transaction.open) && !(call->command->flags & COMMAND_UNQUEUED)) {
+        transaction_queue(call);
+        return true;
+    }
+    if (UNLIKELY(!buffer_reserve(&call->reply->buffer, SHORT_REPLY_BYTES))) return true;
+    enum pager_status status = ready_call(call, end);
+    if (UNLIKELY(status != PAGER_OK)) return status != PAGER_WAIT && call_failed(call, status);
+    run(call);
+    if (call->access & KEY_READ) pager_finish(call->pager);
+    client->resuming = call->again;
+    return !call->again;
+}
+
+static void run_queued(struct call *exec, struct walker *walker) {
+    struct buffer *replies = &exec->reply->buffer;
+    size_t mark = call_mark(exec), most_read = client_memory_share(exec->server, SHARE_COMMAND);
+    bool lost = false; /* there was no room for some reply, nor for an error in its place */
+    reply_array(exec->reply, exec->client->transaction.count);
+    for (struct call *call = walker_first(walker); call; call = walker_next(walker)) {
+        lost = lost || !buffer_reserve(replies, SHORT_REPLY_BYTES);
+        if (lost) buffer_rewind(replies, mark);
+        run(call);
+        /* A transaction that pages out its own keys reads them again, and those reads pile up. */
+        if (pager_read_bytes(exec->pager) > most_read) pager_finish(exec->pager);
+    }
+    pager_finish(exec->pager);
+    if (!lost) return;
+    buffer_rewind(replies, mark);
+    reply_error(exec->reply, "OOM the transaction ran, but its replies need more memory than the "
+                             "system or 'maxmemory-clients' allows");
+}
+
+enum pager_status executor_run_transaction(struct call *exec) {
+    struct walker walker;
+    enum pager_status status =
+        walker_open(&walker, exec) ? ready_transaction(exec, &walker) : PAGER_NO_MEMORY;
+    if (status == PAGER_OK) run_queued(exec, &walker);
+    walker_close(&walker);
+    return status;
+}

@@ -1,0 +1,19 @@
+/* The one way to run a command, whether it comes from a socket or from EXEC:
+ *
+ *   resolve   find its row and hash its keys                          call.h
+ *   refuse    if it is unknown or not allowed, or else queue it       refusal.h, transaction.h
+ *   ready     read its values and ask for room, waiting if need be    ready.h
+ *   run       call its handler; tell the slow log and the monitors    here
+ *
+ * The executor knows commands only by their rows, and clients only by their buffers. */
+#pragma once
+
+#include "server/executor/call.h"
+
+/* Refuses, queues or runs a client's next call, which has been resolved. The calls after it, up to
+ * `end`, may be read ahead. False if it has not finished, and has to be dispatched again. */
+bool executor_dispatch(struct call *call, const struct call *end);
+
+/* Readies all the queued commands of the client together, and then runs them without a pause. OK if
+ * they ran, and `exec` has its reply. Otherwise none has run: WAIT, or why not. */
+enum pager_status executor_run_transaction(struct call *exec);

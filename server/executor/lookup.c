@@ -1,0 +1,58 @@
+#include "server/executor/lookup.h"
+
+#include <assert.h>
+
+#include "protocol/text.h"
+
+enum { WORD_BYTES = sizeof(uint64_t) };
+
+/* A name's last bytes, in lower case. Names are all letters, and only a letter folds to one. */
+static uint64_t word_of(struct slice name) {
+    const unsigned char *bytes = (const unsigned char *)name.data;
+    if (LIKELY(name.length == 3)) /* GET, SET, DEL and TTL */
+        return (uint64_t)(bytes[0] << 16 | bytes[1] << 8 | bytes[2]) | 0x202020U;
+    uint64_t word = 0;
+    for (size_t i = excess_u64(name.length, WORD_BYTES); i < name.length; i++)
+        word = word << 8 | bytes[i] | 0x20U;
+    return word;
+}
+
+static size_t home_bucket(uint64_t word) {
+    return word * 0x9E3779B97F4A7C15U >> (64 - COMMAND_INDEX_BITS);
+}
+
+void command_index_init(struct command_index *index, const struct command *rows) {
+    *index = (struct command_index){.rows = rows};
+    for (const struct command *row = rows; row->name; row++) {
+        index->count++;
+        assert(index->count <= COMMAND_BUCKETS / 4);
+        uint64_t word = word_of(slice_of(row->name));
+        size_t at = home_bucket(word);
+        while (index->buckets[at].command) at = (at + 1) % COMMAND_BUCKETS;
+        index->buckets[at] = (struct command_bucket){word, row};
+    }
+}
+
+const struct command *command_find(const struct command_index *index, struct slice name) {
+    uint64_t word = word_of(name);
+    for (size_t at = home_bucket(word);; at = (at + 1) % COMMAND_BUCKETS) {
+        const struct command_bucket *bucket = &index->buckets[at];
+        if (!bucket->command || (bucket->word == word && (name.length < WORD_BYTES ||
+                                                          text_is(name, bucket->command->name))))
+            return bucket->command;
+    }
+}
+
+const struct command *command_find_sub(const struct command *parent, struct slice name) {
+    size_t prefix = strlen(parent->name) + 1;
+    for (const struct command *sub = parent->subcommands; sub->name; sub++)
+        if (text_is(name, sub->name + prefix)) return sub;
+    return NULL;
+}
+
+const struct command *command_named_by(const struct command_index *index, const struct slice *argv,
+                                       size_t argc) {
+    const struct command *command = command_find(index, argv[0]);
+    return command && command->subcommands && argc > 1 ? command_find_sub(command, argv[1])
+                                                       : command;
+}

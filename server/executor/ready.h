@@ -1,0 +1,16 @@
+/* Readying commands to run without a pause: their values are read from the disk, and the engine
+ * admits their writes. One command and a whole transaction take the same steps.
+ *
+ * The result is OK if they may run now. WAIT means that the client will be woken, and must then ask
+ * again. Anything else is why they are refused. Unless it is OK, nothing has changed. */
+#pragma once
+
+#include "server/executor/transaction.h"
+
+/* If the call has to wait for a read, the reads of those after it, up to `end`, start too. */
+enum pager_status ready_call(struct call *call, const struct call *end);
+
+enum pager_status ready_transaction(struct call *exec, struct walker *walker);
+
+/* The most that one client's reads may take for commands whose turn has not come. */
+size_t ready_read_ahead_bytes(const struct server *server);

@@ -1,0 +1,16 @@
+/* Commands that may not run: unknown ones, those with the wrong number of arguments, those sent
+ * without the password, and those that a transaction does not allow. */
+#pragma once
+
+#include "server/executor/call.h"
+
+static inline bool refusal_applies(const struct call *call) {
+    const struct command *command = call->command;
+    const struct client *client = call->client;
+    return !command ||
+           (client_needs_password(client, call->server) && !(command->flags & COMMAND_NO_AUTH)) ||
+           (client->transaction.open && command->flags & COMMAND_NO_MULTI);
+}
+
+/* Replies with the reason, and dooms any open transaction. An empty command gets no reply. */
+void refusal_reply(struct call *call);
