@@ -89,7 +89,8 @@ char *socket_receive(int fd, size_t most, size_t *length) {
     size_t at = 0;
     for (ssize_t got = 1; got > 0 && at<most; at += got> 0 ? (size_t)got : 0) {
         got = recv(fd, bytes + at, most - at, 0);
-        REQUIRE_THAT(got >= 0 || errno == ECONNRESET, "no reply after '%.200s'", bytes);
+        REQUIRE_THAT(got >= 0 || errno == ECONNRESET, "no reply after '%.200s': %s", bytes,
+                     strerror(errno));
     }
     if (length) *length = at;
     return bytes;

@@ -1,5 +1,6 @@
 #include "tests/support/redis.h"
 
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "core/io/io.h"
@@ -170,14 +171,17 @@ char *http_request_with(const struct process *process, const char *method, const
     return response;
 }
 
+/* A child makes the trial. Some time after a ring is closed, the kernel interrupts the process that
+ * had it, and a call on a socket with a timeout then fails with EINTR. */
 const char *disk_io_at(size_t index) {
     if (index != 1) return index ? NULL : "threads";
-    struct failure failure;
-    struct io *io = io_open(scratch_directory().data, IO_URING, &failure);
-    if (!io) {
-        print_message("skipped in part: %s\n", failure.text);
-        return NULL;
-    }
-    io->close(io);
-    return "uring";
+    struct text directory = scratch_directory();
+    pid_t child = fork();
+    if (child == 0) _exit(io_open(directory.data, IO_URING, &(struct failure){0}) == NULL);
+    int status = 0;
+    REQUIRE(child > 0);
+    REQUIRE(waitpid(child, &status, 0) == child);
+    if (status == 0) return "uring";
+    print_message("skipped in part: io_uring is not available\n");
+    return NULL;
 }
