@@ -137,7 +137,12 @@ bool estimator_wants(const struct estimator *estimator, uint64_t key, bool follo
 
 NOINLINE bool estimator_note(struct estimator *estimator, const struct use *use) {
     estimator->uses[use->kind]++;
-    if (estimator->shadows && reuse_draws(&estimator->reuse)) shadows_fit(estimator->shadows);
+    /* The shadows are refitted on a timer too, but that is too slow for a pool that is filling. */
+    if (estimator->shadows && reuse_draws(&estimator->reuse) &&
+        estimator->fitted_used != estimator->policy->used) {
+        estimator->fitted_used = estimator->policy->used;
+        shadows_fit(estimator->shadows);
+    }
     reuse_note(&estimator->reuse, use);
     if (is_simulated(estimator, use->key))
         shadows_note(estimator->shadows, use, estimator->reuse.unix_ms);

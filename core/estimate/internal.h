@@ -20,6 +20,7 @@ struct estimator {
     uint64_t uses[USE_REWRITE + 1]; /* by kind, since the start */
     struct reuse reuse;
     struct policy *policy;
+    uint64_t fitted_used; /* the frames that it held when a reference last refitted the shadows */
     struct reporter reporter;
     uint64_t epoch, epoch_ms;            /* this epoch's number, and when it began */
     uint64_t expiry_ms;                  /* when expired keys were last taken out of the samples */
