@@ -12,7 +12,7 @@ void distribution_add(struct distribution *distribution, uint64_t nanoseconds, d
     minute->samples++;
     minute->weight += weight;
     minute->sum += weight * (double)nanoseconds;
-    minute->weights[scale_step(nanoseconds)] += weight;
+    minute->weights[scale_bucket(nanoseconds)] += weight;
 }
 
 void distribution_clear(struct distribution *distribution) {
@@ -21,12 +21,12 @@ void distribution_clear(struct distribution *distribution) {
 
 static double quantile(const struct distribution_minute *minutes, double share) {
     double wanted = (minutes[0].weight + minutes[1].weight) * share, seen = 0;
-    unsigned step = 0;
-    for (; step < SCALE_STEPS - 1; step++) {
-        seen += minutes[0].weights[step] + minutes[1].weights[step];
+    unsigned bucket = 0;
+    for (; bucket < SCALE_BUCKETS - 1; bucket++) {
+        seen += minutes[0].weights[bucket] + minutes[1].weights[bucket];
         if (seen >= wanted) break;
     }
-    return (double)(scale_floor(step) + scale_floor(step + 1) - 1) / 2e9;
+    return (double)(scale_floor(bucket) + scale_floor(bucket + 1) - 1) / 2e9;
 }
 
 struct percentiles distribution_measure(const struct distribution *distribution) {

@@ -15,7 +15,7 @@ struct distribution {
     struct distribution_minute {
         uint64_t samples;
         double weight, sum;
-        double weights[SCALE_STEPS];
+        double weights[SCALE_BUCKETS];
     } minutes[2]; /* this one and the last, by parity */
 };
 

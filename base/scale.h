@@ -1,19 +1,19 @@
-/* A logarithmic scale for histograms: exact up to 32, and then 16 steps to a doubling. */
+/* A logarithmic scale for histograms: exact up to 32, and then 16 buckets to a doubling. */
 #pragma once
 
 #include "base/bytes.h"
 
-enum { SCALE_BITS = 4, SCALE_DOUBLINGS = 52, SCALE_STEPS = SCALE_DOUBLINGS << SCALE_BITS };
+enum { SCALE_BITS = 4, SCALE_DOUBLINGS = 52, SCALE_BUCKETS = SCALE_DOUBLINGS << SCALE_BITS };
 
-static inline unsigned scale_step(uint64_t value) {
+static inline unsigned scale_bucket(uint64_t value) {
     if (value < 2U << SCALE_BITS) return (unsigned)value;
     unsigned shift = floor_log2(value) - SCALE_BITS;
-    return (unsigned)min_u64((shift << SCALE_BITS) + (value >> shift), SCALE_STEPS - 1);
+    return (unsigned)min_u64((shift << SCALE_BITS) + (value >> shift), SCALE_BUCKETS - 1);
 }
 
-/* The least value of a step. */
-static inline uint64_t scale_floor(unsigned step) {
-    if (step < 2U << SCALE_BITS) return step;
-    unsigned shift = (step >> SCALE_BITS) - 1;
-    return (uint64_t)(step - (shift << SCALE_BITS)) << shift;
+/* The least value of a bucket. */
+static inline uint64_t scale_floor(unsigned bucket) {
+    if (bucket < 2U << SCALE_BITS) return bucket;
+    unsigned shift = (bucket >> SCALE_BITS) - 1;
+    return (uint64_t)(bucket - (shift << SCALE_BITS)) << shift;
 }

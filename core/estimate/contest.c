@@ -5,9 +5,9 @@
 #define SWITCH_COST 0.05
 #define LEAST_LEAD 30.0
 
-/* In misses for each read: the gain for which any policy is worth a switch, and the loss for which
- * the favourite is. In a large pool the others also take more time, as their hits miss the
- * processor's cache. */
+/* Handicaps in misses per read, for a small and for a large pool. The favourite's is negative, so
+ * that it wins a near tie. The gap is wider in a large pool, where the other policies' hits are
+ * slower because they miss the processor's cache. */
 static const struct { double usual, favourite; } handicaps[] = {{0.001, -0.00025}, {0.005, -0.003}};
 
 /* Caution fades over this many reads for each object. */
@@ -15,9 +15,10 @@ static const struct { double usual, favourite; } handicaps[] = {{0.001, -0.00025
 
 enum { LARGE_POOL_OBJECTS = 1 << 15 };
 
-/* The shadows see that recency pays within a few references, but that a loop is too long only when
- * it has come round, and the pool has been lost by then. So it is safer to start with a policy that
- * holds on to what it has. Its hits move objects, which is cheap only while they are few. */
+/* Starts a small pool with w-tinylfu, which keeps its objects through a long loop. A wrong start
+ * with it is cheap, as the shadows notice within a few references if recency pays. A wrong start
+ * with sieve is not: a loop shows only when it has come round and flushed the pool. A large pool
+ * keeps sieve, because w-tinylfu's hits move objects, which is slow when there are many. */
 static void open_contest(struct contest *contest, struct policy *real,
                          const struct reporter *reporter) {
     const char *name = "w-tinylfu";

@@ -1,10 +1,10 @@
-/* When auto should change policy: Page's cumulative-sum test, run for each shadow.
+/* Decides when auto should change policy, by Page's cumulative-sum test.
  *
- * A challenger's lead is the misses that it would have saved since it last had no lead, less a
- * small handicap for each read. Old losses are thus forgotten at once, and a change in the traffic
- * is noticed as soon as it has cost about as much as a switch would. Zeroed, the contest starts
- * again.
- */
+ * The incumbent is the shadow of the policy that auto runs, and the others are challengers. A
+ * challenger's lead rises by 1 for each read that it hits and the incumbent misses, falls by 1 for
+ * the reverse, and loses a small handicap at every read. It never falls below 0, so old losses do
+ * not count against it. A challenger wins once its lead exceeds the misses that a switch would
+ * cost. A zeroed struct is a new contest. */
 #pragma once
 
 #include "core/estimate/estimate.h"
@@ -12,8 +12,8 @@
 enum { CONTEST_FAVOURITE = 0 }; /* the shadow whose policy costs least to run */
 
 struct contest {
-    bool opened;
-    double caution; /* raised by each switch, and fading, so that a close race is not chased */
+    bool opened;    /* the policy to start with has been chosen */
+    double caution; /* raises the lead needed; up 1 at each switch, then decays, to stop flapping */
     struct challenger {
         double lead;
         uint64_t reads, misses, incumbent_misses; /* since it took the lead */

@@ -18,19 +18,19 @@ struct ramps {
     double slope, offset;
 };
 
-struct step {
+struct bucket {
     struct ramps recent;     /* for T up to the phase's start */
     struct ramps whole;      /* for longer T, which only its later moments have behind them */
-    double reads, read_time; /* with a reuse time in this step, and the sum of those times */
+    double reads, read_time; /* with a reuse time in this bucket, and the sum of those times */
     double footprint;        /* at its floor */
 };
 
 struct phase {
     uint64_t start, end;
-    unsigned step_count;
+    unsigned bucket_count;
     double drawn; /* its references, by the sample */
     double live;  /* the frames of every key at its end, which is the footprint of all time */
-    struct step steps[SCALE_STEPS + 1];
+    struct bucket buckets[SCALE_BUCKETS + 1];
 };
 
 /* The reads that would hit, by the size that they need. */
@@ -39,7 +39,7 @@ struct gains {
     struct {
         double reads;
         uint64_t frames; /* the most that any of them needs */
-    } by_size[SCALE_STEPS];
+    } by_size[SCALE_BUCKETS];
 };
 
 /* --- One phase -------------------------------------------------------------------------------- */
@@ -50,19 +50,19 @@ static void add_ramp(struct ramps *ramps, uint64_t x, double slope) {
 }
 
 static void add_footprint(struct phase *phase, uint64_t start, uint64_t end, double frames) {
-    struct step *steps = phase->steps;
+    struct bucket *buckets = phase->buckets;
     uint64_t length = end - start, unseen = excess_u64(phase->start, start);
-    add_ramp(&steps[scale_step(unseen)].recent, unseen, frames);
-    add_ramp(&steps[scale_step(length)].recent, length, -frames);
+    add_ramp(&buckets[scale_bucket(unseen)].recent, unseen, frames);
+    add_ramp(&buckets[scale_bucket(length)].recent, length, -frames);
     uint64_t most = min_u64(length, start);
-    add_ramp(&steps[0].whole, 0, frames);
-    add_ramp(&steps[scale_step(most)].whole, most, -frames);
-    add_ramp(&steps[scale_step(end - most)].whole, end - most, -frames);
-    add_ramp(&steps[scale_step(end)].whole, end, frames);
+    add_ramp(&buckets[0].whole, 0, frames);
+    add_ramp(&buckets[scale_bucket(most)].whole, most, -frames);
+    add_ramp(&buckets[scale_bucket(end - most)].whole, end - most, -frames);
+    add_ramp(&buckets[scale_bucket(end)].whole, end, frames);
 }
 
 static void add_interval(struct phase *phase, const struct interval *interval,
-                         const double *worth) {
+                         const double *read_weights) {
     uint64_t start = interval->start;
     uint64_t end = interval->state == INTERVAL_OPEN ? UINT64_MAX : interval->end;
     if (end <= phase->start) return;
@@ -72,9 +72,9 @@ static void add_interval(struct phase *phase, const struct interval *interval,
     if (end > phase->end) {
         phase->live += frames;
     } else if (interval->state < READ_KINDS) {
-        struct step *step = &phase->steps[scale_step(end - start)];
-        step->reads += weight * worth[interval->state];
-        step->read_time += weight * worth[interval->state] * (double)(end - start);
+        struct bucket *bucket = &phase->buckets[scale_bucket(end - start)];
+        bucket->reads += weight * read_weights[interval->state];
+        bucket->read_time += weight * read_weights[interval->state] * (double)(end - start);
     }
 }
 
@@ -83,41 +83,42 @@ static void find_footprints(struct phase *phase) {
     double correction = phase->drawn > 0 ? (double)(phase->end - phase->start) / phase->drawn : 1;
     struct ramps recent = {0}, whole = {0};
     double footprint = 0;
-    for (unsigned i = 0; i <= phase->step_count; i++) {
-        struct step *step = &phase->steps[i];
+    for (unsigned i = 0; i <= phase->bucket_count; i++) {
+        struct bucket *bucket = &phase->buckets[i];
         uint64_t time = scale_floor(i),
                  moments = excess_u64(phase->end, max_u64(time, phase->start));
         const struct ramps *sum = time <= phase->start ? &recent : &whole;
         double mean =
             moments ? (sum->slope * (double)time - sum->offset) / (double)moments : phase->live;
         if (mean * correction > footprint) footprint = mean * correction;
-        step->footprint = footprint;
-        recent =
-            (struct ramps){recent.slope + step->recent.slope, recent.offset + step->recent.offset};
-        whole = (struct ramps){whole.slope + step->whole.slope, whole.offset + step->whole.offset};
+        bucket->footprint = footprint;
+        recent = (struct ramps){recent.slope + bucket->recent.slope,
+                                recent.offset + bucket->recent.offset};
+        whole =
+            (struct ramps){whole.slope + bucket->whole.slope, whole.offset + bucket->whole.offset};
     }
 }
 
-/* The size at which a step's reads hit. They are all taken to have its mean reuse time, which puts
- * the cliff of a loop exactly where it belongs. */
+/* The size at which a bucket's reads hit. They are all taken to have its mean reuse time, which
+ * puts the cliff of a loop exactly where it belongs. */
 static uint64_t frames_for(const struct phase *phase, unsigned index) {
-    const struct step *step = &phase->steps[index];
+    const struct bucket *bucket = &phase->buckets[index];
     double from = (double)scale_floor(index), to = (double)scale_floor(index + 1);
-    double along = (step->read_time / step->reads - from) / (to - from);
-    return (uint64_t)(step->footprint + along * (step[1].footprint - step->footprint) + 0.5);
+    double along = (bucket->read_time / bucket->reads - from) / (to - from);
+    return (uint64_t)(bucket->footprint + along * (bucket[1].footprint - bucket->footprint) + 0.5);
 }
 
 static void add_gains(const struct phase *phase, const struct forecast_report *report,
                       struct gains *gains) {
     unsigned point = 0;
-    for (unsigned i = 0; i < phase->step_count; i++) {
-        if (phase->steps[i].reads <= 0) continue;
+    for (unsigned i = 0; i < phase->bucket_count; i++) {
+        if (phase->buckets[i].reads <= 0) continue;
         uint64_t frames = frames_for(phase, i);
-        unsigned size = scale_step(frames);
-        gains->by_size[size].reads += phase->steps[i].reads;
+        unsigned size = scale_bucket(frames);
+        gains->by_size[size].reads += phase->buckets[i].reads;
         gains->by_size[size].frames = max_u64(gains->by_size[size].frames, frames);
         while (point < CURVE_POINTS && report->curve[point].frames < frames) point++;
-        if (point < CURVE_POINTS) gains->by_point[point] += phase->steps[i].reads;
+        if (point < CURVE_POINTS) gains->by_point[point] += phase->buckets[i].reads;
     }
 }
 
@@ -125,7 +126,7 @@ static void add_gains(const struct phase *phase, const struct forecast_report *r
 
 /* What a sampled read of each kind stands for. A real hit always ends an interval, so their true
  * number can be used, and the other kinds cannot have ended more than there were. */
-static void weigh_reads(const struct reuse *reuse, const uint64_t *reads, double *worth) {
+static void weigh_reads(const struct reuse *reuse, const uint64_t *reads, double *read_weights) {
     double sampled[READ_KINDS] = {0};
     for (const struct interval *at = reuse_intervals(reuse);
          at < reuse_intervals(reuse) + reuse->count; at++)
@@ -133,7 +134,7 @@ static void weigh_reads(const struct reuse *reuse, const uint64_t *reads, double
             sampled[at->state] += interval_weight(at);
     for (unsigned kind = 0; kind < READ_KINDS; kind++) {
         double exact = sampled[kind] > 0 ? (double)reads[kind] / sampled[kind] : 0;
-        worth[kind] = kind == USE_HIT || exact < 1 ? exact : 1;
+        read_weights[kind] = kind == USE_HIT || exact < 1 ? exact : 1;
     }
 }
 
@@ -147,7 +148,7 @@ static void sum_up(const struct gains *gains, double reads, struct forecast_repo
         report->curve[i].miss_ratio = miss_ratio(hits += gains->by_point[i], reads);
     struct curve_target *target = report->targets;
     hits = 0;
-    for (unsigned i = 0; i < SCALE_STEPS; i++) {
+    for (unsigned i = 0; i < SCALE_BUCKETS; i++) {
         hits += gains->by_size[i].reads;
         for (; target < report->targets + CURVE_TARGETS && hits * 100 >= reads * target->percent;
              target++) {
@@ -162,8 +163,8 @@ bool curve_estimate(const struct reuse *reuse, const uint64_t reads[READ_KINDS],
                     struct forecast_report *report) {
     uint64_t all = reads[USE_HIT] + reads[USE_FAULT] + reads[USE_MISS];
     if (all >> reuse->level < LEAST_SAMPLED_READS) return false;
-    double worth[READ_KINDS];
-    weigh_reads(reuse, reads, worth);
+    double read_weights[READ_KINDS];
+    weigh_reads(reuse, reads, read_weights);
 
     struct gains gains = {0};
     uint64_t length = reuse->clock - reuse->window_start;
@@ -172,10 +173,10 @@ bool curve_estimate(const struct reuse *reuse, const uint64_t reads[READ_KINDS],
     for (uint64_t i = 0; i < phases; i++) {
         struct phase phase = {.start = reuse->window_start + length * i / phases,
                               .end = reuse->window_start + length * (i + 1) / phases};
-        phase.step_count = scale_step(phase.end) + 1;
+        phase.bucket_count = scale_bucket(phase.end) + 1;
         /* Intervals are in the order of their starts. */
         for (const struct interval *at = first; at < last && at->start <= phase.end; at++)
-            add_interval(&phase, at, worth);
+            add_interval(&phase, at, read_weights);
         find_footprints(&phase);
         add_gains(&phase, report, &gains);
     }

@@ -2,7 +2,7 @@
  *
  * References are sampled, not keys, so a hot key weighs exactly as much as its share of the
  * traffic. Time counts the references that leave a key in frames. A read that misses does not
- * count, which makes one reference of it and the write that fills it.
+ * count, so a miss and the write that follows it are one reference.
  *
  * A sample of level L was kept with probability 2^-L, and stands for 2^L intervals. The level of
  * new samples follows the traffic, so that the table stays between a quarter full and full. */
@@ -26,7 +26,7 @@ struct interval {
     uint32_t start_ms; /* wraps */
     uint16_t chain;
     uint8_t level, state, database;
-    bool inherited; /* not drawn: it goes on from a sample that ended in a miss */
+    bool inherited; /* not drawn at random: it continues a sample that ended in a miss */
 };
 
 static inline double interval_weight(const struct interval *interval) {

@@ -14,12 +14,12 @@ struct shadow_key {
     uint16_t chain;  /* in its bucket, or in the free list */
     uint8_t holders; /* a bit for each shadow */
     uint8_t database;
-    bool missed; /* its last read missed, so the next write is that reference's second half */
+    bool missed; /* its last read missed, so the next write is a fill and not a new reference */
 };
 
 #define SHADOW_KEY_BYTES (sizeof(struct shadow_key) + SHADOWS * sizeof(struct policy_node))
 
-/* It must stay where it is. */
+/* It must not be moved, because its hosts point to it. */
 struct shadow_keys {
     struct policy_host hosts[SHADOWS];
     struct region keys, nodes;

@@ -7,14 +7,14 @@
 #include "core/estimate/shadow_keys.h"
 
 enum {
-    /* A sampled reference costs about as much as two requests, so the sample is kept to this share
-     * of the keys unless that would leave too few objects for a policy to show its nature. */
-    THRIFTY_SHARE = 256,
+    /* A sampled reference costs about as much as two requests, so only one key in this many is
+     * simulated, unless that would leave a shadow fewer than ENOUGH_OBJECTS. */
+    KEYS_PER_SAMPLE = 256,
     ENOUGH_OBJECTS = 2048,
     BYTES_PER_OBJECT = 600, /* a first guess, with the policies' history */
     CHECK_EVERY = 32,       /* new keys between checks of the memory */
-    POLICY_PAGES = 12,      /* of their arrays, and only part used */
-    LARGEST_SHARE = 16,
+    POLICY_PAGES = 12,      /* partly used pages at the ends of the policies' arrays */
+    LARGEST_SHARE = 16,     /* no object counts for more than 1/16 of a shadow's frames */
 };
 
 static const char *const names[SHADOWS] = {
@@ -126,7 +126,7 @@ void shadows_fit(struct shadows *shadows) {
     if (real->used) {
         double objects = policy_count_when_full(real);
         double wanted =
-            objects / THRIFTY_SHARE > ENOUGH_OBJECTS ? objects / THRIFTY_SHARE : ENOUGH_OBJECTS;
+            objects / KEYS_PER_SAMPLE > ENOUGH_OBJECTS ? objects / KEYS_PER_SAMPLE : ENOUGH_OBJECTS;
         if (wanted > shadows->most_objects) wanted = shadows->most_objects;
         double share = wanted < objects ? wanted / objects : 1, now = shadows_share(shadows);
         /* A change disturbs the simulations, so a small one is not made. */
@@ -135,8 +135,9 @@ void shadows_fit(struct shadows *shadows) {
     set_capacities(shadows);
 }
 
-/* The guess fails if the shadows hold very different keys, or far smaller objects than the real
- * cache. A smaller sample mends that, unless the arrays have already grown too far. */
+/* BYTES_PER_OBJECT is too low if the shadows hold very different keys, or far smaller objects than
+ * the real cache. Then fewer keys are sampled. If the arrays have already outgrown the limit, the
+ * simulations also start again, which frees them. */
 static void check_memory(struct shadows *shadows) {
     size_t limit = shadows->memory_limit,
            used = policies_memory(shadows) + shadows->keys.count * SHADOW_KEY_BYTES;

@@ -13,25 +13,25 @@ enum {
     HISTORY_SECONDS = 4096,
     KEEP = 6500,         /* for each window and ranking */
     PRUNE_EVERY = 12000, /* insertions */
-    PRUNE_STRIDE = 64,   /* slots that each insertion counts or sweeps, so that none pauses */
+    PRUNE_STRIDE = 64,   /* cells that each insertion counts or sweeps, so that none pauses */
     STRIDES_PER_TICK = 32,
-    SLOTS = 96 * 1024,
-    CROWDED = SLOTS - SLOTS / 8,
+    CELLS = 96 * 1024,
+    CROWDED = CELLS - CELLS / 8,
     LEVELS = 256, /* priorities, in quarters of a doubling */
 };
 
-_Static_assert((KEEP * RANKINGS) * WORKING_SET_WINDOWS + PRUNE_EVERY + 2 * SLOTS / PRUNE_STRIDE <
+_Static_assert((KEEP * RANKINGS) * WORKING_SET_WINDOWS + PRUNE_EVERY + 2 * CELLS / PRUNE_STRIDE <
                    CROWDED,
                "only a pruning that spares many leaves the table crowded");
-_Static_assert(2 * LONGEST_WINDOW * TICKS_PER_SECOND + 2 * SLOTS / PRUNE_STRIDE < UINT16_MAX,
+_Static_assert(2 * LONGEST_WINDOW * TICKS_PER_SECOND + 2 * CELLS / PRUNE_STRIDE < UINT16_MAX,
                "a sample is pruned before its tick wraps");
 
 static const unsigned window_seconds[WORKING_SET_WINDOWS] = {10, 60, 120, 600, LONGEST_WINDOW};
 
 struct sample {
-    float rarity; /* 1/u, which also tells keys apart; 0 in an empty slot */
+    float rarity; /* 1/u (see working_set.h), which also identifies the key; 0 in an empty cell */
     uint16_t size_code : SIZE_CODE_BITS, gone : 1;
-    uint16_t tick;
+    uint16_t tick; /* of its latest reference; wraps */
 };
 
 /* A pruning counts the samples, chooses cuts, and sweeps out what falls below them. It judges them
@@ -40,7 +40,7 @@ struct pruning {
     enum { PRUNE_IDLE, PRUNE_COUNTING, PRUNE_SWEEPING } state;
     uint64_t tick;
     size_t hand;
-    float least_rarity, least_bytes; /* the set's, once it is over */
+    float least_rarity, least_bytes; /* for the set, when the pruning ends */
     uint8_t cuts[WORKING_SET_WINDOWS][RANKINGS];
     uint32_t counts[WORKING_SET_WINDOWS + 1][RANKINGS][LEVELS];
 };
@@ -54,7 +54,7 @@ struct working_set {
     struct pruning pruning;
     /* Of the keys last referenced in a given second, all at or above these levels are sampled. */
     uint8_t floors[HISTORY_SECONDS][RANKINGS];
-    struct sample samples[SLOTS];
+    struct sample samples[CELLS]; /* a hash table with linear probing */
 };
 
 static uint32_t bits_of(float value) {
@@ -100,10 +100,10 @@ static size_t second_index(uint64_t tick) {
     return tick / TICKS_PER_SECOND % HISTORY_SECONDS;
 }
 
-static struct sample *slot_for(struct working_set *set, float rarity) {
-    size_t index = (uint64_t)(bits_of(rarity) * 0x9E3779B1U) * SLOTS >> 32;
+static struct sample *cell_for(struct working_set *set, float rarity) {
+    size_t index = (uint64_t)(bits_of(rarity) * 0x9E3779B1U) * CELLS >> 32;
     while (set->samples[index].rarity != 0 && set->samples[index].rarity != rarity)
-        if (++index == SLOTS) index = 0;
+        if (++index == CELLS) index = 0;
     return &set->samples[index];
 }
 
@@ -121,7 +121,7 @@ static void update_admission(struct working_set *set) {
 
 /* --- Pruning ---------------------------------------------------------------------------------- */
 
-/* The sample's window when the pruning began. False for an empty slot, or a newer sample. */
+/* The sample's window when the pruning began. False for an empty cell, or a newer sample. */
 static bool window_then(const struct working_set *set, const struct sample *sample,
                         unsigned *window) {
     unsigned age = age_of(set, sample), since = (unsigned)(set->tick - set->pruning.tick);
@@ -154,13 +154,14 @@ static void count_some(struct working_set *set) {
         if (!window_then(set, sample, &window)) continue;
         for (enum ranking r = 0; r < RANKINGS; r++) self->counts[window][r][rank(sample, r)]++;
     }
-    if (self->hand < SLOTS) return;
+    if (self->hand < CELLS) return;
     choose_cuts(self);
     self->hand = 0;
     self->state = PRUNE_SWEEPING;
 }
 
-/* Whether a sample stays. If it goes, the floors of its second say so. */
+/* Whether a sample stays. If not, the floors of the second in which it was last referenced are
+ * raised, to record that keys of such low priority may now be missing. */
 static bool survives(struct working_set *set, const struct sample *sample) {
     unsigned window;
     if (!window_then(set, sample, &window)) return true;
@@ -174,25 +175,26 @@ static bool survives(struct working_set *set, const struct sample *sample) {
     return false;
 }
 
-/* Lifting each sample and putting it back closes the gaps, if that goes on to an empty slot. */
+/* Removes each sample and reinserts the survivors, which repairs the probe sequences. That is only
+ * true of a whole run of full cells, so it never stops before an empty one. */
 static void sweep_some(struct working_set *set) {
     struct pruning *self = &set->pruning;
     for (size_t end = self->hand + PRUNE_STRIDE;; self->hand++) {
-        struct sample *slot = &set->samples[self->hand % SLOTS], sample = *slot;
+        struct sample *cell = &set->samples[self->hand % CELLS], sample = *cell;
         if (sample.rarity == 0 && self->hand >= end) break;
         if (sample.rarity == 0) continue;
-        slot->rarity = 0;
+        cell->rarity = 0;
         if (survives(set, &sample))
-            *slot_for(set, sample.rarity) = sample;
+            *cell_for(set, sample.rarity) = sample;
         else
             set->count--;
     }
     update_admission(set);
     lower(&self->least_rarity, set->admit_rarity);
     lower(&self->least_bytes, set->admit_bytes);
-    if (self->hand < SLOTS) return;
+    if (self->hand < CELLS) return;
     self->state = PRUNE_IDLE;
-    if (self->tick != set->tick) return; /* it has spared some */
+    if (self->tick != set->tick) return; /* newer samples may be below its cuts */
     set->least_rarity = self->least_rarity;
     set->least_bytes = self->least_bytes;
 }
@@ -254,12 +256,13 @@ static float greatest_weight(uint64_t size) {
 }
 
 static NOINLINE void admit(struct working_set *set, float rarity, uint64_t size) {
-    struct sample *slot = slot_for(set, rarity);
-    bool fresh = slot->rarity == 0;
-    *slot = (struct sample){rarity, size_code_encode(size) & ((1U << SIZE_CODE_BITS) - 1), false,
+    struct sample *cell = cell_for(set, rarity);
+    bool fresh = cell->rarity == 0;
+    *cell = (struct sample){rarity, size_code_encode(size) & ((1U << SIZE_CODE_BITS) - 1), false,
                             (uint16_t)set->tick};
     if (!fresh) return;
-    /* Keys that keep being referenced outrun a gradual pruning. One within a tick spares none. */
+    /* A gradual pruning spares keys that are referenced while it runs, so it may free too little.
+     * A crowded table is therefore pruned all at once. */
     bool crowded = ++set->count >= CROWDED;
     if (++set->inserted >= PRUNE_EVERY || crowded) start_pruning(set);
     prune(set, crowded ? UINT64_MAX : 1);
@@ -275,12 +278,12 @@ void working_set_touch(struct working_set *set, uint64_t hash, uint64_t size,
 void working_set_lose(struct working_set *set, uint64_t hash, uint64_t size) {
     float rarity = rarity_of(hash);
     if (rarity < set->least_rarity && rarity * greatest_weight(size) < set->least_bytes) return;
-    slot_for(set, rarity)->gone = true;
+    cell_for(set, rarity)->gone = true;
 }
 
 void working_set_lose_all(struct working_set *set) {
-    for (struct sample *sample = set->samples; sample < set->samples + SLOTS; sample++)
-        sample->gone = true; /* which means nothing in an empty slot */
+    for (struct sample *sample = set->samples; sample < set->samples + CELLS; sample++)
+        sample->gone = true; /* which means nothing in an empty cell */
 }
 
 /* The priority from which every key of a window is in the sample. */
@@ -301,7 +304,7 @@ void working_set_measure(const struct working_set *set,
         for (enum ranking r = 0; r < RANKINGS; r++)
             thresholds[window][r] = threshold_of(set, window, r);
 
-    for (const struct sample *sample = set->samples; sample < set->samples + SLOTS; sample++) {
+    for (const struct sample *sample = set->samples; sample < set->samples + CELLS; sample++) {
         if (sample->rarity == 0) continue;
         for (unsigned window = window_of(age_of(set, sample)); window < WORKING_SET_WINDOWS;
              window++) {

@@ -11,7 +11,7 @@ struct arc {
     struct multi_queue base;
     struct ghosts ghosts[SIDES];
     double target;          /* frames for ONCE: the paper's p */
-    bool remembered[SIDES]; /* of the key announced last */
+    bool remembered[SIDES]; /* where the key of the latest policy_fault() had a ghost */
 };
 
 /* ONCE and its ghosts weigh at most the capacity, and everything together at most twice that. */
@@ -45,9 +45,9 @@ static bool arc_fault(struct policy *policy, uint64_t key) {
         uint32_t frames = ghosts_take(&self->ghosts[side], key, NULL);
         self->remembered[side] = frames > 0;
         if (!frames) continue;
-        /* A find among few ghosts says more than one among many. */
-        double step = frames * (double)max_u64(own, other) / (double)own;
-        move_target(self, side == ONCE ? step : -step);
+        /* The shorter this list of ghosts is beside the other, the further the target moves. */
+        double shift = frames * (double)max_u64(own, other) / (double)own;
+        move_target(self, side == ONCE ? shift : -shift);
     }
     return true;
 }

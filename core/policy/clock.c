@@ -10,7 +10,7 @@ static void clock_insert(struct policy *policy, uint32_t id) {
 static uint32_t clock_evict(struct policy *policy) {
     /* One turn clears every bit that can be cleared, and leaves the hand where it began. */
     return single_queue_take(
-        policy, queue_sweep(single_queue_of(policy), policy_steps(policy, policy->count)));
+        policy, queue_sweep(single_queue_of(policy), policy_visits(policy, policy->count)));
 }
 
 const struct policy_type policy_clock = {

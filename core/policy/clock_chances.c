@@ -15,7 +15,7 @@ static void chances_insert(struct policy *policy, uint32_t id) {
 }
 
 static uint32_t chances_evict(struct policy *policy) {
-    return single_queue_take(policy, queue_sweep(single_queue_of(policy), POLICY_MAX_STEPS));
+    return single_queue_take(policy, queue_sweep(single_queue_of(policy), POLICY_MAX_VISITS));
 }
 
 const struct policy_type policy_clock_chances = {

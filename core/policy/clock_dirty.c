@@ -25,7 +25,7 @@ static void clock_dirty_hit(struct policy *policy, uint32_t id) {
 static uint32_t choose_unused(struct policy *policy) {
     const struct policy_host *host = policy->host;
     unsigned unused = !((struct clock_dirty *)policy)->used;
-    for (unsigned steps = POLICY_MAX_STEPS; steps > 0; steps--) {
+    for (unsigned visits = POLICY_MAX_VISITS; visits > 0; visits--) {
         uint32_t id = multi_queue_oldest(policy, unused);
         if (id == POLICY_NONE) break;
         if (!host->is_dirty || !host->is_dirty(host->context, id)) return id;

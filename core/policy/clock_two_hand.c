@@ -14,7 +14,7 @@ static void two_hand_insert(struct policy *policy, uint32_t id) {
 static uint32_t two_hand_evict(struct policy *policy) {
     struct multi_queue *ring = multi_queue_of(policy);
     uint64_t spread = policy_share(policy->used, policy->options.clock_spread);
-    for (unsigned steps = POLICY_MAX_STEPS; steps > 0; steps--) {
+    for (unsigned visits = POLICY_MAX_VISITS; visits > 0; visits--) {
         bool leading = ring->frames[BEFORE_TRAILING] < spread;
         uint32_t id = ring->queues[leading ? BEFORE_LEADING : BEFORE_TRAILING].oldest;
         struct policy_node *node = policy_node(policy->host, id);

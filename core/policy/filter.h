@@ -10,7 +10,7 @@ enum { FILTER_TRIAL, FILTER_MAIN };
 struct filter {
     struct multi_queue base;
     struct ghosts ghosts;
-    bool remembered; /* of the key announced last */
+    bool remembered; /* the key of the latest policy_fault() had a ghost */
 };
 
 static inline void filter_init(struct policy *policy) {

@@ -97,7 +97,7 @@ void ghosts_release(struct ghosts *ghosts) {
 }
 
 bool ghosts_trim(struct ghosts *ghosts, uint64_t limit) {
-    for (unsigned steps = POLICY_MAX_STEPS; steps > 0 && ghosts->frames > limit; steps--)
+    for (unsigned visits = POLICY_MAX_VISITS; visits > 0 && ghosts->frames > limit; visits--)
         forget(ghosts, ghosts->oldest);
     return ghosts->frames <= limit;
 }

@@ -17,8 +17,8 @@ struct ghosts {
 void ghosts_init(struct ghosts *ghosts, size_t history_words);
 void ghosts_release(struct ghosts *ghosts);
 
-/* Forgets the oldest until all weigh at most `limit` frames. False if POLICY_MAX_STEPS of them were
- * not enough, so that a sudden fall in capacity is caught up with over several calls. */
+/* Forgets the oldest until all weigh at most `limit` frames. One call forgets at most
+ * POLICY_MAX_VISITS, and returns false if that was not enough; later calls then catch up. */
 bool ghosts_trim(struct ghosts *ghosts, uint64_t limit);
 
 /* Remembers the key of the object `id`, after trimming to leave it room within `limit`.

@@ -17,11 +17,11 @@ void policy_discount(struct policy *policy, uint32_t id);
 
 /* Where its rule allows, a policy visits at most this many objects in one search and then settles
  * for the next best, so that no single reference pays for a pass over the pool. */
-enum { POLICY_MAX_STEPS = 4096 };
+enum { POLICY_MAX_VISITS = 4096 };
 
-/* The steps allowed to a search that needs up to `exact` of them to follow its rule exactly. */
-static inline uint64_t policy_steps(const struct policy *policy, uint64_t exact) {
-    return policy->hurried ? min_u64(exact, POLICY_MAX_STEPS) : exact;
+/* The objects that a search may visit, if it needs up to `exact` to follow its rule exactly. */
+static inline uint64_t policy_visits(const struct policy *policy, uint64_t exact) {
+    return policy->hurried ? min_u64(exact, POLICY_MAX_VISITS) : exact;
 }
 
 /* `percent` of `whole`, rounded down but at least 1, and what that leaves. */

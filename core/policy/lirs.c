@@ -22,8 +22,8 @@ struct lirs {
     struct ghosts history;
     uint32_t now;
     bool filling;       /* nothing has been evicted since there were no LIR objects */
-    bool remembered;    /* of the key announced last */
-    uint64_t last_time; /* if it was remembered */
+    bool remembered;    /* the key of the latest policy_fault() had a ghost */
+    uint64_t last_time; /* that ghost's last reference */
 };
 
 static struct policy_node *node_of(const struct lirs *self, uint32_t id) {
@@ -68,12 +68,12 @@ static bool lir_has_room(const struct lirs *self, const struct policy_node *node
     return self->lir_frames + node->size <= lir_limit(self);
 }
 
-/* Files an object that is in neither set, and has just been referenced. */
+/* Puts an object that has just been referenced, and is in neither set, into one of them. */
 static void reference(struct lirs *self, struct policy_node *node, bool as_lir) {
     uint64_t limit = lir_limit(self);
     node->next = ++self->now;
     join(self, as_lir ? LIR : HIR, node);
-    for (unsigned steps = POLICY_MAX_STEPS; steps > 0 && self->lir_frames > limit; steps--) {
+    for (unsigned visits = POLICY_MAX_VISITS; visits > 0 && self->lir_frames > limit; visits--) {
         struct policy_node *demoted = least_recent_lir(self);
         leave(self, demoted);
         join(self, HIR, demoted);
@@ -135,8 +135,9 @@ static void lirs_adopt(struct policy *policy, uint32_t id, bool coldest) {
 static void lirs_insert(struct policy *policy, uint32_t id) {
     struct lirs *self = (struct lirs *)policy;
     struct policy_node *node = enrol(self, id);
-    /* Strangers become LIR only while the cache first fills. If they could take the room that a
-     * large object made by evicting LIR objects, a scan of mixed sizes would replace them all. */
+    /* Keys with no history become LIR only while the cache first fills. If they could take the room
+     * that a large object made by evicting LIR objects, a scan of mixed sizes would replace them
+     * all. */
     bool reused_soon = self->remembered && in_stack(self, (uint32_t)self->last_time);
     reference(self, node, reused_soon || (self->filling && lir_has_room(self, node)));
 }

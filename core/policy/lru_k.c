@@ -27,7 +27,7 @@ struct lru_k {
     uint32_t count, heap_size;
     struct ghosts history;
     uint64_t now;
-    uint64_t incoming[POLICY_MAX_K + 1]; /* times of the key announced last */
+    uint64_t incoming[POLICY_MAX_K + 1]; /* times of the key of the latest policy_fault() */
 };
 
 static size_t time_count(const struct lru_k *self) {
@@ -177,7 +177,7 @@ static void lru_k_remove(struct policy *policy, uint32_t id) {
  * if all are. */
 static uint32_t choose_victim(struct lru_k *self) {
     uint32_t victim = POLICY_NONE;
-    for (uint64_t corrections = policy_steps(&self->policy, UINT64_MAX); self->heap_size > 0;) {
+    for (uint64_t corrections = policy_visits(&self->policy, UINT64_MAX); self->heap_size > 0;) {
         struct heap_item top = heap_of(self)[0];
         const struct record *record = record_at(self, top.record);
         uint64_t rank = rank_of(self, record->times);

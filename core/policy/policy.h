@@ -136,7 +136,7 @@ size_t policy_memory(const struct policy *policy);
 /* --- Switching -------------------------------------------------------------------------------- */
 
 /* A switcher is a policy that runs another, and can replace it without a pause. The new policy
- * takes charge at once, and the objects follow it a few at a time: with each reference, and with
+ * takes over at once, and the objects move to it a few at a time: with each reference, and with
  * each policy_continue_switch(). `auto` is a switcher whose policy is set by policy_follow(). */
 struct policy_choice {
     const struct policy_type *type; /* any in the registry, `auto` included */
@@ -152,8 +152,8 @@ struct policy *policy_create_switcher(const struct policy_choice *choice,
  * replaced it by then. */
 void policy_choose(struct policy *switcher, const struct policy_choice *choice);
 
-/* True until the latest choice is in charge and holds every object. It is also false while that
- * policy is in charge but has no memory for more objects, which then stay with the old one. */
+/* True until the latest choice has taken over and holds every object. It is also false while that
+ * policy has taken over but has no memory for more objects, which then stay with the old one. */
 bool policy_choice_unfinished(const struct policy *switcher);
 
 /* Moves one object to the new policy. False if a further call would have nothing to do for now. */

@@ -80,9 +80,10 @@ static inline uint32_t queue_oldest_unpinned(const struct queue *queue) {
 
 /* Treats the queue as a clock's ring, cut at the hand: the oldest member is under the hand, and the
  * hand advances by making it the newest. It lowers each mark that it passes by one, and stops at a
- * mark of 0 or after `steps`. Returns the first member from there that is not pinned, if any. */
-static inline uint32_t queue_sweep(struct queue *ring, uint64_t steps) {
-    for (; steps > 0 && !queue_empty(ring); steps--) {
+ * mark of 0 or after `visits` members. Returns the first member from there that is not pinned, if
+ * any. */
+static inline uint32_t queue_sweep(struct queue *ring, uint64_t visits) {
+    for (; visits > 0 && !queue_empty(ring); visits--) {
         struct policy_node *node = policy_node(ring->host, ring->oldest);
         if (!node->pinned) {
             if (!node->mark) break;

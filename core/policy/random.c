@@ -59,7 +59,7 @@ static void random_remove(struct policy *policy, uint32_t id) {
 
 static uint32_t random_evict(struct policy *policy) {
     uint64_t index = scramble(++((struct lottery *)policy)->draws) % policy->count;
-    for (uint64_t steps = policy->count; steps > 0; steps--) {
+    for (uint64_t visits = policy->count; visits > 0; visits--) {
         uint32_t id = ids_of(policy)[index];
         if (!policy_node(policy->host, id)->pinned) {
             random_remove(policy, id);

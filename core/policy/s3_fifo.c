@@ -13,7 +13,7 @@ static void s3_fifo_hit(struct policy *policy, uint32_t id) {
 
 /* Promotes from the small queue until it finds an object that has not earned it. */
 static uint32_t choose_from_small(struct policy *policy) {
-    for (unsigned steps = POLICY_MAX_STEPS; steps > 0; steps--) {
+    for (unsigned visits = POLICY_MAX_VISITS; visits > 0; visits--) {
         uint32_t id = multi_queue_oldest(policy, SMALL);
         if (id == POLICY_NONE) break;
         struct policy_node *node = policy_node(policy->host, id);
@@ -28,7 +28,7 @@ static uint32_t s3_fifo_evict(struct policy *policy) {
     struct multi_queue *self = multi_queue_of(policy);
     uint64_t share = policy_share(policy->used, policy->options.s3_fifo_small);
     uint32_t id = self->frames[SMALL] >= share ? choose_from_small(policy) : POLICY_NONE;
-    if (id == POLICY_NONE) id = queue_sweep(&self->queues[MAIN], POLICY_MAX_STEPS);
+    if (id == POLICY_NONE) id = queue_sweep(&self->queues[MAIN], POLICY_MAX_VISITS);
     if (id == POLICY_NONE) id = multi_queue_oldest(policy, SMALL);
     return filter_take(policy, id, policy_rest(policy->capacity, policy->options.s3_fifo_small));
 }

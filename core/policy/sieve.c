@@ -21,8 +21,8 @@ static void sieve_remove(struct policy *policy, uint32_t id) {
 static uint32_t sieve_evict(struct policy *policy) {
     struct sieve *sieve = (struct sieve *)policy;
     /* One pass clears every bit that can be cleared, so a second fails only on pins. */
-    uint64_t spared = policy_steps(policy, UINT64_MAX);
-    for (uint64_t steps = 2 * policy->count; steps > 0; steps--) {
+    uint64_t spared = policy_visits(policy, UINT64_MAX);
+    for (uint64_t visits = 2 * policy->count; visits > 0; visits--) {
         uint32_t id = sieve->hand == POLICY_NONE ? sieve->base.queue.oldest : sieve->hand;
         struct policy_node *node = policy_node(policy->host, id);
         sieve->hand = node->next;

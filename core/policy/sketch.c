@@ -2,7 +2,7 @@
 
 #include "core/policy/hashing.h"
 
-enum { ROWS = 4, ROW_BYTES = 16, OBJECTS_PER_BLOCK = 8, HALVED_PER_STEP = 64 };
+enum { ROWS = 4, ROW_BYTES = 16, OBJECTS_PER_BLOCK = 8, HALVED_PER_CALL = 64 };
 
 /* One cache line. A key has a block, and one counter in each of its rows. */
 struct block {
@@ -84,7 +84,7 @@ void sketch_work(struct sketch *sketch, uint64_t objects) {
     if (sketch->block_count < wanted) add_block(sketch);
     if (sketch->block_count > 2 * wanted) drop_block(sketch);
     sketch->unhalved = (uint32_t)min_u64(sketch->unhalved, sketch->block_count);
-    for (unsigned i = 0; i < HALVED_PER_STEP && sketch->unhalved; i++)
+    for (unsigned i = 0; i < HALVED_PER_CALL && sketch->unhalved; i++)
         halve_block(block_at(sketch, --sketch->unhalved));
 }
 

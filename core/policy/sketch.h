@@ -25,8 +25,8 @@ void sketch_raise(struct sketch *sketch, uint64_t key, unsigned count);
 /* Starts to halve every count. */
 void sketch_halve(struct sketch *sketch);
 
-/* Does a little of the halving, and takes a step towards the size that suits a cache of
- * `objects`. Out of memory it stays as it is, which costs accuracy and no more. */
+/* Does a little of the halving, and grows or shrinks by one block towards the size that suits a
+ * cache of `objects`. Out of memory it stays as it is, which costs accuracy and no more. */
 void sketch_work(struct sketch *sketch, uint64_t objects);
 
 size_t sketch_memory(const struct sketch *sketch);

@@ -104,7 +104,7 @@ static void route_hits(struct switcher *self) {
     self->policy.hit = self->policy.hit_receiver->type->hit;
 }
 
-/* Puts the wanted policy in charge. False, with nothing changed, when out of memory. */
+/* Makes the wanted policy the current one. False, with nothing changed, when out of memory. */
 static bool begin_switch(struct switcher *self) {
     struct partition *next = &self->sides[!self->side];
     partition_start(next, &self->wanted, self->policy.host);

@@ -15,7 +15,7 @@ struct w_tinylfu {
     struct sketch sketch;
     uint64_t references; /* since the last halving */
     uint8_t halvings;
-    unsigned incoming; /* count of the key announced last */
+    unsigned incoming; /* count of the key of the latest policy_fault() */
 };
 
 static uint64_t main_limit(const struct policy *policy) {
@@ -64,8 +64,8 @@ static void w_tinylfu_insert(struct policy *policy, uint32_t id) {
 
     /* While the main cache has room, what overflows the window enters without a contest. */
     uint64_t limit = main_limit(policy), window = policy->capacity - limit;
-    for (unsigned steps = POLICY_MAX_STEPS; steps > 0 && self->base.frames[WINDOW] > window;
-         steps--) {
+    for (unsigned visits = POLICY_MAX_VISITS; visits > 0 && self->base.frames[WINDOW] > window;
+         visits--) {
         uint32_t oldest = self->base.queues[WINDOW].oldest;
         if (main_frames(self) + policy_node(policy->host, oldest)->size > limit) break;
         multi_queue_renew(policy, PROBATION, oldest);
@@ -83,8 +83,8 @@ static void w_tinylfu_hit(struct policy *policy, uint32_t id) {
     reference(self, id, count_of(self, id));
     multi_queue_renew(policy, multi_queue_which(policy, id) == WINDOW ? WINDOW : PROTECTED, id);
     uint64_t limit = policy_share(main_limit(policy), PROTECTED_PERCENT);
-    for (unsigned steps = POLICY_MAX_STEPS; steps > 0 && self->base.frames[PROTECTED] > limit;
-         steps--)
+    for (unsigned visits = POLICY_MAX_VISITS; visits > 0 && self->base.frames[PROTECTED] > limit;
+         visits--)
         multi_queue_renew(policy, PROBATION, self->base.queues[PROTECTED].oldest);
 }
 
@@ -95,9 +95,9 @@ static uint32_t choose_victim(struct w_tinylfu *self) {
     if (incumbent == POLICY_NONE) return candidate;
     if (candidate == POLICY_NONE || main_frames(self) > main_limit(policy)) return incumbent;
 
-    /* The candidate has just been referenced, and the incumbent may be just about to be. Between
-     * keys in regular use a lead of one is only that, and in a loop acting on it would have each
-     * displaced key come back to displace the next. */
+    /* The candidate has just been referenced and the incumbent may be about to be, so between keys
+     * in regular use a lead of one means nothing. In a loop, acting on it would make each displaced
+     * key come back and displace the next. */
     unsigned challenge = count_of(self, candidate), defence = count_of(self, incumbent);
     if (challenge > defence + (defence > 1)) {
         multi_queue_renew(policy, PROBATION, candidate);

@@ -444,9 +444,9 @@ static bool always_dirty(void *context, uint32_t id) {
     return true;
 }
 
-/* Every object is hot and dirty, so searches run out of steps; and frames far outnumber objects. */
+/* Every object is hot and dirty, so searches are cut short; and frames far outnumber objects. */
 TEST(a_large_pool_costs_memory_by_the_object_and_can_be_emptied) {
-    enum { OBJECTS = 5 * POLICY_MAX_STEPS, FRAMES = 30000, MOST_BYTES = 64 };
+    enum { OBJECTS = 5 * POLICY_MAX_VISITS, FRAMES = 30000, MOST_BYTES = 64 };
     struct policy_node *nodes = allocate(OBJECTS * sizeof *nodes);
     struct policy_host host = {
         (char *)nodes, floor_log2(sizeof *nodes), id_as_key, NULL, always_dirty, NULL};
