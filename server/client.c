@@ -2,12 +2,17 @@
 
 #include <stdlib.h>
 
+static void end_wait(struct pager_waiter *waiter) {
+    client_wake(CONTAINER_OF(waiter, struct client, waiter));
+}
+
 void client_init(struct client *client, struct server *server,
                  void (*wake)(struct pager_waiter *)) {
     client->id = ++server->last_client_id;
     client->created_ms = client->active_ms = server->now.steady_ms;
-    client->authenticated = client->known = !*server->settings.requirepass;
-    pager_waiter_init(&client->waiter, wake);
+    client->authenticated = client->ever_authenticated = !*server->settings.requirepass;
+    client->on_wake = wake;
+    pager_waiter_init(&client->waiter, end_wait);
     list_init(&client->monitoring);
     list_append(&server->clients, &client->link);
     server->client_count++;
@@ -36,9 +41,10 @@ void client_reset(struct client *client, struct server *server) {
 }
 
 void client_give_up(struct client *client) {
-    if (!client->closing) reply_error(&client->reply, "OOM no memory is left for this connection");
+    if (client->state != CLIENT_CLOSING)
+        reply_error(&client->reply, "OOM no memory is left for this connection");
     client->reply.buffer.failed = false;
-    client->closing = true;
+    client_close(client);
 }
 
 bool client_release_replies(struct client *client, struct server *server, uint64_t committed) {
@@ -48,6 +54,7 @@ bool client_release_replies(struct client *client, struct server *server, uint64
     hold->reasons = 0;
     if (!pager_settled(server->pager, hold->ticket)) return false;
     hold->ticket = 0;
+    if (client->state == CLIENT_AWAITS_SYNC) client->state = CLIENT_RUNNING;
     return true;
 }
 

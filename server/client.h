@@ -1,4 +1,23 @@
-/* A client as commands see it: its state and its replies, but not its socket. */
+/* A client as commands see it: its state and its buffers, but not its socket.
+ *
+ * A client is in one state at a time. pipeline_run() makes it RUNNING, runs what it can, and leaves
+ * it in the state that says why it stopped. Every wait ends by going back to RUNNING, and the next
+ * command is then parsed and readied afresh, so waking a client too early is harmless.
+ *
+ *   State            It is entered when                       It becomes RUNNING when
+ *   RUNNING          (it stays so if its turn is used up)     (its owner must run it again soon)
+ *   IDLE             its input holds no complete command      more input arrives
+ *   AWAITS_READ      a value or a name is being read          the pager wakes it
+ *   AWAITS_ROOM      the engine has no room for it yet        the pager wakes it
+ *   AWAITS_SYNC      its replies are held for the disk        client_release_replies() succeeds
+ *   AWAITS_PEER      too many of its replies are unsent       enough are sent, or more input
+ * arrives CLOSING          client_close() is called, in any state   never; it closes after its
+ * replies
+ *
+ * To add a kind of wait: set the state, have the command run again, and call client_wake() later.
+ *
+ * A hold belongs to the unsent replies and not to the state. A client that is IDLE or CLOSING may
+ * have one too, and AWAITS_SYNC only says that the hold is all that stops its next command. */
 #pragma once
 
 #include <sys/uio.h>
@@ -8,6 +27,16 @@
 #include "server/server.h"
 
 enum { ADDRESS_BYTES = 116 };
+
+enum client_state {
+    CLIENT_IDLE,
+    CLIENT_RUNNING,
+    CLIENT_AWAITS_READ,
+    CLIENT_AWAITS_ROOM,
+    CLIENT_AWAITS_SYNC,
+    CLIENT_AWAITS_PEER,
+    CLIENT_CLOSING,
+};
 
 /* Commands queued by MULTI. */
 struct transaction {
@@ -40,24 +69,26 @@ struct reply_hold {
 enum client_label { LABEL_NAME, LABEL_LIBRARY, LABEL_LIBRARY_VERSION, LABELS };
 
 struct client {
+    enum client_state state;
     unsigned database;
     struct buffer input;
     struct resp_progress progress;
+    bool command_begun; /* the handler of the first command in `input` has asked to run again */
     struct reply reply;
     struct pager_waiter waiter;
     const struct command *last_command;
     struct stopwatch stopwatch;
-    size_t backlog; /* with this many bytes of replies unsent, it runs no more commands */
+    size_t backlog;      /* with this many bytes of replies unsent, its commands wait */
+    size_t reply_credit; /* unsent bytes past that which are paid for by input that has run */
     bool authenticated;
-    bool known;      /* it has been authenticated at some time */
+    bool ever_authenticated;
     bool sequential; /* its reads displace nothing */
-    bool resuming;   /* its next command has run before, and asked to run again */
-    bool closing;    /* run nothing more, and close once the replies are sent */
-
     struct reply_hold hold;
 
-    /* Optional. Offers parts that stand for the first bytes of its replies, which are consumed as
-     * far as the result. */
+    void (*on_wake)(struct pager_waiter *);
+
+    /* Optional. Sends what the socket takes at once of `parts`, which stand for all its unsent
+     * replies, and consumes that many bytes of the reply buffer. Returns the number. */
     size_t (*send_early)(struct client *, struct iovec *parts, size_t count);
 
     struct transaction transaction;
@@ -81,11 +112,18 @@ void client_release(struct client *client, struct server *server);
 /* Back to the state of a new connection. */
 void client_reset(struct client *client, struct server *server);
 
+/* It runs nothing more, and is closed once its replies are sent. */
+static inline void client_close(struct client *client) {
+    client->state = CLIENT_CLOSING;
+}
+
 /* For lack of memory: answers its next command with an error, if that fits, and closes. */
 void client_give_up(struct client *client);
 
 static inline void client_hold_replies(struct client *client, enum hold_reason reason) {
     client->hold.reasons |= reason;
+    if (reason == HOLD_FOR_WRITE_OUT && client->state == CLIENT_RUNNING)
+        client->state = CLIENT_AWAITS_SYNC;
 }
 
 static inline bool client_replies_held(const struct client *client) {
@@ -110,11 +148,19 @@ static inline bool client_needs_password(const struct client *client, const stru
     return !client->authenticated && *server->settings.requirepass;
 }
 
-/* It has never shown that it may use the server. */
-static inline bool client_is_stranger(const struct client *client, const struct server *server) {
-    return !client->known && client_needs_password(client, server);
+/* A password is required, and it has never given one. */
+static inline bool client_never_authenticated(const struct client *client,
+                                              const struct server *server) {
+    return !client->ever_authenticated && client_needs_password(client, server);
 }
 
+/* Ends any wait, and tells its owner that it has something to run or to send. */
 static inline void client_wake(struct client *client) {
-    client->waiter.wake(&client->waiter);
+    if (client->state != CLIENT_CLOSING) client->state = CLIENT_RUNNING;
+    client->on_wake(&client->waiter);
+}
+
+/* Whether the server is keeping its next command waiting. */
+static inline bool client_blocked(const struct client *client) {
+    return client->state == CLIENT_AWAITS_READ || client->state == CLIENT_AWAITS_ROOM;
 }

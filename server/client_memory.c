@@ -7,12 +7,12 @@
 /* With this much of its replies unsent, a client runs no commands. With this much of its input
  * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
 #define BACKLOG (256 * KIB)
-#define STRANGER_BACKLOG (16 * KIB)
+#define UNAUTHENTICATED_BACKLOG (16 * KIB)
 
 void client_memory_set_limits(struct client *client, const struct server *server) {
     client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
-    client->backlog = client_is_stranger(client, server)
-                          ? STRANGER_BACKLOG
+    client->backlog = client_never_authenticated(client, server)
+                          ? UNAUTHENTICATED_BACKLOG
                           : min_u64(BACKLOG, client_memory_share(server, SHARE_BACKLOG));
 }
 
@@ -37,7 +37,7 @@ void client_memory_count(struct client *client, struct server *server, size_t ke
         max_u64(server->client_peak_bytes, client_memory_total(server) + freed);
 }
 
-static size_t footprint(const struct client *client) {
+static size_t with_reads(const struct client *client) {
     return client->counted_bytes + client->waiter.held_bytes;
 }
 
@@ -47,7 +47,7 @@ struct group {
 };
 
 struct client *client_memory_reclaim(struct server *server) {
-    struct group known = {0}, strangers = {0};
+    struct group others = {0}, unauthenticated = {0};
     spares_release(&server->spares);
     for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
         struct client *client = CONTAINER_OF(link, struct client, link);
@@ -56,25 +56,26 @@ struct client *client_memory_reclaim(struct server *server) {
         buffer_shrink(&client->transaction.commands.buffer);
         buffer_shrink(&client->listing.names.buffer);
         client_memory_count(client, server, 0);
-        struct group *group = client_is_stranger(client, server) ? &strangers : &known;
-        group->bytes += footprint(client);
-        if (!group->largest || footprint(client) > footprint(group->largest))
+        struct group *group =
+            client_never_authenticated(client, server) ? &unauthenticated : &others;
+        group->bytes += with_reads(client);
+        if (!group->largest || with_reads(client) > with_reads(group->largest))
             group->largest = client;
     }
     /* Reads that nobody holds any more free themselves, and a shared one is counted once. */
-    size_t total = min_u64(known.bytes + strangers.bytes, client_memory_total(server));
+    size_t total = min_u64(others.bytes + unauthenticated.bytes, client_memory_total(server));
     /* Without some room to spare, every request would pay for this walk. */
     uint64_t limit = server->settings.maxmemory_clients;
     if (total <= limit - limit / 16) return NULL;
 
-    /* Strangers count as one, so that many small ones cannot push out a client with the password.
-     */
-    struct client *victim = known.largest;
-    if (!victim || strangers.bytes > footprint(victim)) victim = strangers.largest;
-    if (!victim) return NULL;
+    /* Clients that never gave the password count as one, so that many small ones cannot push out a
+     * client that did. */
+    struct client *chosen = others.largest;
+    if (!chosen || unauthenticated.bytes > with_reads(chosen)) chosen = unauthenticated.largest;
+    if (!chosen) return NULL;
     log_warning("disconnecting client %" PRIu64 ", which holds %zu bytes: all clients together "
                 "exceed maxmemory-clients",
-                victim->id, footprint(victim));
+                chosen->id, with_reads(chosen));
     server->counters.evicted_clients++;
-    return victim;
+    return chosen;
 }

@@ -10,13 +10,14 @@ static inline size_t client_memory_share(const struct server *server, size_t eig
     return limit ? limit / 8 * eighths : SIZE_MAX;
 }
 
-/* In eighths. What keeps within these is not by itself disconnected, so it gets an error instead.
- */
+/* In eighths. A request that would pass its share gets an error, before it could grow so large that
+ * its client had to be disconnected. */
 enum {
     SHARE_COMMAND = 7, /* for its arguments, for its reads, and for its reply */
     SHARE_ARGUMENT = 6,
     SHARE_TRANSACTION = 4,
     SHARE_WATCHES = 4,
+    SHARE_PAST_BACKLOG = 4,
     SHARE_READ_AHEAD = 2,
     SHARE_BACKLOG = 1,
     SHARE_SLOWLOG = 1,

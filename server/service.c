@@ -78,10 +78,10 @@ static bool poll_disk(struct io *io) {
 static bool end_turn(struct service *self) {
     (void)poll_disk(self->io);
     connections_serve_ready(&self->connections);
-    connections_open_gates(&self->connections);
+    connections_release_replies(&self->connections);
     bool busy = pager_work(self->server.pager);
     /* Background work that had to block may have seen some tickets settle. */
-    connections_open_gates(&self->connections);
+    connections_release_replies(&self->connections);
     busy |= poll_disk(self->io);
     return busy || !list_empty(&self->connections.ready);
 }

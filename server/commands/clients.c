@@ -67,7 +67,7 @@ static void describe(const struct server *server, const struct client *client, s
     size_t before = buffer_length(to);
     if (!list_empty(&client->monitoring)) buffer_append_text(to, "O");
     if (transaction->open) buffer_append_text(to, "x");
-    if (pager_waiting(&client->waiter)) buffer_append_text(to, "b");
+    if (client_blocked(client)) buffer_append_text(to, "b");
     if (client->watcher.changed) buffer_append_text(to, "d");
     if (buffer_length(to) == before) buffer_append_text(to, "N");
     size_t unsent = buffer_length(&client->reply.buffer);
@@ -87,7 +87,8 @@ static void describe(const struct server *server, const struct client *client, s
 /* The client after `client`, or with NULL the first, leaving out those that are closing. */
 static struct client *next_client(struct server *server, struct client *client) {
     struct link *link = client ? client->link.next : server->clients.next;
-    while (link != &server->clients && CONTAINER_OF(link, struct client, link)->closing)
+    while (link != &server->clients &&
+           CONTAINER_OF(link, struct client, link)->state == CLIENT_CLOSING)
         link = link->next;
     return link == &server->clients ? NULL : CONTAINER_OF(link, struct client, link);
 }
@@ -213,7 +214,7 @@ void command_client_kill(struct call *call) {
     for (struct client *client = NULL; (client = next_client(call->server, client));) {
         if (!passes(call, &filter, client)) continue;
         killed++;
-        client->closing = true;
+        client_close(client);
         if (client == call->client) continue;
         buffer_rewind(&client->reply.buffer, 0);
         client_wake(client);

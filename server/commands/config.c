@@ -122,7 +122,7 @@ static bool change_all(struct call *call) {
 }
 
 void command_config_set(struct call *call) {
-    bool applied = call->client->resuming && !call->atomic;
+    bool applied = call->client->command_begun && !call->atomic;
     if (!applied && !change_all(call)) return;
     /* OK means that the memory is given back and the policy is in charge. Others run meanwhile. */
     call->again = !call->atomic && pager_reconfiguring(call->pager);

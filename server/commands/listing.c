@@ -52,7 +52,7 @@ static bool run_query(struct call *call, struct query query, uint64_t cursor) {
     struct glob glob;
     if (!call_pattern(call, query.pattern, false, &glob)) return false;
     query.glob = &glob;
-    if (!client->resuming || call->atomic)
+    if (!client->command_begun || call->atomic)
         *listing = (struct listing){.cursor = cursor, .names.buffer = call_text(call)};
     /* In a transaction the client's own waiter holds the values of the commands around this. */
     struct pager_waiter own, *waiter = call->atomic ? &own : &client->waiter;

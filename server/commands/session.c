@@ -17,7 +17,7 @@ void command_echo(struct call *call) {
 
 void command_quit(struct call *call) {
     reply_ok(call->reply);
-    call->client->closing = true;
+    client_close(call->client);
 }
 
 void command_select(struct call *call) {
@@ -42,7 +42,7 @@ void command_readonly(struct call *call) {
 static bool log_in(struct call *call, struct slice user, struct slice guess) {
     const char *password = call->server->settings.requirepass;
     if (slices_equal(user, slice_of("default")) && (!*password || is_password(password, guess))) {
-        call->client->authenticated = call->client->known = true;
+        call->client->authenticated = call->client->ever_authenticated = true;
         return true;
     }
     reply_error(call->reply, "WRONGPASS invalid username-password pair or user is disabled.");

@@ -53,7 +53,7 @@ bool executor_dispatch(struct call *call, const struct call *end) {
     if (UNLIKELY(status != PAGER_OK)) return status != PAGER_WAIT && call_failed(call, status);
     run(call);
     if (call->access & KEY_READ) pager_finish(call->pager);
-    client->resuming = call->again;
+    client->command_begun = call->again;
     return !call->again;
 }
 

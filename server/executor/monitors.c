@@ -21,7 +21,7 @@ static void write_line(const struct call *call, struct buffer *line) {
 /* A line in the middle of a monitor's own reply would break that. */
 static struct client *listener_at(const struct call *call, struct link *link) {
     struct client *monitor = CONTAINER_OF(link, struct client, monitoring);
-    return monitor == call->client || monitor->closing ? NULL : monitor;
+    return monitor == call->client || monitor->state == CLIENT_CLOSING ? NULL : monitor;
 }
 
 void monitors_feed(const struct call *call) {

@@ -6,7 +6,7 @@
 #include "server/executor/executor.h"
 #include "server/executor/ready.h"
 
-enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, FORESEEN_BYTES = 1024 };
+enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, PREFETCHED_INPUT = 1024 };
 
 /* How far a batch goes past its first command. It bounds the scratch space, and the work that is
  * done again when a batch ends early. */
@@ -51,7 +51,7 @@ static NOINLINE void refuse_input(struct client *client, const struct resp_limit
         client_give_up(client);
     } else if (result->status == RESP_ERROR) {
         reply_error(&client->reply, "ERR Protocol error: %s", result->error);
-        client->closing = true;
+        client_close(client);
     }
 }
 
@@ -62,7 +62,7 @@ static FLATTEN bool parse_batch(struct pipeline *pipeline, const struct server *
     struct resp_arguments *arguments = &pipeline->arguments;
     arguments->budget = client_memory_share(server, SHARE_COMMAND);
     /* A command that is part done must not be turned away by a limit that has changed since. */
-    if (UNLIKELY(client->resuming)) {
+    if (UNLIKELY(client->command_begun)) {
         limits = (struct resp_limits){.largest_argument = RESP_MAX_BULK};
         arguments->budget = 0;
     }
@@ -107,15 +107,15 @@ static FLATTEN bool resolve_batch(struct pipeline *pipeline, struct server *serv
     return true;
 }
 
-void pipeline_foresee(struct pipeline *pipeline, struct server *server, struct client **clients,
-                      size_t count) {
-    struct pager_key keys[MOST_FORESEEN];
+void pipeline_prefetch(struct pipeline *pipeline, struct server *server, struct client **clients,
+                       size_t count) {
+    struct pager_key keys[MOST_PREFETCHED_CLIENTS];
     size_t key_count = 0;
     for (size_t i = 0; i < count; i++) {
         struct slice input = buffer_bytes(&clients[i]->input);
-        if (input.length > FORESEEN_BYTES) continue;
+        if (input.length > PREFETCHED_INPUT) continue;
         struct resp_result result;
-        resp_parse(input, &(struct resp_limits){.largest_argument = FORESEEN_BYTES}, NULL,
+        resp_parse(input, &(struct resp_limits){.largest_argument = PREFETCHED_INPUT}, NULL,
                    &pipeline->arguments, &result);
         /* Nearly always the second word is a key, and a wrong guess does no harm. */
         if (pipeline->arguments.count > 1)
@@ -128,14 +128,25 @@ void pipeline_foresee(struct pipeline *pipeline, struct server *server, struct c
 
 /* --- Running ---------------------------------------------------------------------------------- */
 
-static inline bool may_run(const struct server *server, const struct client *client) {
-    return buffer_length(&client->reply.buffer) < client->backlog && !client->reply.buffer.failed &&
-           !client->closing && !client->hold.ticket &&
-           !(client->hold.reasons & HOLD_FOR_WRITE_OUT) && !server->stopping;
+static inline bool may_run(const struct server *server, const struct client *client,
+                           size_t most_unsent) {
+    return buffer_length(&client->reply.buffer) < most_unsent && !client->reply.buffer.failed &&
+           client->state == CLIENT_RUNNING && !server->stopping;
+}
+
+/* A client may write a whole pipeline before it reads a reply. Stopping at the backlog would then
+ * keep 130 bytes of input for each SET, to avoid 5 bytes of reply. So the replies may pass the
+ * backlog by as much input as was consumed to make them, and by a quarter of the input that is
+ * waiting, which gets the client past one large reply. Replies to GETs soon use up both. */
+static size_t unsent_allowance(const struct server *server, const struct client *client) {
+    if (client_never_authenticated(client, server)) return client->backlog;
+    size_t paid_for = client->reply_credit + buffer_length(&client->input) / 4;
+    return client->backlog + min_u64(paid_for, client_memory_share(server, SHARE_PAST_BACKLOG));
 }
 
 /* False if a command has to be dispatched again. */
-static bool run_batch(struct pipeline *pipeline, struct server *server, struct client *client) {
+static bool run_batch(struct pipeline *pipeline, struct server *server, struct client *client,
+                      size_t most_unsent) {
     const struct call *end = pipeline->calls + pipeline->count;
     /* The batch was parsed and resolved under these, so a change of either ends it. */
     unsigned database = client->database;
@@ -143,7 +154,8 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
     size_t consumed = 0;
     bool done = true;
     (void)slowlog_lap(&server->slowlog);
-    for (struct call *call = pipeline->calls; call < end && may_run(server, client); call++) {
+    for (struct call *call = pipeline->calls; call < end && may_run(server, client, most_unsent);
+         call++) {
         timing_start(&server->timing, &client->stopwatch);
         done = executor_dispatch(call, end);
         timing_stop(&server->timing, &client->stopwatch, done);
@@ -152,39 +164,70 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
         if (UNLIKELY(client->database != database || client->authenticated != authenticated)) break;
     }
     buffer_consume(&client->input, consumed);
+    if (UNLIKELY(most_unsent > client->backlog))
+        client->reply_credit =
+            min_u64(client->reply_credit + consumed, buffer_length(&client->reply.buffer));
     return done;
 }
 
-static bool run_batches(struct pipeline *pipeline, struct server *server, struct client *client) {
+static void run_batches(struct pipeline *pipeline, struct server *server, struct client *client) {
+    /* It runs past its backlog only after the socket has had a chance to take that. */
+    size_t unsent = buffer_length(&client->reply.buffer);
+    bool backed_up = unsent >= client->backlog;
+    client->reply_credit = backed_up ? min_u64(client->reply_credit, unsent) : 0;
     for (unsigned batches = 0; batches < BATCHES_PER_TURN; batches++) {
-        if (!may_run(server, client) || pager_waiting(&client->waiter)) break;
+        size_t most = UNLIKELY(backed_up) ? unsent_allowance(server, client) : client->backlog;
+        if (!may_run(server, client, most)) return;
         bool parsed = parse_batch(pipeline, server, client), done = true;
         if (parsed && resolve_batch(pipeline, server, client)) {
-            done = run_batch(pipeline, server, client);
+            done = run_batch(pipeline, server, client, most);
         } else if (parsed) {
             client_give_up(client);
         }
         resp_arguments_reset(&pipeline->arguments);
         if (UNLIKELY(pipeline->key_capacity > KEPT_KEYS)) release_keys(pipeline);
-        if (!done) break;
+        if (!done) return;
         if (!parsed || !buffer_length(&client->input)) {
             if (client->waiter.holds) pager_waiter_reset(&client->waiter);
-            return true;
+            if (client->state != CLIENT_CLOSING) client->state = CLIENT_IDLE;
+            return;
         }
         /* Much more than can be read ahead is a large value that has been served. */
         if (UNLIKELY(client->waiter.held_bytes > ready_read_ahead_bytes(server) / 2 * 3))
             pager_waiter_reset(&client->waiter);
     }
-    return false;
 }
 
-bool pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client) {
+static inline enum client_state state_of_waiter(const struct pager_waiter *waiter) {
+    if (LIKELY(!pager_waiting(waiter))) return CLIENT_RUNNING;
+    return waiter->pending ? CLIENT_AWAITS_READ : CLIENT_AWAITS_ROOM;
+}
+
+/* Writes go on until the turn ends, so that they share its commit. */
+static enum client_state state_at_start(const struct client *client) {
+    enum client_state state = state_of_waiter(&client->waiter);
+    bool held = client->hold.ticket || client->hold.reasons & HOLD_FOR_WRITE_OUT;
+    return UNLIKELY(held) && state == CLIENT_RUNNING ? CLIENT_AWAITS_SYNC : state;
+}
+
+/* For a client that has stopped with commands left. */
+static enum client_state state_at_end(const struct server *server, const struct client *client) {
+    if (pager_waiting(&client->waiter)) return state_of_waiter(&client->waiter);
+    if (client_replies_held(client)) return CLIENT_AWAITS_SYNC;
+    bool backed_up = buffer_length(&client->reply.buffer) >= unsent_allowance(server, client);
+    return backed_up ? CLIENT_AWAITS_PEER : CLIENT_RUNNING;
+}
+
+void pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client) {
     client_memory_set_limits(client, server);
-    bool needs_input = run_batches(pipeline, server, client);
+    if (client->state != CLIENT_CLOSING) client->state = state_at_start(client);
+    run_batches(pipeline, server, client);
     if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
-    if (client->closing) buffer_consume(&client->input, buffer_length(&client->input));
     /* Even a write that changed nothing may rest on another client's change that is not safe. */
     if (client->hold.reasons & HOLD_FOR_COMMIT && !pager_uncommitted(server->pager))
         client->hold.reasons &= ~(unsigned)HOLD_FOR_COMMIT;
-    return needs_input;
+    if (client->state == CLIENT_RUNNING)
+        client->state = state_at_end(server, client);
+    else if (client->state == CLIENT_CLOSING)
+        buffer_consume(&client->input, buffer_length(&client->input));
 }

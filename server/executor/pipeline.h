@@ -8,7 +8,7 @@
 
 #include "server/executor/call.h"
 
-enum { BATCH_COMMANDS = 64, MOST_FORESEEN = 16 };
+enum { BATCH_COMMANDS = 64, MOST_PREFETCHED_CLIENTS = 16 };
 
 /* Scratch space, shared by all clients. Zeroed, it is ready. */
 struct pipeline {
@@ -22,9 +22,9 @@ struct pipeline {
 void pipeline_release(struct pipeline *pipeline);
 
 /* Prefetches for clients that are about to run, and have too few commands to do so alone. */
-void pipeline_foresee(struct pipeline *pipeline, struct server *server, struct client **clients,
-                      size_t count);
+void pipeline_prefetch(struct pipeline *pipeline, struct server *server, struct client **clients,
+                       size_t count);
 
-/* True if it stopped for lack of input. Otherwise the client is waiting, holds a ticket, has a
- * backlog of replies or is closing, or has had its share of this turn. */
-bool pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client);
+/* Runs commands until the client has to wait or has had its share of this turn. Its state then says
+ * which. */
+void pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client);

@@ -38,7 +38,7 @@ static void drop_http(struct call *call) {
         server->next_http_warning_ms = server->now.steady_ms + HTTP_WARNING_GAP_MS;
     }
     buffer_rewind(&call->reply->buffer, 0);
-    call->client->closing = true;
+    client_close(call->client);
 }
 
 NOINLINE void refusal_reply(struct call *call) {
@@ -50,6 +50,9 @@ NOINLINE void refusal_reply(struct call *call) {
         drop_http(call);
         return;
     }
+    /* A password may have been set in the middle of a command, such as KEYS. */
+    client->command_begun = false;
+    client_end_listing(client);
     struct buffer error = {0};
     if (!parent)
         describe_unknown(call, &error);

@@ -13,15 +13,11 @@
 /* An empty buffer above this size is freed at once. */
 #define HUGE_BUFFER (4 * MIB)
 
-static bool is_gated(const struct connection *self) {
-    return !list_empty(&self->gated);
-}
-
 static void make_ready(struct connection *self) {
     if (list_empty(&self->ready)) list_append(&self->owner->ready, &self->ready);
 }
 
-static bool is_passing(ssize_t result) {
+static bool is_transient(ssize_t result) {
     return result == -EAGAIN || result == -EINTR;
 }
 
@@ -31,9 +27,9 @@ static bool is_passing(ssize_t result) {
  * MULTI, without which those after it must not run. */
 static void refuse_more_input(struct connection *self) {
     struct client *client = &self->client;
-    bool large = self->starved && buffer_length(&client->input) > LARGE_BUFFER;
+    bool large = self->client.state == CLIENT_IDLE && buffer_length(&client->input) > LARGE_BUFFER;
     char unwanted[4 * KIB];
-    if (client->closing)
+    if (client->state == CLIENT_CLOSING)
         self->ended = recv(client->fd, unwanted, sizeof unwanted, 0) == 0;
     else if (!large || !resp_give_up(&client->progress))
         client_give_up(client);
@@ -54,7 +50,7 @@ bool connection_plan_receive(struct connection *self, struct transfer *transfer)
 }
 
 bool connection_received(struct connection *self, const struct transfer *transfer) {
-    if (transfer->result < 0) return is_passing(transfer->result);
+    if (transfer->result < 0) return is_transient(transfer->result);
     size_t got = (size_t)transfer->result;
     self->client.input.end += got;
     self->owner->server->counters.bytes_in += got;
@@ -68,7 +64,7 @@ bool connection_received(struct connection *self, const struct transfer *transfe
 
 bool connection_plan_send(struct connection *self, struct transfer *transfer) {
     const struct buffer *replies = &self->client.reply.buffer;
-    if (!buffer_length(replies) || is_gated(self)) return false;
+    if (!buffer_length(replies) || client_replies_held(&self->client)) return false;
     *transfer = (struct transfer){.fd = self->client.fd,
                                   .bytes = replies->data + replies->start,
                                   .length = buffer_length(replies)};
@@ -81,7 +77,7 @@ static void count_sent(struct connection *self, size_t bytes) {
 }
 
 bool connection_sent(struct connection *self, const struct transfer *transfer) {
-    if (transfer->result < 0) return is_passing(transfer->result);
+    if (transfer->result < 0) return is_transient(transfer->result);
     count_sent(self, (size_t)transfer->result);
     return true;
 }
@@ -112,9 +108,9 @@ void connection_run(struct connection *self) {
     list_remove(&self->ready);
     server_update_time(server);
     if (buffer_length(&client->input)) client->active_ms = server->now.steady_ms;
-    self->starved = pipeline_run(&self->owner->pipeline, server, client);
-    if (client_replies_held(client) && !is_gated(self))
-        list_append(&self->owner->gated, &self->gated);
+    pipeline_run(&self->owner->pipeline, server, client);
+    if (client_replies_held(client) && list_empty(&self->held))
+        list_append(&self->owner->held, &self->held);
 }
 
 static bool watch(struct event *event, bool *watching, bool wanted) {
@@ -125,11 +121,19 @@ static bool watch(struct event *event, bool *watching, bool wanted) {
 
 /* In the middle of a large argument, there is nothing to do until a good part of it has come. */
 static bool await_bytes(struct connection *self) {
-    size_t missing = self->starved ? self->client.progress.bytes_to_skip : 0;
+    size_t missing = self->client.state == CLIENT_IDLE ? self->client.progress.bytes_to_skip : 0;
     int awaited = missing > LARGE_BUFFER ? (int)min_u64(missing, MOST_AWAITED) : 1;
     if (LIKELY(awaited == self->awaited)) return true;
     self->awaited = awaited;
     return setsockopt(self->client.fd, SOL_SOCKET, SO_RCVLOWAT, &awaited, sizeof awaited) == 0;
+}
+
+/* A client may write a whole pipeline before it reads, so unsent replies must not stop the reading.
+ * Its other waits end without its help, so reading may pause during those. */
+static bool wants_input(const struct client *client, bool backed_up) {
+    if (client->state == CLIENT_IDLE || client->state == CLIENT_AWAITS_PEER) return true;
+    return buffer_length(&client->input) < client->backlog ||
+           (backed_up && client->state == CLIENT_CLOSING);
 }
 
 bool connection_settle(struct connection *self) {
@@ -137,24 +141,22 @@ bool connection_settle(struct connection *self) {
     struct client *client = &self->client;
     if (!connection_send(self)) return false;
     size_t unsent = buffer_length(&client->reply.buffer);
-    bool backed_up = unsent >= client->backlog;
-    if (backed_up && client_is_stranger(client, server)) return false;
-    if (!unsent && !is_gated(self) && (client->closing || (self->ended && self->starved)))
-        return false;
-    if (!self->starved && !client->closing && !backed_up && !is_gated(self) &&
-        !pager_waiting(&client->waiter))
-        make_ready(self);
+    bool backed_up = unsent >= client->backlog, held = client_replies_held(client);
+    if (backed_up && client_never_authenticated(client, server)) return false;
+    bool finished =
+        client->state == CLIENT_CLOSING || (self->ended && client->state == CLIENT_IDLE);
+    if (finished && !unsent && !held) return false;
+    if (client->state == CLIENT_AWAITS_PEER && !backed_up) client->state = CLIENT_RUNNING;
+    if (client->state == CLIENT_RUNNING) make_ready(self);
     size_t capacity = client->input.capacity;
     if (UNLIKELY(capacity > LARGE_BUFFER) && capacity <= HUGE_BUFFER &&
         !buffer_length(&client->input))
         spares_put(&server->spares, &client->input);
     client_memory_count(client, server, HUGE_BUFFER);
 
-    /* A client may write a whole pipeline before it reads, so a backlog of replies must not stop
-     * the reading. A wait for the disk ends by itself, and may. */
-    bool has_room = self->starved || backed_up || buffer_length(&client->input) < client->backlog;
-    return await_bytes(self) && watch(&self->readable, &self->reading, has_room && !self->ended) &&
-           watch(&self->writable, &self->writing, unsent && !is_gated(self));
+    return await_bytes(self) &&
+           watch(&self->readable, &self->reading, wants_input(client, backed_up) && !self->ended) &&
+           watch(&self->writable, &self->writing, unsent && !held);
 }
 
 /* --- Opening and closing ---------------------------------------------------------------------- */
@@ -170,13 +172,12 @@ struct connection *connection_create(struct connections *owner, int fd,
     *self = (struct connection){.client = {.fd = fd, .send_early = send_early},
                                 .owner = owner,
                                 .read_size = SMALLEST_READ,
-                                .awaited = 1,
-                                .starved = true};
+                                .awaited = 1};
     client_init(&self->client, owner->server, on_wake);
     client_memory_set_limits(&self->client, owner->server);
     peer_describe(fd, self->client.address, self->client.local_address, ADDRESS_BYTES);
     list_init(&self->ready);
-    list_init(&self->gated);
+    list_init(&self->held);
     list_init(&self->burst);
     /* These fail only on a bad combination of flags. */
     (void)event_assign(&self->readable, owner->base, fd, EV_READ | EV_PERSIST, on_readable, self);
@@ -191,7 +192,7 @@ void connection_destroy(struct connection *self) {
     (void)close(self->client.fd);
     client_release(&self->client, self->owner->server);
     list_remove(&self->ready);
-    list_remove(&self->gated);
+    list_remove(&self->held);
     list_remove(&self->burst);
     free(self);
 }

@@ -11,15 +11,14 @@
 struct connection {
     struct client client;
     struct connections *owner;
-    struct link ready, gated, burst; /* in the owner's lists */
+    struct link ready, held, burst; /* in the owner's lists */
     struct event readable, writable;
     size_t read_size;
-    int awaited; /* bytes that make its socket readable */
+    int awaited; /* SO_RCVLOWAT: the bytes that must arrive before its socket is readable */
     bool reading, writing;
-    bool unread;  /* its socket has been found readable */
-    bool starved; /* its input holds no complete command */
-    bool ended;   /* the client has sent all that it will */
-    bool active;  /* since the last trim */
+    bool unread; /* its socket has been found readable */
+    bool ended;  /* the client has sent all that it will */
+    bool active; /* it has sent something since the last trim */
 };
 
 /* It watches nothing until it is settled. NULL when out of memory. */
@@ -27,14 +26,15 @@ struct connection *connection_create(struct connections *owner, int fd,
                                      event_callback_fn on_readable, event_callback_fn on_writable);
 void connection_destroy(struct connection *self);
 
-/* Each first step says whether there is a transfer to make, and the second takes its result. That
- * is false if the client has gone. */
+/* A transfer is made in three steps, so that a burst can share one system call. The plan fills in
+ * `transfer`, or returns false if there is nothing to move. The caller makes it. The last step
+ * takes its result, and returns false if the client has gone. */
 bool connection_plan_receive(struct connection *self, struct transfer *transfer);
 bool connection_received(struct connection *self, const struct transfer *transfer);
 bool connection_plan_send(struct connection *self, struct transfer *transfer);
 bool connection_sent(struct connection *self, const struct transfer *transfer);
 
-/* The last two, and the transfer. */
+/* All three steps of a send. */
 bool connection_send(struct connection *self);
 
 /* Runs the commands that it can. It must be settled within the turn. */

@@ -11,7 +11,7 @@
 
 enum { READS_PER_TURN = 16 }; /* of one large command */
 
-_Static_assert((int)MOST_TRANSFERS <= (int)MOST_FORESEEN, "a burst is foreseen whole");
+_Static_assert((int)MOST_TRANSFERS <= (int)MOST_PREFETCHED_CLIENTS, "a whole burst is prefetched");
 
 static struct connection *connection_of(struct link *link) {
     return CONTAINER_OF(link, struct connection, client.link);
@@ -30,14 +30,14 @@ static void send_farewell(int fd, const char *reply) {
 
 /* May destroy any connection. */
 static void enforce_memory_limit(struct server *server) {
-    struct client *victim =
+    struct client *evicted =
         UNLIKELY(client_memory_exceeded(server)) ? client_memory_reclaim(server) : NULL;
-    if (!victim) return;
+    if (!evicted) return;
     /* With no reply unsent, an error cannot break into one or take its place. */
-    if (!buffer_length(&victim->reply.buffer) && !victim->closing)
-        send_farewell(victim->fd, "-OOM this connection is closed, because all clients together "
-                                  "exceed 'maxmemory-clients'\r\n");
-    connection_destroy(connection_of(&victim->link));
+    if (!buffer_length(&evicted->reply.buffer) && evicted->state != CLIENT_CLOSING)
+        send_farewell(evicted->fd, "-OOM this connection is closed, because all clients together "
+                                   "exceed 'maxmemory-clients'\r\n");
+    connection_destroy(connection_of(&evicted->link));
 }
 
 void connections_trim(struct connections *connections) {
@@ -83,25 +83,26 @@ static void settle_together(struct connections *connections, struct link *burst)
     for (struct link *link; (link = list_pop(burst));) settle(member_of(link));
 }
 
-static void foresee(struct connections *connections) {
+static void prefetch_burst(struct connections *connections) {
     struct client *clients[MOST_TRANSFERS];
     size_t count = 0;
     for (struct link *link = connections->burst.next; link != &connections->burst;
          link = link->next)
         clients[count++] = &member_of(link)->client;
-    if (count > 1) pipeline_foresee(&connections->pipeline, connections->server, clients, count);
+    if (count > 1) pipeline_prefetch(&connections->pipeline, connections->server, clients, count);
 }
 
 static void serve_burst(struct connections *connections) {
     connections->burst_count = 0;
     transfer_together(connections, &connections->burst, TRANSFER_RECEIVE);
-    foresee(connections);
+    prefetch_burst(connections);
     struct link answered;
     list_init(&answered);
     for (struct link *link; (link = list_pop(&connections->burst));) {
         struct connection *self = member_of(link);
         connection_run(self);
-        if (self->starved && buffer_length(&self->client.reply.buffer) < SMALLEST_READ)
+        if (self->client.state == CLIENT_IDLE &&
+            buffer_length(&self->client.reply.buffer) < SMALLEST_READ)
             list_append(&answered, link);
         else
             settle(self);
@@ -132,7 +133,8 @@ static void serve_alone(struct connection *self) {
         }
         connection_run(self);
         self->unread = reads < READS_PER_TURN && transfer.bytes &&
-                       (size_t)transfer.result == transfer.length && self->starved &&
+                       (size_t)transfer.result == transfer.length &&
+                       self->client.state == CLIENT_IDLE &&
                        client->progress.bytes_to_skip > LARGE_BUFFER;
         if (!self->unread) break;
     }
@@ -164,22 +166,22 @@ void connections_serve_ready(struct connections *connections) {
     if (connections->burst_count) serve_burst(connections);
 }
 
-void connections_open_gates(struct connections *connections) {
+void connections_release_replies(struct connections *connections) {
     uint64_t committed = pager_commit(connections->server->pager);
-    struct link turn, opened;
-    list_take_all(&turn, &connections->gated);
-    list_init(&opened);
+    struct link turn, released;
+    list_take_all(&turn, &connections->held);
+    list_init(&released);
     unsigned count = 0;
     for (struct link *link; (link = list_pop(&turn));) {
-        struct connection *self = CONTAINER_OF(link, struct connection, gated);
+        struct connection *self = CONTAINER_OF(link, struct connection, held);
         if (!client_release_replies(&self->client, connections->server, committed)) {
-            list_append(&connections->gated, link);
+            list_append(&connections->held, link);
             continue;
         }
-        list_append(&opened, &self->burst);
-        if (++count % MOST_TRANSFERS == 0) settle_together(connections, &opened);
+        list_append(&released, &self->burst);
+        if (++count % MOST_TRANSFERS == 0) settle_together(connections, &released);
     }
-    if (count) settle_together(connections, &opened);
+    if (count) settle_together(connections, &released);
 }
 
 /* --- Opening and closing ---------------------------------------------------------------------- */
@@ -188,7 +190,7 @@ void connections_init(struct connections *connections, struct server *server,
                       struct event_base *base) {
     *connections = (struct connections){.server = server, .base = base};
     list_init(&connections->ready);
-    list_init(&connections->gated);
+    list_init(&connections->held);
     list_init(&connections->burst);
     if (server->settings.disk_io != IO_THREADS) transfers_open_ring(&connections->transfers);
 }

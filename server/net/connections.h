@@ -10,7 +10,7 @@ struct connections {
     struct server *server;
     struct event_base *base;
     struct link ready; /* have commands to run, and no event to prompt it */
-    struct link gated; /* have replies that wait for the disk */
+    struct link held;  /* have replies that wait for the disk */
     struct link burst; /* are to be served together, within this turn */
     unsigned burst_count;
     struct transfers transfers;
@@ -30,7 +30,7 @@ void connections_accept(struct connections *connections, int fd);
 void connections_serve_ready(struct connections *connections);
 
 /* Commits this turn's writes together, and sends the replies that no longer have to wait. */
-void connections_open_gates(struct connections *connections);
+void connections_release_replies(struct connections *connections);
 
 /* Call about once a second: frees the buffers of connections that are not using them. */
 void connections_trim(struct connections *connections);

@@ -52,8 +52,8 @@ static void finish(struct bench *bench) {
     struct client *client = &bench->client;
     struct pager *pager = bench->server.pager;
     for (;;) {
-        (void)pipeline_run(&bench->pipeline, &bench->server, client);
-        bench->waits += pager_waiting(&client->waiter);
+        pipeline_run(&bench->pipeline, &bench->server, client);
+        bench->waits += client->state == CLIENT_AWAITS_READ;
         bool released = client_release_replies(client, &bench->server, pager_commit(pager));
         if (released && !buffer_length(&client->input)) return;
         do {
@@ -97,7 +97,7 @@ TEST(the_reply_to_a_write_is_held_until_it_is_synced) {
     buffer_append_text(&bench->client.input, "SET a 1\r\n");
     finish(bench);
     buffer_append_text(&bench->client.input, "SET a 2\r\n");
-    (void)pipeline_run(&bench->pipeline, &bench->server, &bench->client);
+    pipeline_run(&bench->pipeline, &bench->server, &bench->client);
     assert_true(client_replies_held(&bench->client));
     expect(bench, "", "+OK\r\n+OK\r\n");
     assert_false(client_replies_held(&bench->client));
