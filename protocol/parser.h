@@ -10,7 +10,7 @@
 #define RESP_MAX_BULK (512 * MIB)
 #define RESP_MAX_ARGUMENTS (4 * MIB)
 
-/* What a budget charges for each argument past the first few: its slice, and its caller's key. */
+/* What a budget counts for each argument past the first few: its slice, and its caller's key. */
 enum { RESP_ARGUMENT_COST = 72, RESP_FREE_ARGUMENTS = 32768 };
 
 /* The arguments of a batch of commands, end to end. Zeroed, it is empty. */

@@ -19,12 +19,12 @@ add_custom_command(OUTPUT dashboard_files.c
 
 # A server and its clients, without sockets or any particular command.
 add_library(executor STATIC
-  client.c client_memory.c engine.c log.c server.c slowlog.c spares.c timing.c
-  executor/call.c executor/executor.c executor/lookup.c executor/monitors.c executor/pipeline.c
-  executor/ready.c executor/refusal.c executor/transaction.c)
+  client.c client_memory.c engine.c grants.c log.c server.c slowlog.c spares.c timing.c
+  executor/call.c executor/claim.c executor/executor.c executor/lookup.c executor/monitors.c
+  executor/pipeline.c executor/ready.c executor/refusal.c executor/transaction.c)
 target_headers(executor PUBLIC
-  server/executor server/client.h server/client_memory.h server/engine.h server/log.h
-  server/server.h server/slowlog.h server/spares.h server/timing.h)
+  server/executor server/client.h server/client_memory.h server/engine.h server/grants.h
+  server/log.h server/server.h server/slowlog.h server/spares.h server/timing.h)
 target_link_libraries(executor PUBLIC pager protocol settings m)
 
 # The commands. A test that links this can run them on a client's buffers.

@@ -14,6 +14,7 @@ void client_init(struct client *client, struct server *server,
     client->on_wake = wake;
     pager_waiter_init(&client->waiter, end_wait);
     list_init(&client->monitoring);
+    list_init(&client->grant.link);
     list_append(&server->clients, &client->link);
     server->client_count++;
     server->counters.connections++;
@@ -23,6 +24,7 @@ void client_release(struct client *client, struct server *server) {
     pager_waiter_reset(&client->waiter);
     client_reset(client, server);
     client_end_listing(client);
+    grants_leave(server, client);
     for (enum client_label label = 0; label < LABELS; label++) free(client->labels[label]);
     buffer_release(&client->input);
     buffer_release(&client->reply.buffer);

@@ -9,6 +9,7 @@
  *   IDLE             its input holds no complete command      more input arrives
  *   AWAITS_READ      a value or a name is being read          the pager wakes it
  *   AWAITS_ROOM      the engine has no room for it yet        the pager wakes it
+ *   AWAITS_MEMORY    a large command has to wait its turn     grants_serve() wakes it
  *   AWAITS_SYNC      its replies are held for the disk        client_release_replies() succeeds
  *   AWAITS_PEER      too many of its replies are unsent       enough are sent, or more input
  * arrives CLOSING          client_close() is called, in any state   never; it closes after its
@@ -33,6 +34,7 @@ enum client_state {
     CLIENT_RUNNING,
     CLIENT_AWAITS_READ,
     CLIENT_AWAITS_ROOM,
+    CLIENT_AWAITS_MEMORY,
     CLIENT_AWAITS_SYNC,
     CLIENT_AWAITS_PEER,
     CLIENT_CLOSING,
@@ -84,6 +86,7 @@ struct client {
     bool ever_authenticated;
     bool sequential; /* its reads displace nothing */
     struct reply_hold hold;
+    struct grant grant;
 
     void (*on_wake)(struct pager_waiter *);
 
@@ -162,5 +165,6 @@ static inline void client_wake(struct client *client) {
 
 /* Whether the server is keeping its next command waiting. */
 static inline bool client_blocked(const struct client *client) {
-    return client->state == CLIENT_AWAITS_READ || client->state == CLIENT_AWAITS_ROOM;
+    return client->state == CLIENT_AWAITS_READ || client->state == CLIENT_AWAITS_ROOM ||
+           client->state == CLIENT_AWAITS_MEMORY;
 }

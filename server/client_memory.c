@@ -9,6 +9,8 @@
 #define BACKLOG (256 * KIB)
 #define UNAUTHENTICATED_BACKLOG (16 * KIB)
 
+enum { STALLED_WEIGHT = 4 };
+
 void client_memory_set_limits(struct client *client, const struct server *server) {
     client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
     client->backlog = client_never_authenticated(client, server)
@@ -35,15 +37,36 @@ void client_memory_count(struct client *client, struct server *server, size_t ke
     client->counted_bytes = bytes;
     server->client_peak_bytes =
         max_u64(server->client_peak_bytes, client_memory_total(server) + freed);
+    grants_update(server, client);
 }
 
-static size_t with_reads(const struct client *client) {
-    return client->counted_bytes + client->waiter.held_bytes;
+static size_t oversize_read(const struct server *server, const struct client *client) {
+    return min_u64(grants_exempt_bytes(&server->grants, client), client->waiter.held_bytes);
+}
+
+static size_t limited_total(const struct server *server) {
+    const struct client *exempt = server->grants.exempt;
+    return client_memory_total(server) - (exempt ? oversize_read(server, exempt) : 0);
+}
+
+bool client_memory_exceeded(const struct server *server) {
+    uint64_t limit = server->settings.maxmemory_clients;
+    return limit && UNLIKELY(client_memory_total(server) > limit) && limited_total(server) > limit;
+}
+
+static size_t limited_bytes(const struct server *server, const struct client *client) {
+    return client->counted_bytes + client->waiter.held_bytes - oversize_read(server, client);
+}
+
+/* The heaviest client is disconnected. One that has stalled goes before a somewhat larger one that
+ * is only passing through, and that may have been let in because the other had stalled. */
+static size_t weight(const struct server *server, const struct client *client) {
+    return limited_bytes(server, client) * (grants_stalled(server, client) ? STALLED_WEIGHT : 1);
 }
 
 struct group {
     size_t bytes;
-    struct client *largest;
+    struct client *heaviest;
 };
 
 struct client *client_memory_reclaim(struct server *server) {
@@ -58,24 +81,25 @@ struct client *client_memory_reclaim(struct server *server) {
         client_memory_count(client, server, 0);
         struct group *group =
             client_never_authenticated(client, server) ? &unauthenticated : &others;
-        group->bytes += with_reads(client);
-        if (!group->largest || with_reads(client) > with_reads(group->largest))
-            group->largest = client;
+        group->bytes += limited_bytes(server, client);
+        if (!group->heaviest || weight(server, client) > weight(server, group->heaviest))
+            group->heaviest = client;
     }
     /* Reads that nobody holds any more free themselves, and a shared one is counted once. */
-    size_t total = min_u64(others.bytes + unauthenticated.bytes, client_memory_total(server));
+    size_t total = min_u64(others.bytes + unauthenticated.bytes, limited_total(server));
     /* Without some room to spare, every request would pay for this walk. */
     uint64_t limit = server->settings.maxmemory_clients;
     if (total <= limit - limit / 16) return NULL;
 
     /* Clients that never gave the password count as one, so that many small ones cannot push out a
      * client that did. */
-    struct client *chosen = others.largest;
-    if (!chosen || unauthenticated.bytes > with_reads(chosen)) chosen = unauthenticated.largest;
+    struct client *chosen = others.heaviest;
+    if (!chosen || unauthenticated.bytes > limited_bytes(server, chosen))
+        chosen = unauthenticated.heaviest;
     if (!chosen) return NULL;
     log_warning("disconnecting client %" PRIu64 ", which holds %zu bytes: all clients together "
                 "exceed maxmemory-clients",
-                chosen->id, with_reads(chosen));
+                chosen->id, limited_bytes(server, chosen));
     server->counters.evicted_clients++;
     return chosen;
 }

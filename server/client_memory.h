@@ -15,6 +15,10 @@ static inline size_t client_memory_share(const struct server *server, size_t eig
 enum {
     SHARE_COMMAND = 7, /* for its arguments, for its reads, and for its reply */
     SHARE_ARGUMENT = 6,
+    SHARE_GRANTS = 6, /* these four are explained in grants.h */
+    SHARE_GRANTS_AFTER_FIRST = 4,
+    SHARE_OVERSIZE = 4,
+    SHARE_UNSIZED = 1,
     SHARE_TRANSACTION = 4,
     SHARE_WATCHES = 4,
     SHARE_PAST_BACKLOG = 4,
@@ -36,10 +40,7 @@ static inline size_t client_memory_total(const struct server *server) {
     return server->client_bytes + server->spares.bytes + pager_read_bytes(server->pager);
 }
 
-static inline bool client_memory_exceeded(const struct server *server) {
-    uint64_t limit = server->settings.maxmemory_clients;
-    return limit && client_memory_total(server) > limit;
-}
+bool client_memory_exceeded(const struct server *server);
 
 /* Frees every client's spare capacity. Returns the client to disconnect, unless that was enough. It
  * moves buffers, so no command may be running. */

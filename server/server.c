@@ -30,6 +30,7 @@ void server_init(struct server *server, const struct settings *settings,
     command_index_init(&server->commands, commands);
     list_init(&server->clients);
     list_init(&server->monitors);
+    list_init(&server->grants.line);
     slowlog_init(&server->slowlog);
     configure_slowlog(server);
     server_update_time(server);

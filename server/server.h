@@ -3,6 +3,7 @@
 
 #include "core/pager/pager.h"
 #include "server/executor/lookup.h"
+#include "server/grants.h"
 #include "server/settings/settings.h"
 #include "server/slowlog.h"
 #include "server/spares.h"
@@ -25,6 +26,7 @@ struct server {
     struct link clients, monitors;
     uint64_t client_count, client_bytes, client_peak_bytes, last_client_id;
     struct spares spares;
+    struct grants grants;
     uint64_t descriptor_room; /* the most clients that the limit on open files allows */
     uint64_t commands_per_second, peak_memory;
     struct server_counters second_ago;

@@ -83,6 +83,7 @@ static bool end_turn(struct service *self) {
     /* Background work that had to block may have seen some tickets settle. */
     connections_release_replies(&self->connections);
     busy |= poll_disk(self->io);
+    grants_serve(&self->server);
     return busy || !list_empty(&self->connections.ready);
 }
 

@@ -13,6 +13,7 @@ unsigned set_more_access(const struct call *call);
 /* ranges.c */
 command_handler command_strlen, command_getrange, command_append, command_setrange, command_getbit,
     command_setbit, command_bitcount;
+size_t getrange_reply_bytes(const struct call *call, size_t value_bytes);
 
 /* counters.c */
 command_handler command_incr, command_decr, command_incrby, command_decrby, command_incrbyfloat;

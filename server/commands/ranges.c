@@ -50,6 +50,13 @@ void command_strlen(struct call *call) {
         reply_integer(call->reply, (int64_t)length);
 }
 
+size_t getrange_reply_bytes(const struct call *call, size_t value_bytes) {
+    int64_t start, end;
+    bool any = text_to_integer(call->argv[2], &start) && text_to_integer(call->argv[3], &end) &&
+               clip(&start, &end, (int64_t)value_bytes);
+    return any ? (size_t)(end - start + 1) : 0;
+}
+
 void command_getrange(struct call *call) {
     int64_t start, end;
     struct pager_value value;

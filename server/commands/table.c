@@ -18,6 +18,11 @@ enum {
     ALL_SECRET = COMMAND_ALL_SECRET,
 };
 
+static size_t whole_value(const struct call *call, size_t value_bytes) {
+    (void)call;
+    return value_bytes;
+}
+
 /* clang-format off */
 #define KEY(index, access) {index, index, 1, access}
 #define KEYS_FROM(index, access) {index, -1, 1, access}
@@ -130,20 +135,20 @@ static const struct command page_commands[] = {
 
 const struct command command_table[] = {
     {.name = "get", .handler = command_get, .arity = 2, .flags = FAST,
-     .type = TAKES_STRING, .keys = {KEY(1, READ)},
+     .type = TAKES_STRING, .keys = {KEY(1, READ)}, .reply_bytes = whole_value,
      .docs = {"string", "key", "Returns a value"}},
     {.name = "mget", .handler = command_mget, .arity = -2, .flags = FAST,
-     .keys = {KEYS_FROM(1, READ)},
+     .keys = {KEYS_FROM(1, READ)}, .reply_bytes = whole_value,
      .docs = {"string", "key [key ...]", "Returns several values"}},
     {.name = "getdel", .handler = command_getdel, .arity = 2, .flags = FAST,
-     .type = TAKES_STRING, .keys = {KEY(1, READ | DELETE)},
+     .type = TAKES_STRING, .keys = {KEY(1, READ | DELETE)}, .reply_bytes = whole_value,
      .docs = {"string", "key", "Returns a value and deletes its key"}},
     {.name = "getex", .handler = command_getex, .arity = -2, .flags = FAST,
-     .type = TAKES_STRING, .keys = {KEY(1, READ | WRITE | DELETE)},
+     .type = TAKES_STRING, .keys = {KEY(1, READ | WRITE | DELETE)}, .reply_bytes = whole_value,
      .docs = {"string", "key [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|PERSIST]",
               "Returns a value and changes its expiry"}},
     {.name = "set", .handler = command_set, .arity = -3, .flags = GROWS,
-     .keys = {KEY(1, WRITE)}, .more_access = set_more_access,
+     .keys = {KEY(1, WRITE)}, .more_access = set_more_access, .reply_bytes = whole_value,
      .docs = {"string",
               "key value [NX|XX] [GET] [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|KEEPTTL]",
               "Stores a value"}},
@@ -157,7 +162,7 @@ const struct command command_table[] = {
      .keys = {KEY(1, WRITE)},
      .docs = {"string", "key ms value", "Stores a value that expires"}},
     {.name = "getset", .handler = command_getset, .arity = 3, .flags = GROWS | FAST,
-     .type = TAKES_STRING, .keys = {KEY(1, READ | WRITE)},
+     .type = TAKES_STRING, .keys = {KEY(1, READ | WRITE)}, .reply_bytes = whole_value,
      .docs = {"string", "key value", "Stores a value and returns the old one"}},
     {.name = "mset", .handler = command_mset, .arity = -3, .flags = GROWS,
      .keys = {KEY_VALUE_PAIRS(WRITE)},
@@ -170,10 +175,10 @@ const struct command command_table[] = {
      .type = TAKES_STRING, .keys = {KEY(1, READ)},
      .docs = {"string", "key", "Returns a value's length"}},
     {.name = "getrange", .handler = command_getrange, .arity = 4,
-     .type = TAKES_STRING, .keys = {KEY(1, READ)},
+     .type = TAKES_STRING, .keys = {KEY(1, READ)}, .reply_bytes = getrange_reply_bytes,
      .docs = {"string", "key start end", "Returns part of a value"}},
     {.name = "substr", .handler = command_getrange, .arity = 4,
-     .type = TAKES_STRING, .keys = {KEY(1, READ)},
+     .type = TAKES_STRING, .keys = {KEY(1, READ)}, .reply_bytes = getrange_reply_bytes,
      .docs = {"string", "key start end", "The old name of GETRANGE"}},
     {.name = "append", .handler = command_append, .arity = 3, .flags = GROWS | FAST,
      .type = TAKES_STRING, .keys = {KEY(1, READ | WRITE)},

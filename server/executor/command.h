@@ -53,6 +53,9 @@ struct command {
     struct key_spec keys[KEY_SPECS];
     /* Optional: what the arguments add to the access of keys[0], as GET does in SET. */
     unsigned (*more_access)(const struct call *);
+    /* If it replies with the values that it reads: at most how much of one that has so many bytes.
+     */
+    size_t (*reply_bytes)(const struct call *, size_t value_bytes);
     struct {
         const char *group, *syntax, *summary;
     } docs;                            /* for COMMAND DOCS and HELP */

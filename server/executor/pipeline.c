@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "server/client_memory.h"
+#include "server/executor/claim.h"
 #include "server/executor/executor.h"
 #include "server/executor/ready.h"
 
@@ -144,6 +145,13 @@ static size_t unsent_allowance(const struct server *server, const struct client 
     return client->backlog + min_u64(paid_for, client_memory_share(server, SHARE_PAST_BACKLOG));
 }
 
+/* A transaction counts as one command, so it keeps its place in the line for memory. */
+static inline void end_commands(struct server *server, struct client *client, bool done) {
+    /* It must not wait for memory while it holds the reads of commands that are over. */
+    if (UNLIKELY(client->state == CLIENT_AWAITS_MEMORY)) pager_waiter_reset(&client->waiter);
+    if (!client->transaction.open) grants_end_commands(server, client, !done);
+}
+
 /* False if a command has to be dispatched again. */
 static bool run_batch(struct pipeline *pipeline, struct server *server, struct client *client,
                       size_t most_unsent) {
@@ -167,6 +175,7 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
     if (UNLIKELY(most_unsent > client->backlog))
         client->reply_credit =
             min_u64(client->reply_credit + consumed, buffer_length(&client->reply.buffer));
+    if (consumed) end_commands(server, client, done);
     return done;
 }
 
@@ -175,6 +184,7 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
     size_t unsent = buffer_length(&client->reply.buffer);
     bool backed_up = unsent >= client->backlog;
     client->reply_credit = backed_up ? min_u64(client->reply_credit, unsent) : 0;
+    client->grant.ask_first = backed_up || grants_scarce(server);
     for (unsigned batches = 0; batches < BATCHES_PER_TURN; batches++) {
         size_t most = UNLIKELY(backed_up) ? unsent_allowance(server, client) : client->backlog;
         if (!may_run(server, client, most)) return;
@@ -189,7 +199,8 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
         if (!done) return;
         if (!parsed || !buffer_length(&client->input)) {
             if (client->waiter.holds) pager_waiter_reset(&client->waiter);
-            if (client->state != CLIENT_CLOSING) client->state = CLIENT_IDLE;
+            if (client->state != CLIENT_CLOSING && (parsed || claim_for_input(server, client)))
+                client->state = CLIENT_IDLE;
             return;
         }
         /* Much more than can be read ahead is a large value that has been served. */
@@ -220,6 +231,7 @@ static enum client_state state_at_end(const struct server *server, const struct 
 
 void pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client) {
     client_memory_set_limits(client, server);
+    if (UNLIKELY(client->grant.wanted)) grants_withdraw(server, client);
     if (client->state != CLIENT_CLOSING) client->state = state_at_start(client);
     run_batches(pipeline, server, client);
     if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);

@@ -1,6 +1,7 @@
 #include "server/executor/ready.h"
 
 #include "server/client_memory.h"
+#include "server/executor/claim.h"
 
 /* Reads for commands whose turn has not come are limited for each client, and for all together. */
 #define READ_AHEAD_PER_CLIENT (2 * MIB)
@@ -63,11 +64,12 @@ static bool request_values(struct sequence sequence) {
     size_t room = excess_u64(client_memory_share(sequence.call->server, SHARE_COMMAND),
                              sequence.walker ? buffer_length(&client->transaction.commands.buffer)
                                              : sequence.call->size);
+    size_t exempt = grants_exempt_bytes(&sequence.call->server->grants, client);
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
         for (size_t i = 0; i < call->key_count; i++)
             if (needs_value(call, i) &&
                 (!pager_request(call->pager, &client->waiter, &call->keys[i]) ||
-                 client->waiter.held_bytes > room))
+                 excess_u64(client->waiter.held_bytes, exempt) > room))
                 return false;
     return true;
 }
@@ -76,6 +78,7 @@ static bool request_values(struct sequence sequence) {
 static NOINLINE enum pager_status start_reads(struct call *call, struct walker *walker,
                                               const struct call *end) {
     struct pager_waiter *waiter = &call->client->waiter;
+    if (!claim_for_running(call, walker)) return PAGER_WAIT;
     pager_begin_requests(waiter);
     bool requested = request_values((struct sequence){call, walker, end});
     if (requested) read_ahead(call + 1, end);

@@ -39,6 +39,10 @@ bool connection_plan_receive(struct connection *self, struct transfer *transfer)
     if (!self->unread) return false;
     self->unread = false;
     struct buffer *input = &self->client.input;
+    /* The start of a command shows whether it has to wait for memory, so little else is read. */
+    if (UNLIKELY(self->read_size > SMALLEST_READ) && !buffer_length(input) &&
+        grants_scarce(self->owner->server))
+        self->read_size = SMALLEST_READ;
     size_t needed = buffer_length(input) + self->read_size;
     if (UNLIKELY(needed > LARGE_BUFFER) && input->capacity <= LARGE_BUFFER)
         spares_take(&self->owner->server->spares, input);
@@ -132,6 +136,7 @@ static bool await_bytes(struct connection *self) {
  * Its other waits end without its help, so reading may pause during those. */
 static bool wants_input(const struct client *client, bool backed_up) {
     if (client->state == CLIENT_IDLE || client->state == CLIENT_AWAITS_PEER) return true;
+    if (client->state == CLIENT_AWAITS_MEMORY) return false;
     return buffer_length(&client->input) < client->backlog ||
            (backed_up && client->state == CLIENT_CLOSING);
 }

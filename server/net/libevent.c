@@ -1,5 +1,5 @@
 /* evhttp 2.1 crashes, stalls or garbles a reply when some of its small allocations fail. So those
- * that the system refuses are served from slots set aside, which take no RAM until they are used.
+ * that the system refuses are served from blocks set aside, which take no RAM until they are used.
  */
 #include "server/net/libevent.h"
 
@@ -10,48 +10,48 @@
 #include "base/bytes.h"
 #include "server/log.h"
 
-enum { SLOT_BYTES = 2048, SLOTS = 1024 };
+enum { BLOCK_BYTES = 2048, BLOCKS = 1024 };
 
-union slot {
-    union slot *next_free;
+union block {
+    union block *next_free;
     max_align_t aligned;
-    char bytes[SLOT_BYTES];
+    char bytes[BLOCK_BYTES];
 };
 
-static union slot slots[SLOTS], *free_slots;
-static size_t touched_slots;
+static union block blocks[BLOCKS], *free_blocks;
+static size_t touched_blocks;
 
-static bool is_slot(const void *memory) {
-    return (uintptr_t)memory - (uintptr_t)slots < sizeof slots;
+static bool is_block(const void *memory) {
+    return (uintptr_t)memory - (uintptr_t)blocks < sizeof blocks;
 }
 
-static void *take_slot(size_t bytes) {
-    if (bytes > SLOT_BYTES) return NULL;
-    union slot *slot = free_slots;
-    if (!slot) return touched_slots < SLOTS ? &slots[touched_slots++] : NULL;
-    free_slots = slot->next_free;
-    return slot;
+static void *take_block(size_t bytes) {
+    if (bytes > BLOCK_BYTES) return NULL;
+    union block *block = free_blocks;
+    if (!block) return touched_blocks < BLOCKS ? &blocks[touched_blocks++] : NULL;
+    free_blocks = block->next_free;
+    return block;
 }
 
 static void *allocate(size_t bytes) {
     void *memory = malloc(bytes);
-    return memory ? memory : take_slot(bytes);
+    return memory ? memory : take_block(bytes);
 }
 
 static void release(void *memory) {
-    if (!is_slot(memory)) {
+    if (!is_block(memory)) {
         free(memory);
         return;
     }
-    union slot *slot = memory;
-    slot->next_free = free_slots;
-    free_slots = slot;
+    union block *block = memory;
+    block->next_free = free_blocks;
+    free_blocks = block;
 }
 
 static void *resize(void *old, size_t bytes) {
     void *memory = allocate(bytes);
     if (!memory || !old) return memory;
-    memcpy(memory, old, min_u64(bytes, is_slot(old) ? SLOT_BYTES : malloc_usable_size(old)));
+    memcpy(memory, old, min_u64(bytes, is_block(old) ? BLOCK_BYTES : malloc_usable_size(old)));
     release(old);
     return memory;
 }

@@ -73,7 +73,8 @@ static const struct setting table[] = {
 "sockets off io_uring",
      .choices = "auto|uring|threads"},
     {"maxmemory-clients", SETTING_SIZE, FIELD(maxmemory_clients), "256mb",
-     "All client buffers together; past it the largest is disconnected; 0 is no limit",
+     "All client buffers together; large commands take turns to stay within it, and past it the "
+     "largest client is disconnected; 0 is no limit",
      .least = 128 * KIB, .most = LARGEST_SIZE, .may_be_zero = true, .live = true},
     {"maxclients", SETTING_NUMBER, FIELD(maxclients), "10000",
      "Connections at once", .least = 1, .most = 1000000, .live = true},

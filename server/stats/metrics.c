@@ -38,7 +38,7 @@ static const struct metric table[] = {
     {"clients", "limit", "Clients", "maxclients", FIELD(maxclients),
      GAUGE("clients_limit", "The maxclients setting.")},
     {"clients", "waiting", "Clients", "blocked_clients", FIELD(waiting_clients),
-     GAUGE("clients_waiting", "Clients that are waiting for the disk.")},
+     GAUGE("clients_waiting", "Clients that are waiting for the disk or for memory.")},
 
     {"memory", "used", "Memory", "used_memory", FIELD(pager.memory_used),
      GAUGE("memory_used_bytes", "RAM that objects and bookkeeping take.")},

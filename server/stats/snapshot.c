@@ -34,7 +34,7 @@ static double seconds(struct timeval time) {
 static uint64_t count_waiting(const struct server *server) {
     uint64_t count = 0;
     for (struct link *link = server->clients.next; link != &server->clients; link = link->next)
-        count += pager_waiting(&CONTAINER_OF(link, struct client, link)->waiter);
+        count += client_blocked(CONTAINER_OF(link, struct client, link));
     return count;
 }
 
