@@ -36,10 +36,23 @@ target_headers(table PRIVATE core/table)
 target_link_libraries(table PUBLIC core_headers)
 
 add_library(pager STATIC
-  pager/budget.c pager/check.c pager/edit.c pager/estimates.c pager/expiry.c pager/fault.c
-  pager/index.c pager/limits.c pager/object.c
-  pager/pager.c pager/read.c pager/reconfigure.c pager/residency.c pager/resident_set.c
-  pager/scan.c pager/shares.c pager/stats.c pager/thrashing.c pager/turns.c pager/warm_start.c
-  pager/watch.c pager/write.c pager/writeback.c)
-target_headers(pager PUBLIC core/pager)
+  pager/budget.c pager/check.c pager/claims.c pager/estimates.c pager/eviction.c pager/fault.c
+  pager/index.c pager/object.c pager/pager.c pager/plan.c pager/read.c pager/read_queue.c
+  pager/reconfigure.c pager/removal.c pager/residency.c pager/resident_set.c pager/room.c
+  pager/shares.c pager/stats.c pager/thrashing.c pager/victims.c pager/warm_start.c pager/write.c
+  pager/writeback.c)
+target_headers(pager PUBLIC
+  core/pager/objects.h core/pager/pager.h core/pager/reservation.h core/pager/stats.h)
+target_headers(pager PRIVATE core/pager)
 target_link_libraries(pager PUBLIC estimate frames policy store table)
+
+add_library(keyspace STATIC
+  keyspace/change.c keyspace/expiry.c keyspace/keyspace.c keyspace/plan.c keyspace/read.c
+  keyspace/scan.c keyspace/unsynced.c keyspace/watch.c keyspace/write.c)
+target_headers(keyspace PUBLIC core/keyspace/keyspace.h)
+target_headers(keyspace PRIVATE core/keyspace)
+target_link_libraries(keyspace PUBLIC pager)
+
+add_library(types STATIC types/string.c)
+target_headers(types PUBLIC core/types/string.h)
+target_link_libraries(types PUBLIC keyspace)

@@ -25,7 +25,7 @@ add_library(executor STATIC
 target_headers(executor PUBLIC
   server/executor server/client.h server/client_memory.h server/engine.h server/grants.h
   server/log.h server/server.h server/slowlog.h server/spares.h server/timing.h)
-target_link_libraries(executor PUBLIC pager protocol settings m)
+target_link_libraries(executor PUBLIC keyspace protocol settings m)
 
 # The commands. A test that links this can run them on a client's buffers.
 add_library(commands STATIC
@@ -34,7 +34,7 @@ add_library(commands STATIC
   commands/session.c commands/strings.c commands/table.c commands/transactions.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c)
 target_headers(commands PUBLIC server/access.h server/commands server/stats)
-target_link_libraries(commands PUBLIC executor server_rules PkgConfig::JANSSON)
+target_link_libraries(commands PUBLIC executor server_rules types PkgConfig::JANSSON)
 
 # All but main(), so that tests can link the same server with other libraries.
 add_library(service STATIC

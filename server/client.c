@@ -63,7 +63,7 @@ bool client_release_replies(struct client *client, struct server *server, uint64
 void client_end_transaction(struct client *client, struct server *server) {
     buffer_release(&client->transaction.commands.buffer);
     client->transaction = (struct transaction){0};
-    pager_unwatch(server->pager, &client->watcher);
+    keyspace_unwatch(server->keyspace, &client->watcher);
 }
 
 void client_end_listing(struct client *client) {

@@ -95,7 +95,7 @@ struct client {
     size_t (*send_early)(struct client *, struct iovec *parts, size_t count);
 
     struct transaction transaction;
-    struct pager_watcher watcher;
+    struct watcher watcher;
     struct listing listing;
 
     struct link link;       /* in the server's list */

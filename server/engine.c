@@ -48,7 +48,7 @@ static void warn_if_short_of_space(const struct settings *settings, uint64_t use
 static void log_opened(const struct server *server) {
     const struct settings *settings = &server->settings;
     struct pager_stats stats;
-    pager_get_stats(server->pager, &stats);
+    keyspace_get_stats(server->keyspace, &stats);
     log_notice("policy %s over %" PRIu64 " frames of %" PRIu64 " bytes", stats.policy,
                stats.frames_total, stats.frame_size);
     if (!settings->maxdisk) {
@@ -81,10 +81,12 @@ bool engine_open(struct server *server, unsigned open_files, struct io **io,
     struct failure why;
     if (settings->maxdisk)
         options.io = *io = io_open(settings->dir, (enum io_backend)settings->disk_io, &why);
-    if (options.io || !settings->maxdisk) server->pager = pager_open(&options, server->now, &why);
-    if (!server->pager)
+    if (options.io || !settings->maxdisk)
+        server->keyspace = keyspace_open(&options, server->now, &why);
+    if (!server->keyspace)
         return settings->maxdisk ? fail(failure, "cannot use dir '%s': %s", settings->dir, why.text)
                                  : fail(failure, "%s", why.text);
+    server->pager = keyspace_pager(server->keyspace);
     log_opened(server);
     return true;
 }

@@ -1,4 +1,4 @@
-/* Opens the pager that the settings describe. */
+/* Opens the keyspace that the settings describe. */
 #pragma once
 
 #include "server/server.h"
@@ -6,7 +6,8 @@
 /* Whether the settings can work together. It touches nothing. */
 bool engine_check(const struct settings *settings, struct failure *failure);
 
-/* Sets `server->pager`, and `*io` if there is a disk. The caller closes both, even on failure. */
+/* Sets `server->keyspace` and `server->pager`, and `*io` if there is a disk. The caller closes the
+ * keyspace and `*io`, even on failure. */
 bool engine_open(struct server *server, unsigned open_files, struct io **io,
                  struct failure *failure);
 

@@ -40,7 +40,7 @@ void server_init(struct server *server, const struct settings *settings,
 
 void server_sample(struct server *server) {
     struct pager_stats stats;
-    pager_get_stats(server->pager, &stats);
+    keyspace_get_stats(server->keyspace, &stats);
     server->peak_memory = max_u64(server->peak_memory, stats.memory_used);
     server->commands_per_second = server->counters.commands - server->second_ago.commands;
     server->second_ago = server->counters;
@@ -59,7 +59,7 @@ bool server_reconfigure(struct server *server, const struct settings *settings,
 }
 
 void server_reset_stats(struct server *server) {
-    pager_reset_stats(server->pager);
+    keyspace_reset_stats(server->keyspace);
     timing_clear(&server->timing);
     server->counters = server->second_ago = (struct server_counters){0};
     server->commands_per_second = server->peak_memory = server->client_peak_bytes = 0;

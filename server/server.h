@@ -1,7 +1,7 @@
 /* One running server: the state that commands, connections and statistics share. */
 #pragma once
 
-#include "core/pager/pager.h"
+#include "core/keyspace/keyspace.h"
 #include "server/executor/lookup.h"
 #include "server/grants.h"
 #include "server/settings/settings.h"
@@ -19,7 +19,8 @@ struct server_counters {
 
 struct server {
     struct settings settings;
-    struct pager *pager;
+    struct keyspace *keyspace;
+    struct pager *pager; /* the keyspace's */
     struct server_counters counters;
     struct slowlog slowlog;
     struct timing timing;

@@ -47,7 +47,7 @@ static void on_tick(int fd, short events, void *context) {
     (void)events;
     struct service *self = context;
     server_update_time(&self->server);
-    pager_tick(self->server.pager);
+    keyspace_tick(self->server.keyspace);
     if (++self->ticks % TICKS_PER_SECOND) return;
     server_sample(&self->server);
     connections_trim(&self->connections);
@@ -79,7 +79,7 @@ static bool end_turn(struct service *self) {
     (void)poll_disk(self->io);
     connections_serve_ready(&self->connections);
     connections_release_replies(&self->connections);
-    bool busy = pager_work(self->server.pager);
+    bool busy = keyspace_work(self->server.keyspace);
     /* Background work that had to block may have seen some tickets settle. */
     connections_release_replies(&self->connections);
     busy |= poll_disk(self->io);
@@ -192,7 +192,7 @@ static void stop(struct service *self) {
     if (self->http) http_stop(self->http, &self->http_listeners);
     listeners_close(&self->http_listeners);
     listeners_close(&self->resp_listeners);
-    pager_close(self->server.pager);
+    keyspace_close(self->server.keyspace);
     if (self->events[EVENT_DISK]) (void)event_del(self->events[EVENT_DISK]);
     if (self->io) self->io->close(self->io);
     connections_close_all(&self->connections);

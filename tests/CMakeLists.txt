@@ -14,7 +14,7 @@ add_library(test_support STATIC
   support/fake_disk.c support/process.c support/redis.c support/rig.c support/test.c
   support/traces.c)
 target_link_libraries(test_support PUBLIC
-  allocations_plan pager protocol settings
+  allocations_plan keyspace protocol settings
   PkgConfig::CMOCKA PkgConfig::HIREDIS PkgConfig::JANSSON PkgConfig::ZSTD)
 target_compile_definitions(test_support PUBLIC
   SCRATCH_PARENT="${CMAKE_CURRENT_BINARY_DIR}"

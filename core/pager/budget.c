@@ -1,20 +1,25 @@
-/* Divides max_memory. The page table, the policy and the store take what they need, and the pool
- * gets the rest, shrinking and growing as they change. */
+#include "core/pager/budget.h"
+
 #include <inttypes.h>
 
-#include "core/pager/internal.h"
+#include "core/pager/estimates.h"
+#include "core/pager/eviction.h"
+#include "core/pager/removal.h"
+#include "core/pager/residency.h"
+#include "core/pager/resident_set.h"
+#include "core/pager/victims.h"
+#include "core/pager/warm_start.h"
 
 enum {
-    TABLE_PERCENT = 75,  /* the most that the page table may take */
-    BUFFER_SHARE = 8,    /* the most that fixed buffers are charged; the rest is in the 16 MiB */
-    ESTIMATE_SHARE = 52, /* the most for all estimators, which is under 2% */
+    TABLE_PERCENT = 75, /* the most that the page table may take */
+    BUFFER_SHARE = 8,   /* the most that fixed buffers are charged; the rest is in the 16 MiB */
     READ_AROUND_SHARE = 64,
     SMALLEST_POOL_SHARE = 32,
     RESERVE_SHARE = 32,
     STEP_SHARE = 256, /* the pool is resized in steps, well inside the reserve */
     LEAST_FRAMES = 16,
     LEAST_RESERVE = 8,
-    SLICE_OBJECTS = 256,
+    MOVES_PER_STEP = 256,
 };
 
 #define LARGEST_RESERVE (16 * MIB)
@@ -63,16 +68,12 @@ size_t budget_for_read_around(const struct pager_options *options) {
     return clamp_u64(options->max_memory / READ_AROUND_SHARE, 512 * KIB, 4 * MIB);
 }
 
-size_t budget_for_estimator(uint64_t max_memory) {
-    return estimator_budget(max_memory / ESTIMATE_SHARE);
-}
-
 static uint64_t overhead(const struct pager *pager, uint64_t max_memory) {
-    uint64_t buffers = sizeof *pager + budget_for_estimator(max_memory);
+    uint64_t buffers = sizeof *pager + estimates_budget(max_memory);
     uint64_t tables = page_table_memory(pager->table) + policy_memory(pager->policy);
     if (pager->store) {
         buffers += store_memory(pager->store);
-        buffers += pager->resident_set.filter.size + warm_start_memory(pager);
+        buffers += resident_set_memory(pager->resident_set) + warm_start_memory(pager);
         tables += store_table_memory(pager->store);
     }
     return tables + min_u64(buffers, max_memory / BUFFER_SHARE);
@@ -146,15 +147,13 @@ static uint64_t keys_within(const struct pager_options *options) {
 bool budget_init(struct pager *pager) {
     const struct pager_options *options = &pager->options;
     pager->max_keys = keys_within(options);
-    pager->disk_capacity = pager->store ? store_capacity(pager->store) : UINT64_MAX;
     return options->frames
                ? resize_pool(pager, options->frames, reserve_for(options, options->frames))
                : approach_target(pager);
 }
 
 static bool keeps_every_key(const struct pager *pager, const struct pager_options *options) {
-    if (pager->store)
-        return page_table_keys(pager->table) <= limits_shedding_point(keys_within(options));
+    if (pager->store) return page_table_keys(pager->table) <= eviction_point(keys_within(options));
     if (!options->refuse_when_full || options->frames) return true; /* as in any plain cache */
     uint64_t frames = pool_target(pager, options->max_memory);
     return pager->policy->used + reserve_for(options, frames) <= frames;
@@ -178,22 +177,27 @@ bool budget_adopt(struct pager *pager, const struct pager_options *options,
 
 static bool evacuate(struct pager *pager, uint32_t id) {
     struct object *object = object_at(pager->pool, id);
+    struct entry *entry = object_entry(pager, object);
+    if (!entry) {
+        removal_free_orphan(pager, object);
+        return true;
+    }
     struct allocation allocation = object_allocation(pager->pool, object);
     if (!frames_evacuate(pager->pool, &allocation)) return false;
     object = object_at(pager->pool, allocation.first);
     object_set(object, OBJECT_SCATTERED, allocation.scattered);
     if (allocation.first == id) return true;
-    residency_moved(pager, object, id);
-    entry_point(residency_entry_of(pager, object), true, allocation.first);
+    victims_note_move(pager, object, id);
+    entry_point(entry, true, allocation.first);
     return true;
 }
 
 bool budget_fit(struct pager *pager) {
     pager->budgeted_table_bytes = page_table_memory(pager->table);
     (void)approach_target(pager); /* failing to grow does no harm */
-    for (unsigned step = 0; step < SLICE_OBJECTS; step++) {
+    for (unsigned step = 0; step < MOVES_PER_STEP; step++) {
         /* The policy chooses what leaves; only survivors are moved. */
-        if (policy_overflows(pager->policy, 0) && residency_evict_one(pager)) continue;
+        if (policy_overflows(pager->policy, 0) && residency_take_victim(pager)) continue;
         uint32_t id = frames_extent(pager->pool) > frames_limit(pager->pool)
                           ? frames_find_stray(pager->pool)
                           : FRAME_NONE;

@@ -1,17 +1,17 @@
-/* Faults: reads of paged-out keys, shared by all who wait for them.
- *
- * A read goes to a buffer, not to frames. The command is served from the buffer, and only then does
+/* A read goes to a buffer, not to frames. The command is served from the buffer, and only then does
  * the object get frames. So the policy sees references in the order that commands ran, however the
  * reads were overlapped, and a command may read more than the pool could hold. */
 #include <assert.h>
 #include <stdlib.h>
 
-#include "core/pager/internal.h"
+#include "core/pager/fault.h"
+#include "core/pager/residency.h"
+#include "core/pager/thrashing.h"
 
 /* A name is looked for in this much of a record, unless the record is shorter anyway. */
 enum { NAME_READ_BYTES = 2048 };
 
-enum { SLICE_OBJECTS = 128 }; /* that PAGE IN has read, and are given frames at a time */
+enum { STEP_OBJECTS = 128 }; /* that PAGE IN has read, and are given frames at a time */
 
 struct fault {
     struct store_read read;
@@ -32,12 +32,13 @@ struct fault {
     bool prepage; /* it is to get frames whether or not anyone uses it */
 };
 
-/* A waiter's claim on a fault. */
+/* Keeps a fault's buffer for a waiter. */
 struct hold {
     struct link link; /* in the fault */
     struct hold *next;
     struct fault *fault;
     struct pager_waiter *waiter;
+    unsigned round; /* the waiter's, when it asked */
 };
 
 /* --- The table of faults ---------------------------------------------------------------------- */
@@ -69,6 +70,14 @@ static void free_if_unwanted(struct fault *fault) {
 }
 
 /* --- Reading ---------------------------------------------------------------------------------- */
+
+static bool may_start_read(const struct pager *pager) {
+    enum { USUAL_READS = 256 }; /* enough to keep any disk busy */
+    uint64_t most = pager->options.thrashing_reads;
+    if (!most) return true;
+    bool thrashing = thrashing_databases(pager->thrashing) != 0;
+    return pager->faults.in_flight < (thrashing ? most : max_u64(most, USUAL_READS));
+}
 
 static void check(struct fault *fault) {
     struct store *store = fault->pager->store;
@@ -124,7 +133,8 @@ static void on_read(struct store_read *read) {
     pager->faults.in_flight--;
     complete(fault);
     deliver(fault);
-    for (struct link *next; turns_have_room(pager) && (next = turns_next(&pager->turns));)
+    for (struct link *next;
+         may_start_read(pager) && (next = read_queue_next(&pager->faults.read_queue));)
         start_queued(CONTAINER_OF(next, struct fault, line));
 }
 
@@ -151,12 +161,12 @@ static struct fault *find_or_start(struct pager *pager, struct pager_waiter *wai
     list_init(&fault->line);
     fault->bytes = sizeof *fault + read_length(fault) + 2 * (size_t)pager->options.io->read_unit;
     pager->faults.bytes += fault->bytes;
-    if (!waiter || turns_have_room(pager)) {
+    if (!waiter || may_start_read(pager)) {
         start(fault);
         return fault;
     }
     store_pin(pager->store, place);
-    turns_add(&pager->turns, waiter, &fault->line);
+    read_queue_add(&pager->faults.read_queue, waiter, &fault->line);
     fault->queued = fault->read.pending = true;
     pager->faults.queued++;
     pager->counters.delayed_reads++;
@@ -168,7 +178,7 @@ static enum pager_status status_of(const struct fault *fault, struct entry *entr
     if (fault->outcome == STORE_READ_OK) return PAGER_OK;
     if (fault->outcome == STORE_READ_FAILED) return PAGER_DISK_FAILED;
     if (fault->outcome == STORE_READ_NO_MEMORY) return PAGER_NO_MEMORY;
-    residency_delete(fault->pager, entry);
+    pager_remove_entry(fault->pager, entry, CHANGE_LOST);
     return PAGER_ABSENT;
 }
 
@@ -187,7 +197,7 @@ enum pager_status fault_load(struct pager *pager, struct pager_key *key, bool in
     if (!fault) return PAGER_NO_MEMORY;
     mark_used(&pager->faults, fault);
     if (fault->queued) start_queued(fault);
-    while (fault->read.pending) pager->options.io->poll(pager->options.io, true);
+    while (fault->read.pending) wait_for_disk(pager);
 
     enum pager_status status = status_of(fault, entry);
     if (status != PAGER_OK) return status;
@@ -195,6 +205,13 @@ enum pager_status fault_load(struct pager *pager, struct pager_key *key, bool in
     fault->install |= install;
     *value = fault->value;
     return PAGER_OK;
+}
+
+size_t fault_value_length(const struct pager *pager, const struct entry *entry, size_t key_length) {
+    const struct fault *fault = pager->faults.index.count ? find(pager, entry->where, 0) : NULL;
+    if (fault && !fault->read.pending && fault->outcome == STORE_READ_OK)
+        return fault->value.length;
+    return excess_u64(entry_size(pager, entry), key_length);
 }
 
 static bool install(struct fault *fault) {
@@ -210,7 +227,7 @@ static NOINLINE void finish_used(struct pager *pager) {
     }
 }
 
-void pager_finish(struct pager *pager) {
+void pager_release_reads(struct pager *pager) {
     if (UNLIKELY(pager->faults.used_first)) finish_used(pager);
 }
 
@@ -236,7 +253,7 @@ static void finish_prepaged(struct fault *fault, bool wanted) {
 
 bool fault_work(struct pager *pager) {
     for (unsigned count = 0; !list_empty(&pager->faults.prepaged); count++) {
-        if (count == SLICE_OBJECTS) return true;
+        if (count == STEP_OBJECTS) return true;
         if (residency_clogged(pager)) break;
         finish_prepaged(CONTAINER_OF(list_pop(&pager->faults.prepaged), struct fault, line), true);
     }
@@ -247,19 +264,18 @@ bool fault_work(struct pager *pager) {
 
 void fault_init(struct pager *pager) {
     list_init(&pager->faults.prepaged);
-    list_init(&pager->turns.fresh);
-    list_init(&pager->turns.regular);
+    read_queue_init(&pager->faults.read_queue);
     pager_waiter_init(&pager->faults.prepager, NULL);
 }
 
 void fault_release_all(struct pager *pager) {
-    pager_finish(pager);
+    pager_release_reads(pager);
     while (pager->faults.index.count) {
         struct link *link = list_pop(&pager->faults.prepaged);
         if (link)
             finish_prepaged(CONTAINER_OF(link, struct fault, line), false);
         else
-            pager->options.io->poll(pager->options.io, true);
+            wait_for_disk(pager);
     }
     hash_index_release(&pager->faults.index);
 }
@@ -288,6 +304,13 @@ bool pager_available(struct pager *pager, struct pager_key *key) {
     return LIKELY(known) || fault_is_ready(pager, key);
 }
 
+/* A round of requests is never interrupted by another waiter's, so such a hold is the last. */
+static bool is_held_in_this_round(const struct fault *fault, const struct pager_waiter *waiter) {
+    if (list_empty(&fault->holds)) return false;
+    const struct hold *last = CONTAINER_OF(fault->holds.prev, struct hold, link);
+    return last->waiter == waiter && last->round == waiter->round;
+}
+
 /* NULL when out of memory. */
 static struct fault *request(struct pager *pager, struct pager_waiter *waiter,
                              const struct entry *entry, size_t prefix) {
@@ -297,7 +320,12 @@ static struct fault *request(struct pager *pager, struct pager_waiter *waiter,
         free(hold);
         return NULL;
     }
-    *hold = (struct hold){.next = waiter->holds, .fault = fault, .waiter = waiter};
+    if (is_held_in_this_round(fault, waiter)) {
+        free(hold);
+        return fault;
+    }
+    *hold = (struct hold){
+        .next = waiter->holds, .fault = fault, .waiter = waiter, .round = waiter->round};
     list_append(&fault->holds, &hold->link);
     waiter->holds = hold;
     waiter->held_bytes += fault->bytes;
@@ -320,8 +348,9 @@ static size_t prefix_after(const struct entry *entry, const struct fault *fault)
     return needed > fault->prefix ? prefix_within(entry, needed) : 0;
 }
 
-bool fault_request_name(struct pager *pager, struct pager_waiter *waiter,
+bool pager_request_name(struct pager *pager, struct pager_waiter *waiter,
                         const struct entry *entry) {
+    if (entry->present) return true;
     for (size_t prefix = prefix_within(entry, NAME_READ_BYTES);;) {
         const struct fault *fault = request(pager, waiter, entry, prefix);
         if (!fault || !prefix || fault->read.pending || fault->outcome == STORE_READ_OK)
@@ -340,12 +369,13 @@ enum pager_status fault_name(struct pager *pager, struct entry *entry, struct sl
 }
 
 void pager_block(struct pager *pager, const struct pager_waiter *waiter) {
-    while (waiter->pending) pager->options.io->poll(pager->options.io, true);
+    while (waiter->pending) wait_for_disk(pager);
 }
 
 void pager_waiter_init(struct pager_waiter *waiter, void (*wake)(struct pager_waiter *)) {
     *waiter = (struct pager_waiter){.wake = wake};
     list_init(&waiter->stalled);
+    list_init(&waiter->in_line);
     list_init(&waiter->queued);
     list_init(&waiter->turn);
 }
@@ -354,9 +384,10 @@ void pager_begin_requests(struct pager_waiter *waiter) {
     waiter->old_holds = waiter->holds;
     waiter->holds = NULL;
     waiter->held_bytes = 0;
+    waiter->round++;
 }
 
-void fault_release_old_holds(struct pager_waiter *waiter) {
+static void release_old_holds(struct pager_waiter *waiter) {
     for (struct hold *hold; (hold = waiter->old_holds);) {
         waiter->old_holds = hold->next;
         waiter->pending -= hold->fault->read.pending;
@@ -366,16 +397,22 @@ void fault_release_old_holds(struct pager_waiter *waiter) {
     }
 }
 
+void pager_end_name_requests(struct pager_waiter *waiter) {
+    release_old_holds(waiter);
+}
+
 void pager_end_requests(struct pager *pager, struct pager_waiter *waiter) {
-    fault_release_old_holds(waiter);
+    release_old_holds(waiter);
     /* A fault needs frames too, which may have to wait for victims to be written. */
-    if (residency_clogged(pager)) limits_stall(pager, waiter, PAGER_TO_READ, 0);
+    if (residency_clogged(pager))
+        waiter_stall(pager, waiter, (struct pager_demand){.intent = PAGER_TO_READ});
 }
 
 void pager_waiter_reset(struct pager_waiter *waiter) {
     list_remove(&waiter->stalled);
+    list_remove(&waiter->in_line);
     pager_begin_requests(waiter);
-    fault_release_old_holds(waiter);
+    release_old_holds(waiter);
     list_remove(&waiter->turn);
     /* What is left in its queue is wanted by others. */
     for (struct link *link; (link = list_pop(&waiter->queued));)

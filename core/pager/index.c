@@ -1,5 +1,7 @@
-/* The page table, as the store sees it during recovery and compaction. */
-#include "core/pager/internal.h"
+#include "core/pager/index.h"
+
+#include "core/pager/removal.h"
+#include "core/pager/victims.h"
 
 static struct entry *entry_for(const struct pager *pager, const struct record *record) {
     return page_table_find(pager->table, record->database, record->fingerprint);
@@ -26,7 +28,7 @@ static bool restore(void *context, const struct record *record, store_place plac
     if (!entry) entry = page_table_insert(pager->table, record->database, record->fingerprint);
     if (!entry) return false;
     entry_point(entry, false, place);
-    pager->tenants[record->database].bytes += entry_size(pager, entry) - replaced;
+    count_stored_bytes(pager, record->database, entry_size(pager, entry) - replaced);
     page_table_set_expiry(pager->table, entry, record->expiry);
     return true;
 }
@@ -34,7 +36,7 @@ static bool restore(void *context, const struct record *record, store_place plac
 static void moved(void *context, const struct record *record, store_place place) {
     struct entry *entry = entry_for(context, record);
     if (entry->present)
-        residency_set_place(context, entry_object(context, entry), place);
+        victims_set_place(context, entry_object(context, entry), place);
     else
         entry_point(entry, false, place);
 }
@@ -43,12 +45,11 @@ static void moved(void *context, const struct record *record, store_place place)
 static void lose_record(struct pager *pager, struct entry *entry, enum store_loss why) {
     struct object *object = entry_object(pager, entry);
     if (!object) {
-        pager->evicted += why == STORE_EVICTED;
-        residency_remove_entry(pager, entry, entry_size(pager, entry));
+        removal_drop_entry(pager, entry, why == STORE_EVICTED ? CHANGE_EVICTED : CHANGE_LOST);
         return;
     }
-    residency_set_place(pager, object, 0);
-    writeback_count(pager, object, true);
+    victims_set_place(pager, object, 0);
+    count_dirty(pager, object, true);
 }
 
 static void lost(void *context, const struct record *record, enum store_loss why) {

@@ -2,7 +2,21 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "core/pager/internal.h"
+#include "core/pager/budget.h"
+#include "core/pager/estimates.h"
+#include "core/pager/eviction.h"
+#include "core/pager/fault.h"
+#include "core/pager/index.h"
+#include "core/pager/reconfigure.h"
+#include "core/pager/removal.h"
+#include "core/pager/residency.h"
+#include "core/pager/resident_set.h"
+#include "core/pager/room.h"
+#include "core/pager/shares.h"
+#include "core/pager/thrashing.h"
+#include "core/pager/victims.h"
+#include "core/pager/warm_start.h"
+#include "core/pager/writeback.h"
 
 static uint64_t identity_of_object(void *context, uint32_t id) {
     const struct pager *pager = context;
@@ -20,6 +34,19 @@ static unsigned database_of(void *context, uint32_t id) {
     return object_at(pager->pool, id)->database;
 }
 
+static bool remove_expired(void *pager, struct entry *entry) {
+    pager_remove_entry(pager, entry, CHANGE_EXPIRED);
+    return true;
+}
+
+/* Keys that expired while the server was down must not count against its limits. */
+static void remove_all_expired(struct pager *pager) {
+    struct table_cursor cursor = {0};
+    while (page_table_sweep(pager->table, &cursor, pager->now.unix_ms, remove_expired, pager) !=
+           SWEEP_WRAPPED)
+        continue;
+}
+
 static bool open_store(struct pager *pager, struct failure *failure) {
     const struct pager_options *options = &pager->options;
     pager->secret = options->store.secret;
@@ -28,47 +55,48 @@ static bool open_store(struct pager *pager, struct failure *failure) {
     if (!pager->store) return false;
     pager->secret = *store_secret(pager->store);
     struct store_index index = index_for_store(pager);
-    page_table_grow_fast_below(pager->table,
-                               options->max_memory / 2); /* the pool is not there yet */
+    /* The pool is not there yet, so the table can borrow its memory. */
+    page_table_grow_fast_below(pager->table, options->max_memory / 2);
     if (!store_recover(pager->store, &index, failure)) return false;
     page_table_grow_fast_below(pager->table, 0);
-    expiry_sweep_all(pager);
-    pager->expired = 0;
+    remove_all_expired(pager);
     return true;
 }
 
-static bool start(struct pager *pager, struct failure *failure) {
+static bool start(struct pager *pager, struct pager_time now, struct failure *failure) {
     const struct pager_options *options = &pager->options;
     pager->table = page_table_create();
     pager->pool = frames_create(options->frame_size, sizeof(struct object));
     pager->host = (struct policy_host){
         NULL, floor_log2(options->frame_size), identity_of_object, pager, is_dirty, database_of};
-    residency_reset(pager);
+    victims_reset(pager);
     list_init(&pager->stalled);
+    list_init(&pager->line);
     fault_init(pager);
-    pager->resident_set.recorded_ms = pager->now.steady_ms;
-    pager->writeback_started_ms = pager->counting_since_ms = pager->now.steady_ms;
-    stats_advance(pager);
+    pager->writeback.started_ms = pager->counting_since_ms = now.steady_ms;
 
+    pager->thrashing = thrashing_create();
+    pager->resident_set = resident_set_create(now.steady_ms);
     pager->policy = reconfigure_create_policy(pager);
-    pager->estimator = estimator_create(pager->policy, options->reporter, pager->now.steady_ms);
-    if (!pager->table || !pager->pool || !pager->policy || !pager->estimator ||
-        !estimates_configure(pager))
+    pager->estimator = estimator_create(pager->policy, options->reporter, now.steady_ms);
+    if (!pager->table || !pager->pool || !pager->policy || !pager->estimator || !pager->thrashing ||
+        !pager->resident_set || !estimates_configure(pager))
         return fail(failure, "out of memory");
-    estimator_advance(pager->estimator, pager->now.steady_ms, pager->now.unix_ms);
+    pager_set_time(pager, now);
+    pager->empty_ms = 0; /* the store has yet to be recovered */
     if (!open_store(pager, failure)) return false;
     if (!budget_init(pager))
         return fail(failure, "cannot map the memory for maxmemory: %s", strerror(errno));
     if (!pager->store) return true;
-    if (!limits_fit_recovered(pager, failure)) return false;
+    if (!eviction_fit_recovered(pager, failure)) return false;
     store_set_read_around(pager->store, budget_for_read_around(options));
     shares_update(pager, -1);
     warm_start_begin(pager);
     return true;
 }
 
-struct pager *pager_open(const struct pager_options *options, struct pager_time now,
-                         struct failure *failure) {
+struct pager *pager_open(const struct pager_options *options, struct pager_owner owner,
+                         struct pager_time now, struct failure *failure) {
     if (!pager_check_options(options, failure)) return NULL;
     struct pager *pager = calloc(1, sizeof *pager);
     if (!pager) {
@@ -76,8 +104,9 @@ struct pager *pager_open(const struct pager_options *options, struct pager_time 
         return NULL;
     }
     pager->options = *options;
-    pager->now = now;
-    if (start(pager, failure)) return pager;
+    pager->options.store.may_evict = !options->refuse_when_full;
+    pager->owner = owner;
+    if (start(pager, now, failure)) return pager;
     pager_close(pager);
     return NULL;
 }
@@ -86,9 +115,11 @@ void pager_close(struct pager *pager) {
     if (!pager) return;
     fault_release_all(pager);
     warm_start_abandon(pager);
-    hash_index_release(&pager->watches);
+    claims_release(&pager->plan.claims);
+    claims_release(&pager->spared);
     store_close(pager->store);
-    region_free(&pager->resident_set.filter);
+    resident_set_destroy(pager->resident_set);
+    free(pager->thrashing);
     estimator_destroy(pager->estimator);
     policy_destroy(pager->policy);
     page_table_destroy(pager->table);
@@ -96,21 +127,24 @@ void pager_close(struct pager *pager) {
     free(pager);
 }
 
-void pager_set_time(struct pager *pager, struct pager_time now) {
-    bool moved = now.steady_ms != pager->now.steady_ms;
-    pager->now = now;
-    if (!moved) return;
-    if (!page_table_keys(pager->table)) pager->empty_ms = now.steady_ms;
-    estimator_advance(pager->estimator, now.steady_ms, now.unix_ms);
-    stats_advance(pager);
-}
-
 int64_t pager_now(const struct pager *pager) {
     return pager->now.unix_ms;
 }
 
+bool pager_has_disk(const struct pager *pager) {
+    return pager->store != NULL;
+}
+
+struct estimator *pager_estimator(const struct pager *pager) {
+    return pager->estimator;
+}
+
+struct page_table *pager_table(const struct pager *pager) {
+    return pager->table;
+}
+
 void pager_tick(struct pager *pager) {
-    expiry_tick(pager);
+    room_tick(pager);
     shares_update(pager, -1);
     if (!pager->store) return;
     thrashing_tick(pager);
@@ -119,29 +153,33 @@ void pager_tick(struct pager *pager) {
     store_tick(pager->store, pager->now.steady_ms);
 }
 
-static void choose_effort(struct pager *pager) {
-    enum { LEAST_EFFORT = 32, MOST_EFFORT = 1024 };
-    uint64_t uses = estimator_uses(pager->estimator);
-    pager->effort = (unsigned)min_u64(LEAST_EFFORT + uses - pager->uses_at_last_slice, MOST_EFFORT);
-    pager->uses_at_last_slice = uses;
+/* A step of a flush frees a page of the table, which has about 200 keys. */
+static bool flush_work(struct pager *pager, unsigned effort) {
+    for (unsigned keys = 0; keys < effort; keys += 200)
+        if (!removal_free_flushed(pager)) return false;
+    return true;
 }
 
-bool pager_work(struct pager *pager) {
-    choose_effort(pager);
-    bool more = expiry_work(pager);
-    more |= reconfigure_work(pager);
-    more |= budget_fit(pager);
-    more |= frames_trim(pager->pool);
-    if (!pager->store) return more;
-    more |= fault_work(pager);
+static bool disk_work(struct pager *pager, unsigned effort) {
+    bool more = fault_work(pager);
     more |= warm_start_work(pager);
     more |= residency_work(pager);
     more |= resident_set_work(pager);
-    more |= writeback_work(pager);
-    limits_wake_stalled(pager);
+    more |= writeback_work(pager, effort);
+    return more;
+}
+
+bool pager_work(struct pager *pager, unsigned effort) {
+    bool more = flush_work(pager, effort);
+    more |= reconfigure_work(pager);
+    more |= budget_fit(pager);
+    more |= frames_trim(pager->pool);
+    if (pager->store) more |= disk_work(pager, effort);
+    room_wake_waiters(pager);
+    if (!pager->store) return more;
     /* These two come last, because all of the above may have asked them for space. */
-    more |= limits_work(pager);
-    more |= store_work(pager->store, pager->effort);
+    more |= eviction_work(pager);
+    more |= store_work(pager->store, effort);
     return more;
 }
 
@@ -150,10 +188,10 @@ bool pager_save(struct pager *pager) {
     /* Syncing first retries a disk that was failing. */
     if (!store_sync(pager->store)) return false;
     while (pager->dirty_frames) {
-        if (!pager->writing_back) writeback_start(pager);
-        if (pager_work(pager) || !pager->writing_back) continue;
+        if (!pager->writeback.under_way) writeback_start_pass(pager);
+        if (pager_work(pager, PAGER_MOST_EFFORT) || !pager->writeback.under_way) continue;
         if (!store_io_pending(pager->store)) return false;
-        pager->options.io->poll(pager->options.io, true);
+        wait_for_disk(pager);
     }
     resident_set_save(pager);
     return store_sync(pager->store);

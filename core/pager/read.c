@@ -1,5 +1,9 @@
-/* Finding and reading keys. */
-#include "core/pager/internal.h"
+/* Finding and reading objects. */
+#include <stdlib.h>
+
+#include "core/pager/estimates.h"
+#include "core/pager/fault.h"
+#include "core/pager/residency.h"
 
 enum { CACHE_LINE = 64, PREFETCH_LINES = 3, PREFETCH_BATCH = 64 };
 
@@ -10,7 +14,11 @@ void pager_key_init(const struct pager *pager, struct pager_key *key, unsigned d
                               .database = (uint8_t)database};
 }
 
-static void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t count) {
+struct entry *pager_find(const struct pager *pager, struct pager_key *key) {
+    return key_entry(pager, key);
+}
+
+static FLATTEN void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t count) {
     const struct page_table *table = pager->table;
     struct probe probes[PREFETCH_BATCH];
     for (size_t i = 0; i < count; i++)
@@ -40,7 +48,7 @@ void pager_prefetch(struct pager *pager, struct pager_key *keys, size_t count) {
 
 static inline void read_object(struct pager *pager, struct pager_key *key, struct object *object,
                                struct pager_value *value) {
-    struct pager_references *references = &pager->tenants[key->database].references;
+    struct pager_references *references = &pager->usage[key->database].references;
     if (UNLIKELY(object_is(object, OBJECT_VICTIM))) {
         references->faults++;
         pager->soft_faults++;
@@ -56,8 +64,8 @@ static inline void read_object(struct pager *pager, struct pager_key *key, struc
     frame_cursor_skip(&value->cursor, object->key_length);
 }
 
-enum pager_status pager_get(struct pager *pager, struct pager_key *key, struct pager_value *value) {
-    const struct entry *entry = live_entry(pager, key, false);
+enum pager_status pager_read(struct pager *pager, struct pager_key *key, const struct entry *entry,
+                             struct pager_value *value) {
     enum pager_status status = PAGER_ABSENT;
     enum use_kind kind = USE_FAULT;
     if (UNLIKELY(key->passing)) pager->counters.sequential_reads++;
@@ -71,47 +79,65 @@ enum pager_status pager_get(struct pager *pager, struct pager_key *key, struct p
     } else if (entry) {
         struct slice stored = {0};
         status = fault_load(pager, key, !key->passing, &stored);
-        pager->tenants[key->database].references.faults += status == PAGER_OK;
+        pager->usage[key->database].references.faults += status == PAGER_OK;
         value->data = stored.data;
         value->length = stored.length;
     }
     if (status == PAGER_OK) estimates_note(pager, key, object, kind, value->length, 0);
     if (status == PAGER_ABSENT) {
-        pager->tenants[key->database].references.misses++;
+        pager->usage[key->database].references.misses++;
         estimates_note(pager, key, NULL, USE_MISS, 0, 0);
     }
     return status;
 }
 
-enum pager_status pager_length(struct pager *pager, struct pager_key *key, size_t *length) {
-    const struct entry *entry = live_entry(pager, key, false);
-    struct slice stored = {0};
-    enum pager_status status = entry ? PAGER_OK : PAGER_ABSENT;
-    if (entry && entry->present)
-        stored.length = entry_object(pager, entry)->value_length;
-    else if (entry)
-        status = fault_load(pager, key, false, &stored);
+enum pager_status pager_read_length(struct pager *pager, struct pager_key *key, size_t *length) {
+    const struct object *object = entry_object(pager, key_entry(pager, key));
+    struct slice stored = {.length = object ? object->value_length : 0};
+    enum pager_status status = object ? PAGER_OK : fault_load(pager, key, false, &stored);
     *length = stored.length;
     return status;
 }
 
-bool pager_peek(struct pager *pager, struct pager_key *key, struct pager_key_info *info) {
-    const struct entry *entry = live_entry(pager, key, false);
-    if (!entry) return false;
+struct pager_key_info pager_describe(const struct pager *pager, const struct entry *entry) {
     const struct object *object = entry_object(pager, entry);
-    *info = (struct pager_key_info){.expiry = entry->expiry,
-                                    .resident = object && !object_is(object, OBJECT_VICTIM),
-                                    .size = entry_size(pager, entry)};
-    uint64_t frames = object ? object->node.size : object_frames_for(pager->pool, 0, info->size);
-    info->memory = (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY;
-    return true;
+    uint64_t size = entry_size(pager, entry);
+    uint64_t frames = object ? object->node.size : object_frames_for(pager->pool, 0, size);
+    return (struct pager_key_info){.expiry = entry->expiry,
+                                   .resident = object && !object_is(object, OBJECT_VICTIM),
+                                   .size = size,
+                                   .memory =
+                                       (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY};
+}
+
+enum pager_status pager_visit_name(struct pager *pager, struct entry *entry, name_visitor visit,
+                                   void *context) {
+    const struct object *object = entry_object(pager, entry);
+    if (!object) {
+        struct slice name;
+        enum pager_status status = fault_name(pager, entry, &name);
+        if (status == PAGER_OK) visit(context, name);
+        return status;
+    }
+    struct frame_cursor cursor = object_cursor(pager->pool, object);
+    if (cursor.left >= object->key_length) {
+        visit(context, (struct slice){cursor.at, object->key_length});
+        return PAGER_OK;
+    }
+    char *copy = malloc(object->key_length);
+    if (!copy) return PAGER_NO_MEMORY;
+    frame_cursor_read(&cursor, copy, object->key_length);
+    visit(context, (struct slice){copy, object->key_length});
+    free(copy);
+    return PAGER_OK;
 }
 
 enum pager_status pager_page_in(struct pager *pager, struct pager_key *key, size_t most_bytes) {
-    const struct entry *entry = live_entry(pager, key, false);
-    struct object *object = entry ? entry_object(pager, entry) : NULL;
-    if (entry && !object) return fault_prepage(pager, entry, most_bytes);
-    if (object && object_is(object, OBJECT_VICTIM))
+    const struct entry *entry = key_entry(pager, key);
+    if (!entry || entry_expired(pager, entry)) return PAGER_ABSENT;
+    struct object *object = entry_object(pager, entry);
+    if (!object) return fault_prepage(pager, entry, most_bytes);
+    if (object_is(object, OBJECT_VICTIM))
         pager->counters.paged_in += residency_readmit(pager, object, identity_of(key));
     return PAGER_ABSENT;
 }

@@ -1,5 +1,8 @@
-/* Changing a running pager's options. */
-#include "core/pager/internal.h"
+#include "core/pager/reconfigure.h"
+
+#include "core/pager/budget.h"
+#include "core/pager/estimates.h"
+#include "core/pager/shares.h"
 
 /* The search for one object to move may be long, so a step is bounded by time too. */
 enum { STEP_OBJECTS = 256, STEP_NS = 40000 };
@@ -54,8 +57,12 @@ bool pager_reconfigure(struct pager *pager, const struct pager_options *wanted,
     }
     if (reallocated) pager->shares.members = ~0U; /* no real set, so the frames are divided anew */
     shares_update(pager, -1);
-    if (pager->store) store_set_read_around(pager->store, budget_for_read_around(&options));
-    estimates_configure_or_warn(pager);
+    if (pager->store) {
+        store_set_read_around(pager->store, budget_for_read_around(&options));
+        store_allow_eviction(pager->store, !options.refuse_when_full);
+    }
+    if (!estimates_configure(pager))
+        report(&options.reporter, REPORT_WARNING, "there is no memory for the shadows");
     (void)reconfigure_work(pager);
     return true;
 }

@@ -2,7 +2,7 @@
  *
  * A share is a limit even while other frames are free. One that has been lowered is not enforced at
  * once: its database gives up frames as it takes new objects, or as the others need them. */
-#include "core/pager/internal.h"
+#include "core/pager/shares.h"
 
 _Static_assert((int)POLICY_PARTS == (int)DATABASE_COUNT, "a part for each database");
 
@@ -30,7 +30,7 @@ static bool has_share(const struct pager *pager, unsigned database) {
 static void divide(struct pager *pager, bool by_bytes) {
     double *shares = shares_of(pager), weights[DATABASE_COUNT], total = 0, spare = 1;
     for (unsigned i = 0; i < DATABASE_COUNT; i++) {
-        weights[i] = !has_share(pager, i) ? 0 : by_bytes ? (double)pager->tenants[i].bytes + 1 : 1;
+        weights[i] = !has_share(pager, i) ? 0 : by_bytes ? (double)pager->usage[i].bytes + 1 : 1;
         total += weights[i];
     }
     /* Those that would fall below the least share get that, and the others divide the rest. */
@@ -52,13 +52,13 @@ static bool end_period(struct pager *pager) {
     struct shares *self = &pager->shares;
     uint64_t reads[DATABASE_COUNT], all = 0;
     for (unsigned i = 0; i < DATABASE_COUNT; i++)
-        all += reads[i] = pager_reads(&pager->tenants[i].references) - pager_reads(&self->seen[i]);
+        all += reads[i] = pager_reads(&pager->usage[i].references) - pager_reads(&self->seen[i]);
     if (all < max_u64(pager->policy->count / OBJECTS_PER_READ, LEAST_PERIOD_READS)) return false;
     for (unsigned i = 0; i < DATABASE_COUNT; i++) {
-        uint64_t hits = pager->tenants[i].references.hits - self->seen[i].hits;
+        uint64_t hits = pager->usage[i].references.hits - self->seen[i].hits;
         self->reads[i] = self->reads[i] * DECAY + (double)reads[i];
         self->faults[i] = self->faults[i] * DECAY + (double)(reads[i] - hits);
-        self->seen[i] = pager->tenants[i].references;
+        self->seen[i] = pager->usage[i].references;
     }
     return true;
 }
@@ -69,7 +69,7 @@ static double fault_frequency(const struct pager *pager, unsigned database) {
 
 static double unused_share(struct pager *pager, unsigned database) {
     return shares_of(pager)[database] -
-           (double)pager->tenants[database].frames / (double)pager->policy->capacity;
+           (double)pager->usage[database].frames / (double)pager->policy->capacity;
 }
 
 /* The fraction of all frames that `giver` can pass to `taker`, which faults often; 0 or less if

@@ -1,14 +1,15 @@
-/* The pager's state, and the small questions that can be asked of it. */
+/* The state that the pager's files share, and the small questions that can be asked of it. State
+ * that only one file needs is declared in that file. */
 #pragma once
 
 #include "base/hash_index.h"
-#include "core/estimate/estimate.h"
 #include "core/pager/object.h"
-#include "core/pager/pager.h"
+#include "core/pager/plan.h"
+#include "core/pager/read_queue.h"
+#include "core/pager/stats.h"
 #include "core/policy/queue.h"
-#include "core/table/page_table.h"
 
-/* Victims whose frames have not been reused yet, oldest first. */
+/* One of the two queues of the reserve. */
 struct victims {
     struct queue queue;
     uint64_t frames, count;
@@ -19,94 +20,80 @@ struct faults {
     size_t bytes;
     struct fault *used_first, *used_last; /* by this command, and so to be given frames */
     struct link prepaged;                 /* read with nobody waiting, and to be given frames */
-    struct pager_waiter prepager;         /* which takes the turns for those */
+    struct pager_waiter prepager;         /* stands in for a waiter in the read queue, for those */
+    struct read_queue read_queue;
     uint64_t in_flight, queued;
 };
 
-/* Waiters with reads that have yet to start. */
-struct turns {
-    struct link fresh, regular;
-    bool fresh_next;
-};
-
-/* A database, in the role of a process. */
-struct tenant {
+struct database_usage {
     struct pager_references references;
-    uint64_t frames; /* that the policy holds */
-    uint64_t bytes, evictions;
+    uint64_t frames;  /* that the policy holds */
+    uint64_t bytes;   /* of its keys and values, each rounded as the store rounds it */
+    uint64_t victims; /* so far */
 };
 
-/* What the division of frames remembers. */
+/* The history behind the databases' shares of the frames. */
 struct shares {
     unsigned members;                             /* a bit for each database that has a share */
     struct pager_references seen[DATABASE_COUNT]; /* at the last adjustment under pff */
     double reads[DATABASE_COUNT], faults[DATABASE_COUNT]; /* lately */
 };
 
-struct thrashing {
-    uint64_t period_ms; /* when this period began */
-    struct tenant then[DATABASE_COUNT];
-    uint8_t periods[DATABASE_COUNT]; /* in a row that have disagreed with the verdict */
-    unsigned databases;              /* a bit for each that thrashes */
-};
-
-/* A record of the resident set on its way to the disk. */
-struct resident_set {
-    struct region filter;
-    struct table_cursor cursor;
-    enum { RECORD_IDLE, RECORD_SWEEPING, RECORD_SAVING } state;
-    uint64_t recorded_ms, arrivals; /* objects that have been given frames since then */
+/* The pass that writes every dirty object. */
+struct writeback {
+    bool under_way, overdue;
+    uint32_t hand; /* moves down the pool */
+    uint64_t started_ms;
+    int64_t allowance; /* the bytes that clients may still write, while it is overdue */
 };
 
 enum { MINUTE_SNAPSHOTS = 60 };
 
 struct pager {
+    /* The parts. */
     struct page_table *table;
+    struct frames *pool;
     struct policy *policy;
     struct estimator *estimator;
     struct store *store; /* NULL without a disk */
     struct pager_time now;
-    struct tenant tenants[DATABASE_COUNT];
+    struct pager_owner owner;
     struct secret secret;
-    struct frames *pool;
     struct policy_host host;
     struct pager_options options;
 
+    /* What is stored. */
+    struct database_usage usage[DATABASE_COUNT];
+    uint64_t stored_bytes; /* the sum of the databases' */
+    uint64_t dirty_frames;
+    uint64_t arrivals; /* objects that have been given frames */
+
+    /* The reserve, and the size of the pool. */
     uint64_t reserve; /* frames in the pool beyond the policy's capacity */
     struct victims clean_victims, dirty_victims;
     bool refilling;
-    bool half_done; /* a command has made some of its writes, and must make the others */
-
-    uint64_t dirty_frames, dirty_charge;
-    uint32_t writeback_hand; /* moves down the pool */
-    uint64_t writeback_started_ms;
-    bool writing_back, writeback_overdue;
-
-    uint64_t max_keys, disk_capacity;
-    uint64_t unmet_bytes; /* a write that the store had no room for, even after compaction */
-    size_t budgeted_table_bytes;
     bool shrinking; /* the pool is too large, and waiting will change that */
+    size_t budgeted_table_bytes;
+    uint64_t max_keys;
 
-    /* The objects that each kind of background work may handle in this slice. It follows the
-     * traffic since the last, so as to keep up with much and hold up little. */
-    unsigned effort;
-    uint64_t uses_at_last_slice;
+    /* Room. */
+    struct plan plan;
+    struct link stalled;    /* waiters that have not been woken */
+    struct link line;       /* waiters that want to write, in the order that they asked */
+    struct claims spared;   /* of the first in line, if its `spares_keys` is set */
+    uint64_t log_shortfall; /* bytes to evict, because compaction could not free enough */
 
-    struct table_cursor expiry_cursor;
-    uint64_t expiry_yield;  /* keys removed from the part under the cursor */
-    uint64_t expiry_credit; /* parts that may still be swept before the next tick */
-
+    /* Background work. */
     struct faults faults;
-    struct turns turns;
+    struct writeback writeback;
     struct shares shares;
-    struct thrashing thrashing;
-    struct resident_set resident_set;
+    struct thrashing *thrashing;
+    struct resident_set *resident_set;
     struct warm_start *warm_start; /* NULL once it is over */
-    struct pager_counters counters;
-    struct link stalled; /* waiters */
-    struct hash_index watches;
 
-    uint64_t soft_faults, evicted, expired, written_bytes;
+    /* Statistics. */
+    struct pager_counters counters;
+    uint64_t soft_faults;
     uint64_t counting_since_ms;
     uint64_t empty_ms; /* when it was last seen to have no keys, or 0 */
     struct distribution fault_latencies;
@@ -119,10 +106,12 @@ static inline uint64_t pager_nanoseconds(const struct pager *pager) {
                                       : pager->now.steady_ms * 1000000;
 }
 
-/* A key's identity for the policy and the estimators. */
-static inline uint64_t key_identity(unsigned database, struct fingerprint fingerprint) {
-    return fingerprint.high ^ database * 0x9E3779B97F4A7C15U;
+/* Blocks until some request has finished. */
+static inline void wait_for_disk(const struct pager *pager) {
+    pager->options.io->poll(pager->options.io, true);
 }
+
+/* --- Entries and objects ---------------------------------------------------------------------- */
 
 static inline uint64_t entry_identity(const struct pager *pager, const struct entry *entry) {
     return key_identity(page_table_database(pager->table, entry),
@@ -133,13 +122,24 @@ static inline struct object *entry_object(const struct pager *pager, const struc
     return entry->present ? object_at(pager->pool, (uint32_t)entry->where) : NULL;
 }
 
-static inline store_place entry_place(const struct pager *pager, const struct entry *entry) {
-    return entry->present ? entry_object(pager, entry)->place : entry->where;
+/* NULL for an orphan, whose database has been flushed. */
+static inline struct entry *object_entry(const struct pager *pager, const struct object *object) {
+    struct entry *entry = page_table_find(pager->table, object->database,
+                                          object_fingerprint(pager->pool, &pager->secret, object));
+    return entry && entry_object(pager, entry) == object ? entry : NULL;
 }
 
-/* Between write_reserve() and the write, an absent key's entry names nothing. */
-static inline bool entry_vacant(const struct entry *entry) {
-    return !entry->present && !entry->where;
+/* The key's entry, expired or not. */
+static inline struct entry *key_entry(const struct pager *pager, struct pager_key *key) {
+    if (key->version != page_table_version(pager->table)) {
+        key->entry = page_table_find(pager->table, key->database, key->fingerprint);
+        key->version = page_table_version(pager->table);
+    }
+    return key->entry;
+}
+
+static inline store_place entry_place(const struct pager *pager, const struct entry *entry) {
+    return entry->present ? entry_object(pager, entry)->place : entry->where;
 }
 
 static inline void entry_point(struct entry *entry, bool present, uint64_t where) {
@@ -167,20 +167,56 @@ static inline uint64_t entry_stored_size(const struct pager *pager, const struct
                           : entry_size(pager, entry);
 }
 
+static inline bool object_dirty(const struct pager *pager, const struct object *object) {
+    return pager->store && !object->place;
+}
+
+/* --- Accounting ------------------------------------------------------------------------------- */
+
+/* `bytes` may have been negated. */
+static inline void count_stored_bytes(struct pager *pager, unsigned database, uint64_t bytes) {
+    pager->usage[database].bytes += bytes;
+    pager->stored_bytes += bytes;
+}
+
+/* Counts an object that has no record as dirty, or stops counting it. */
+static inline void count_dirty(struct pager *pager, const struct object *object, bool dirty) {
+    pager->dirty_frames += dirty ? object->node.size : -(uint64_t)object->node.size;
+    frames_mark(pager->pool, object_id(pager->pool, object), dirty);
+}
+
+/* The footprint of so many keys, whose stored sizes add up to `bytes`. */
+static inline uint64_t footprint_of(uint64_t keys, uint64_t bytes) {
+    return bytes + keys * store_footprint(RECORD_OVERHEAD);
+}
+
+/* What all keys would take in the store, dirty ones included. */
+static inline uint64_t stored_footprint(const struct pager *pager) {
+    return footprint_of(page_table_keys(pager->table), pager->stored_bytes);
+}
+
+/* --- Room ------------------------------------------------------------------------------------- */
+
 /* Without a disk a victim is lost, which when-full may forbid. */
 static inline bool may_evict(const struct pager *pager) {
     return pager->store || !pager->options.refuse_when_full;
 }
 
-static inline bool object_dirty(const struct pager *pager, const struct object *object) {
-    return pager->store && !object->place;
+/* Asks for evictions if compaction has found that it cannot make room to append `bytes`. */
+static inline void note_log_shortfall(struct pager *pager, uint64_t bytes) {
+    uint64_t missing = store_shortfall(pager->store, bytes);
+    if (missing) pager->log_shortfall = max_u64(pager->log_shortfall, missing + IO_BLOCK);
 }
 
-/* The key's entry, expired or not. */
-static inline struct entry *key_entry(const struct pager *pager, struct pager_key *key) {
-    if (key->version != page_table_version(pager->table)) {
-        key->entry = page_table_find(pager->table, key->database, key->fingerprint);
-        key->version = page_table_version(pager->table);
-    }
-    return key->entry;
+/* NULL if no writer is waiting. */
+static inline struct pager_waiter *first_in_line(const struct pager *pager) {
+    return list_empty(&pager->line) ? NULL
+                                    : CONTAINER_OF(pager->line.next, struct pager_waiter, in_line);
+}
+
+/* Makes a waiter wait until room_wake_waiters() finds that its demand can be answered. */
+static inline void waiter_stall(struct pager *pager, struct pager_waiter *waiter,
+                                struct pager_demand demand) {
+    waiter->demand = demand;
+    if (list_empty(&waiter->stalled)) list_append(&pager->stalled, &waiter->stalled);
 }

@@ -1,22 +1,32 @@
-/* What the pager reports of itself. */
-#include "core/pager/internal.h"
+/* What the pager reports of itself, and the passing of time in those reports. */
+#include "core/pager/budget.h"
+#include "core/pager/thrashing.h"
 
 static struct pager_references all_references(const struct pager *pager) {
     struct pager_references all = {0};
     for (unsigned i = 0; i < DATABASE_COUNT; i++) {
-        const struct pager_references *some = &pager->tenants[i].references;
+        const struct pager_references *some = &pager->usage[i].references;
         all = (struct pager_references){all.hits + some->hits, all.faults + some->faults,
                                         all.misses + some->misses};
     }
     return all;
 }
 
-void stats_advance(struct pager *pager) {
+static void take_snapshots(struct pager *pager) {
     uint64_t second = pager->now.steady_ms / 1000;
     uint64_t from = max_u64(pager->snapshot_second, excess_u64(second, MINUTE_SNAPSHOTS));
     while (from < second) pager->snapshots[++from % MINUTE_SNAPSHOTS] = all_references(pager);
     pager->snapshot_second = second;
     distribution_advance(&pager->fault_latencies, pager->now.steady_ms);
+}
+
+void pager_set_time(struct pager *pager, struct pager_time now) {
+    bool moved = now.steady_ms != pager->now.steady_ms;
+    pager->now = now;
+    if (!moved) return;
+    if (!page_table_keys(pager->table)) pager->empty_ms = now.steady_ms;
+    estimator_advance(pager->estimator, now.steady_ms, now.unix_ms);
+    take_snapshots(pager);
 }
 
 void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
@@ -40,23 +50,21 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
         .faults_per_second = (double)(now->faults - then->faults) * 1000 / (double)minute_ms,
         .fault_latency = distribution_measure(&pager->fault_latencies),
         .victim_age = estimates.victim_age,
-        .client_written_bytes = pager->written_bytes,
         .frame_size = pager->options.frame_size,
         .frames_total = pager->policy->capacity,
         .frames_used = pager->policy->used,
         .frames_dirty = pager->dirty_frames - pager->dirty_victims.frames,
         .frames_reserve = pager->reserve,
         .keys = page_table_keys(pager->table),
-        .keys_resident = pager->policy->count,
-        .keys_evicted = pager->evicted,
-        .keys_expired = pager->expired,
+        /* The policy may still hold objects of a flushed database. */
+        .keys_resident = min_u64(pager->policy->count, page_table_keys(pager->table)),
         .memory_limit = pager->options.max_memory,
         .memory_used = budget_used(pager),
         .page_table_bytes = page_table_memory(pager->table),
         .estimator_bytes = estimates.memory,
         .disk_io = "none",
         .allocation = allocations[pager->options.allocation],
-        .thrashing = pager->thrashing.databases != 0,
+        .thrashing = thrashing_databases(pager->thrashing) != 0,
         .warming = pager->warm_start != NULL,
         .counters = pager->counters,
         .reads_in_flight = pager->faults.in_flight,
@@ -75,28 +83,61 @@ struct pager_database_stats pager_database_stats(const struct pager *pager, unsi
     double ttl = table->expiring
                      ? table->expiry_sum / (double)table->expiring - (double)pager->now.unix_ms
                      : 0;
-    const struct tenant *tenant = &pager->tenants[database];
+    const struct database_usage *usage = &pager->usage[database];
     return (struct pager_database_stats){
         .keys = table->keys,
         .expiring = table->expiring,
         .average_ttl_ms = ttl > 0 ? (uint64_t)ttl : 0,
-        .bytes = tenant->bytes,
-        .frames = tenant->frames,
+        .bytes = usage->bytes,
+        .frames = usage->frames,
         .share = policy_part_capacity(pager->policy, database),
-        .references = tenant->references,
-        .thrashing = pager->thrashing.databases >> database & 1,
+        .references = usage->references,
+        .thrashing = thrashing_databases(pager->thrashing) >> database & 1,
     };
 }
 
 void pager_reset_stats(struct pager *pager) {
     for (unsigned i = 0; i < DATABASE_COUNT; i++)
-        pager->tenants[i].references = pager->shares.seen[i] = (struct pager_references){0};
-    memcpy(pager->thrashing.then, pager->tenants, sizeof pager->tenants);
+        pager->usage[i].references = pager->shares.seen[i] = (struct pager_references){0};
+    thrashing_note_reset(pager);
     pager->counters = (struct pager_counters){0};
     memset(pager->snapshots, 0, sizeof pager->snapshots);
-    pager->soft_faults = pager->evicted = pager->expired = pager->written_bytes = 0;
+    pager->soft_faults = 0;
     pager->counting_since_ms = pager->now.steady_ms;
     distribution_clear(&pager->fault_latencies);
     estimator_reset_stats(pager->estimator);
     if (pager->store) store_reset_stats(pager->store);
+}
+
+/* --- Estimates -------------------------------------------------------------------------------- */
+
+void pager_forecast(const struct pager *pager, struct forecast_report *report) {
+    estimator_forecast(pager->estimator, report);
+    for (struct curve_target *at = report->targets; at < report->targets + CURVE_TARGETS; at++)
+        if (at->reachable) at->max_memory = budget_needed_for(pager, at->frames);
+}
+
+void pager_working_set(const struct pager *pager,
+                       struct working_set_window windows[WORKING_SET_WINDOWS]) {
+    estimator_working_set(pager->estimator, windows);
+}
+
+void pager_temperature(const struct pager *pager,
+                       const struct working_set_window windows[WORKING_SET_WINDOWS],
+                       struct amount amounts[TEMPERATURES]) {
+    static const uint64_t seconds[COLDER] = {120, 600};
+    struct amount all = {page_table_keys(pager->table), pager->stored_bytes}, warmer = {0};
+    const struct working_set_window *window = windows;
+    for (unsigned i = 0; i < TEMPERATURES; i++) {
+        struct amount within = all;
+        while (i < COLDER && window->seconds < seconds[i]) window++;
+        /* If no key is older than the window, the sample's error must not make some look so. */
+        if (i < COLDER && window->kept_keys < all.keys &&
+            (!pager->empty_ms || pager->now.steady_ms - pager->empty_ms > seconds[i] * 1000))
+            within = (struct amount){clamp_u64(window->kept_keys, warmer.keys, all.keys),
+                                     clamp_u64(window->kept_bytes, warmer.bytes, all.bytes)};
+        if (warmer.keys == all.keys) within = all;
+        amounts[i] = (struct amount){within.keys - warmer.keys, within.bytes - warmer.bytes};
+        warmer = within;
+    }
 }

@@ -1,9 +1,10 @@
 /* A database thrashes when its objects are evicted and faulted back faster than they are used: more
  * of its reads fault than hit, and the faults are pushing its other objects out. A cold start has
  * the faults but not the evictions. */
-#include <inttypes.h>
+#include "core/pager/thrashing.h"
 
-#include "core/pager/internal.h"
+#include <inttypes.h>
+#include <stdlib.h>
 
 enum {
     PERIOD_MS = 400,
@@ -12,14 +13,32 @@ enum {
     PERIODS_TO_END = 5,
 };
 
+struct thrashing {
+    uint64_t period_ms;                         /* when this period began */
+    struct database_usage then[DATABASE_COUNT]; /* at that time */
+    uint8_t periods[DATABASE_COUNT];            /* in a row that have disagreed with the verdict */
+    unsigned databases;                         /* the verdict */
+};
+
+struct thrashing *thrashing_create(void) {
+    return calloc(1, sizeof(struct thrashing));
+}
+
+void thrashing_note_reset(struct pager *pager) {
+    memcpy(pager->thrashing->then, pager->usage, sizeof pager->usage);
+}
+
+unsigned thrashing_databases(const struct thrashing *thrashing) {
+    return thrashing->databases;
+}
+
 static void judge(struct pager *pager, unsigned database, uint64_t elapsed_ms) {
-    struct thrashing *self = &pager->thrashing;
-    const struct tenant *now = &pager->tenants[database], *then = &self->then[database];
+    struct thrashing *self = pager->thrashing;
+    const struct database_usage *now = &pager->usage[database], *then = &self->then[database];
     uint64_t hits = excess_u64(now->references.hits, then->references.hits);
     uint64_t faults = excess_u64(now->references.faults, then->references.faults);
     bool was = self->databases >> database & 1;
-    bool is =
-        faults >= LEAST_FAULTS && faults > hits && now->evictions - then->evictions > faults / 2;
+    bool is = faults >= LEAST_FAULTS && faults > hits && now->victims - then->victims > faults / 2;
     if (is == was) self->periods[database] = 0;
     if (is == was || ++self->periods[database] < (is ? PERIODS_TO_START : PERIODS_TO_END)) return;
 
@@ -37,11 +56,11 @@ static void judge(struct pager *pager, unsigned database, uint64_t elapsed_ms) {
 }
 
 void thrashing_tick(struct pager *pager) {
-    struct thrashing *self = &pager->thrashing;
+    struct thrashing *self = pager->thrashing;
     uint64_t elapsed_ms = pager->now.steady_ms - self->period_ms;
     if (elapsed_ms < PERIOD_MS) return;
     for (unsigned database = 0; database < DATABASE_COUNT; database++)
         judge(pager, database, elapsed_ms);
-    memcpy(self->then, pager->tenants, sizeof self->then);
+    memcpy(self->then, pager->usage, sizeof self->then);
     self->period_ms = pager->now.steady_ms;
 }

@@ -1,18 +1,22 @@
-/* After a start, pages back in the keys that were resident. It goes through the log in order, so
- * that records which lie close together share a read. It takes only free frames, and keeps few
- * reads in flight while clients have faults of their own. */
+/* A warm start goes through the log in order, so that records which lie close together share a
+ * read. It takes only free frames, and keeps few reads in flight while clients have faults of their
+ * own. */
+#include "core/pager/warm_start.h"
+
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "core/pager/internal.h"
+#include "core/pager/estimates.h"
+#include "core/pager/residency.h"
+#include "core/pager/resident_set.h"
 
 enum {
     BATCHES = 32,
     BATCHES_BESIDE_FAULTS = 8,
     BATCHES_BEHIND_QUEUE = 2,
     BATCH_KEYS = 256,
-    SLICE_RECORDS = 8192,
-    SLICE_KEYS = 512
+    STEP_RECORDS = 8192,
+    STEP_KEYS = 512
 };
 
 #define LONGEST_GAP (64 * KIB) /* reading past this much costs as much as another read */
@@ -38,7 +42,7 @@ struct warm_start {
     struct pager *pager;
     struct region filter;
     uint64_t started_ms, keys;
-    bool toured; /* no more batches will start */
+    bool scanned; /* no more batches will start */
     unsigned seen, busy;
     size_t bytes;
     struct batch *filling, batches[BATCHES];
@@ -77,7 +81,7 @@ static bool consider(void *context, const struct record *record, store_place pla
             position + size > batch->start + LONGEST_SPAN)
             return false;
     }
-    if (++self->seen > SLICE_RECORDS) return false;
+    if (++self->seen > STEP_RECORDS) return false;
     if (size > LARGEST_OBJECT ||
         !resident_set_has(&self->filter, key_identity(record->database, record->fingerprint)))
         return true;
@@ -96,20 +100,20 @@ static bool consider(void *context, const struct record *record, store_place pla
     return true;
 }
 
-/* True if it stopped only because the slice is over. */
+/* True if it stopped only because the step is over. */
 static bool start_batches(struct warm_start *self) {
     struct pager *pager = self->pager;
     unsigned most = pager->faults.queued      ? BATCHES_BEHIND_QUEUE
                     : pager->faults.in_flight ? BATCHES_BESIDE_FAULTS
                                               : BATCHES;
-    for (self->seen = 0; !self->toured && self->busy < most && self->bytes < MOST_IN_FLIGHT;) {
-        if (self->seen > SLICE_RECORDS) return true;
+    for (self->seen = 0; !self->scanned && self->busy < most && self->bytes < MOST_IN_FLIGHT;) {
+        if (self->seen > STEP_RECORDS) return true;
         struct batch *batch = self->batches;
         while (batch->count) batch++;
         self->filling = batch;
-        enum store_scan tour = store_scan_log(pager->store, consider, self);
-        self->toured = tour == STORE_SCAN_OVER;
-        if (tour != STORE_SCAN_MOVED) break;
+        enum store_scan scan = store_scan_log(pager->store, consider, self);
+        self->scanned = scan == STORE_SCAN_OVER;
+        if (scan != STORE_SCAN_MOVED) break;
         if (!batch->count) continue;
         store_read_span(pager->store, &batch->read, batch->first, batch->last);
         self->busy++;
@@ -164,16 +168,16 @@ bool warm_start_work(struct pager *pager) {
     struct warm_start *self = pager->warm_start;
     if (LIKELY(!self)) return false;
     struct batch *batch;
-    for (unsigned keys = 0; keys < SLICE_KEYS && (batch = finished_batch(self));
+    for (unsigned keys = 0; keys < STEP_KEYS && (batch = finished_batch(self));
          free_batch(self, batch)) {
         install(self, batch);
         keys += batch->count;
     }
     if (!pager->options.warm_start_ms ||
         policy_overflows(pager->policy, pager->policy->capacity / 256 + 1))
-        self->toured = true;
+        self->scanned = true;
     bool more = start_batches(self) || finished_batch(self);
-    if (!self->toured || self->busy || !store_end_log_scan(pager->store)) return more;
+    if (!self->scanned || self->busy || !store_end_log_scan(pager->store)) return more;
     report(&pager->options.reporter, REPORT_NOTICE,
            "warm start: paged %" PRIu64 " keys back in, in %" PRIu64 " ms", self->keys,
            pager->now.steady_ms - self->started_ms);
@@ -189,7 +193,7 @@ void warm_start_abandon(struct pager *pager) {
         if (batch)
             free_batch(self, batch);
         else
-            pager->options.io->poll(pager->options.io, true);
+            wait_for_disk(pager);
     }
     end(pager);
 }

@@ -1,214 +1,251 @@
-/* Writing and deleting keys. */
-#include "core/pager/internal.h"
+/* Making the changes that a reservation covers. */
+#include <assert.h>
 
-/* --- Writing ---------------------------------------------------------------------------------- */
+#include "core/pager/budget.h"
+#include "core/pager/estimates.h"
+#include "core/pager/fault.h"
+#include "core/pager/removal.h"
+#include "core/pager/residency.h"
+#include "core/pager/victims.h"
+#include "core/pager/writeback.h"
 
-void write_begin(struct pager *pager, const struct pager_key *key, struct object *object) {
+/* A value that grows while it is shorter than this is moved, and so stays contiguous. A longer one
+ * is extended where it is, with up to a quarter more frames than it needs, so that a long series of
+ * appends leaves it in few runs. */
+#define SMALL_VALUE KIB
+
+/* Under writeback, a long series of tombstones pauses for compaction, or it could overrun maxdisk.
+ * Compaction may move records and remove damaged keys, so this comes before the look-up. */
+static inline void wait_for_room_for_tombstone(struct pager *pager) {
+    if (UNLIKELY(pager->plan.outlasts_slack)) (void)store_wait_for_room(pager->store, 0);
+}
+
+static inline struct entry *entry_to_write(struct pager *pager, struct pager_key *key) {
+    assert(pager->plan.open);
+    /* Under always, a key without a claim would be acknowledged and never logged. */
+    assert(!pager->options.store.always ||
+           claims_find(&pager->plan.claims, key->database, key->fingerprint));
+    wait_for_room_for_tombstone(pager);
+    return key_entry(pager, key);
+}
+
+/* --- Objects in frames ------------------------------------------------------------------------ */
+
+/* These bracket any change to an object, between which it is neither clean nor counted as dirty. */
+static inline void begin_change(struct pager *pager, const struct pager_key *key,
+                                struct object *object) {
     if (object->place) {
         store_forget(pager->store, key->database, key->fingerprint, object->place);
-        residency_set_place(pager, object, 0);
+        victims_set_place(pager, object, 0);
     } else if (pager->store) {
-        writeback_count(pager, object, false);
+        count_dirty(pager, object, false);
     }
-    pager->tenants[object->database].bytes -= object_stored_size(object);
+    count_stored_bytes(pager, object->database, -object_stored_size(object));
 }
 
-void write_end(struct pager *pager, struct entry *entry, struct object *object, int64_t expiry) {
-    note_change(pager, entry);
+static inline void end_change(struct pager *pager, struct entry *entry, struct object *object,
+                              int64_t expiry) {
     if (entry->expiry != expiry) page_table_set_expiry(pager->table, entry, expiry);
-    pager->written_bytes += object_bytes(object);
-    pager->tenants[object->database].bytes += object_stored_size(object);
-    if (!pager->store) return;
-    writeback_count(pager, object, true);
-    if (pager->options.store.always) writeback_write(pager, object);
+    count_stored_bytes(pager, object->database, object_stored_size(object));
+    if (pager->store) count_dirty(pager, object, true);
 }
 
-static inline enum pager_status overwrite(struct pager *pager, struct pager_key *key,
-                                          struct entry *entry, struct slice value, int64_t expiry,
-                                          uint32_t spare_frames) {
-    struct object *object = entry_object(pager, entry);
-    if (UNLIKELY(!residency_reference(pager, key, object))) return PAGER_NO_MEMORY;
-    uint32_t frames =
-        (uint32_t)object_frames_for(pager->pool, key->name.length, value.length) + spare_frames;
+/* Begins a change that gives the object `frames` and discards its contents. NULL on failure. */
+static inline struct object *begin_overwrite(struct pager *pager, struct pager_key *key,
+                                             struct object *object, uint32_t frames) {
+    if (UNLIKELY(!residency_reference(pager, key, object))) return NULL;
     bool resized = frames != object->node.size;
-    if (resized) {
-        enum pager_status status = residency_prepare_resize(pager, object, frames);
-        if (status != PAGER_OK) return status;
-        entry = key_entry(pager, key);
-    }
-    write_begin(pager, key, object);
-    if (resized) {
-        object = residency_resize(pager, object, frames);
-        entry_point(entry, true, object_id(pager->pool, object));
-    }
-    object_fill(pager->pool, object, key->name, value);
-    write_end(pager, entry, object, expiry);
-    return PAGER_OK;
+    if (resized && !residency_prepare_resize(pager, object, frames, false)) return NULL;
+    begin_change(pager, key, object);
+    if (!resized) return object;
+    object = residency_replace(pager, object, frames);
+    entry_point(key_entry(pager, key), true, object_id(pager->pool, object));
+    return object;
 }
 
-static struct entry *insert_entry(struct pager *pager, struct pager_key *key) {
-    key->entry = page_table_insert(pager->table, key->database, key->fingerprint);
-    key->version = page_table_version(pager->table);
-    return key->entry;
-}
-
-/* For a key that is absent or paged out. */
-static enum pager_status create(struct pager *pager, struct pager_key *key, struct slice value,
-                                int64_t expiry) {
-    struct object *object;
-    enum pager_status status = residency_create(pager, key, value, &object);
-    if (status != PAGER_OK) return status;
-    key->referenced = true;
-
+/* Makes a paged-out key's entry name nothing, or gives an absent key such an entry. NULL when out
+ * of memory. */
+static struct entry *blank_entry(struct pager *pager, struct pager_key *key) {
     struct entry *entry = key_entry(pager, key);
     if (!entry) {
-        entry = insert_entry(pager, key);
-    } else if (!entry_vacant(entry)) {
-        pager->tenants[key->database].bytes -= entry_size(pager, entry);
-        store_forget(pager->store, key->database, key->fingerprint, entry->where);
+        key->entry = page_table_insert(pager->table, key->database, key->fingerprint);
+        key->version = page_table_version(pager->table);
+        return key->entry;
     }
+    count_stored_bytes(pager, key->database, -entry_size(pager, entry));
+    store_forget(pager->store, key->database, key->fingerprint, entry->where);
+    entry_point(entry, false, 0);
+    return entry;
+}
+
+/* The same as begin_overwrite(), for a key that is absent or paged out. */
+static struct object *begin_creation(struct pager *pager, struct pager_key *key, uint32_t frames) {
+    struct object *object = residency_create(pager, key, frames);
+    if (!object) return NULL;
+    key->referenced = true;
+    struct entry *entry = blank_entry(pager, key);
     if (!entry) {
-        residency_free(pager, object);
-        return PAGER_NO_MEMORY;
+        removal_free_object(pager, object);
+        return NULL;
     }
     entry_point(entry, true, object_id(pager->pool, object));
-    write_end(pager, entry, object, expiry);
-    if (page_table_memory(pager->table) > pager->budgeted_table_bytes) (void)budget_fit(pager);
-    return PAGER_OK;
+    return object;
 }
 
-enum pager_status write_put(struct pager *pager, struct pager_key *key, struct slice value,
-                            int64_t expiry, uint32_t spare_frames) {
-    struct entry *entry = live_entry(pager, key, true);
-    uint64_t previous_size = entry && !entry_vacant(entry) ? entry_size(pager, entry) : 0;
-    enum pager_status status = entry && entry->present
-                                   ? overwrite(pager, key, entry, value, expiry, spare_frames)
-                                   : create(pager, key, value, expiry);
-    if (status != PAGER_OK) return status;
-    entry = key_entry(pager, key); /* a growing page table may have evicted it already */
-    estimates_note(pager, key, entry ? entry_object(pager, entry) : NULL, USE_WRITE, value.length,
-                   previous_size);
-    return PAGER_OK;
-}
-
-enum pager_status pager_set(struct pager *pager, struct pager_key *key, struct slice value,
-                            int64_t expiry) {
-    enum pager_status status = limits_check(pager, key, value.length);
-    return status == PAGER_OK ? write_put(pager, key, value, expiry, 0) : status;
-}
-
-static bool reserve_in_policy(struct pager *pager, unsigned database, size_t count) {
-    policy_expect(pager->policy, database);
-    return policy_reserve(pager->policy, count);
-}
-
-bool write_reserve(struct pager *pager, struct pager_key *keys, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        bool same_database = i > 0 && keys[i].database == keys[i - 1].database;
-        if ((same_database || reserve_in_policy(pager, keys[i].database, count)) &&
-            (live_entry(pager, &keys[i], true) || insert_entry(pager, &keys[i])))
-            continue;
-        write_unreserve(pager, keys, i);
-        return false;
-    }
+bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry) {
+    const struct entry *entry = entry_to_write(pager, key);
+    uint32_t frames = (uint32_t)object_frames_for(pager->pool, key->name.length, value.length);
+    bool resident = entry && entry->present;
+    struct object *object = resident
+                                ? begin_overwrite(pager, key, entry_object(pager, entry), frames)
+                                : begin_creation(pager, key, frames);
+    if (UNLIKELY(!object)) return false;
+    object_fill(pager->pool, object, key->name, value);
+    end_change(pager, key_entry(pager, key), object, expiry);
+    if (!resident) budget_follow_table(pager);
     return true;
 }
 
-void write_unreserve(struct pager *pager, struct pager_key *keys, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        struct entry *entry = key_entry(pager, &keys[i]);
-        if (entry && entry_vacant(entry)) page_table_remove(pager->table, entry);
-    }
+/* --- Patching --------------------------------------------------------------------------------- */
+
+/* Spare frames never take room that the reservation's other writes may need. */
+static uint32_t spare_frames(const struct pager *pager, uint32_t frames) {
+    const struct plan *plan = &pager->plan;
+    uint64_t taken = may_evict(pager) ? (uint64_t)plan->totals.before.frames : pager->policy->used;
+    uint64_t left = excess_u64(pager->policy->capacity, taken + (uint64_t)plan->totals.peak.frames);
+    return (uint32_t)min_u64(frames / 4, left / 2 / plan->claims.count);
 }
 
-/* A reservation does not outlast the key's eviction by the writes before it, nor auto's switch of
- * policy. If memory runs out just then, the key is evicted rather than left with its old value. */
-static enum pager_status evict_unwritten(struct pager *pager, struct pager_key *key) {
-    write_unreserve(pager, key, 1);
+/* Begins a change that keeps the value, and gives the object at least `frames`. NULL on failure. */
+static struct object *begin_growth(struct pager *pager, struct pager_key *key,
+                                   struct object *object, const struct pager_value *old,
+                                   uint32_t frames) {
+    if (frames <= object->node.size) {
+        begin_change(pager, key, object);
+        return object;
+    }
+    if (old->length < SMALL_VALUE) {
+        char copy[SMALL_VALUE];
+        pager_value_copy(old, copy);
+        object = begin_overwrite(pager, key, object, frames);
+        if (object) object_fill(pager->pool, object, key->name, (struct slice){copy, old->length});
+        return object;
+    }
+    frames += spare_frames(pager, frames);
+    if (!residency_reference(pager, key, object) ||
+        !residency_prepare_resize(pager, object, frames, true))
+        return NULL;
+    begin_change(pager, key, object);
+    residency_extend(pager, object, frames);
+    return object;
+}
+
+bool pager_patch(struct pager *pager, struct pager_key *key, const struct pager_value *old,
+                 size_t offset, struct slice bytes, int64_t expiry) {
+    const struct entry *entry = entry_to_write(pager, key);
+    size_t length = max_u64(old->length, offset + bytes.length);
+    uint32_t frames = (uint32_t)object_frames_for(pager->pool, key->name.length, length);
+    bool resident = entry && entry->present;
+    struct object *object = resident
+                                ? begin_growth(pager, key, entry_object(pager, entry), old, frames)
+                                : begin_creation(pager, key, frames);
+    if (!object) return false;
+    if (!resident)
+        object_fill(pager->pool, object, key->name, (struct slice){old->data, old->length});
+
+    struct frame_cursor cursor = object_cursor(pager->pool, object);
+    frame_cursor_skip(&cursor, key->name.length + min_u64(offset, old->length));
+    frame_cursor_zero(&cursor, excess_u64(offset, old->length));
+    frame_cursor_write(&cursor, bytes);
+    object->value_length = (uint32_t)length;
+    end_change(pager, key_entry(pager, key), object, expiry);
+    if (!resident) budget_follow_table(pager);
+    return true;
+}
+
+/* --- Expiries --------------------------------------------------------------------------------- */
+
+static struct slice next_of_two(void *context) {
+    const struct slice **next = context;
+    return *(*next)++;
+}
+
+/* For a paged-out value that is larger than the pool, as after maxmemory has been lowered. */
+static void rewrite_record(struct pager *pager, struct pager_key *key, struct slice value,
+                           int64_t expiry) {
+    struct record record = {.database = key->database,
+                            .fingerprint = key->fingerprint,
+                            .expiry = expiry,
+                            .key_length = (uint32_t)key->name.length,
+                            .value_length = (uint32_t)value.length};
+    const struct slice pieces[] = {key->name, value}, *next = pieces;
+    (void)blank_entry(pager, key);
+    (void)store_wait_for_room(pager->store, record_size(key->name.length, value.length));
     struct entry *entry = key_entry(pager, key);
-    if (entry) residency_discard(pager, entry);
-    return PAGER_OK;
+    entry_point(entry, false, store_put(pager->store, &record, next_of_two, &next));
+    page_table_set_expiry(pager->table, entry, expiry);
+    count_stored_bytes(pager, key->database, entry_size(pager, entry));
 }
 
-enum pager_status pager_set_many(struct pager *pager, struct pager_key *keys, size_t count,
-                                 const struct slice *values, size_t stride) {
-    struct growth growth = {0};
-    enum pager_status status = PAGER_OK;
-    for (size_t i = 0; i < count && status == PAGER_OK; i++)
-        status = limits_add(pager, &growth, &keys[i], values[i * stride].length);
-    if (status == PAGER_OK) status = limits_allow(pager, &growth);
-    if (status != PAGER_OK) return status;
-    if (!write_reserve(pager, keys, count)) return PAGER_NO_MEMORY;
-    for (size_t i = 0; i < count && status == PAGER_OK; i++) {
-        status = write_put(pager, &keys[i], values[i * stride], 0, 0);
-        if (status == PAGER_NO_MEMORY) status = evict_unwritten(pager, &keys[i]);
-        pager->half_done = true;
-    }
-    pager->half_done = false;
-    if (status != PAGER_OK) write_unreserve(pager, keys, count);
-    return status;
-}
-
-enum pager_status pager_set_expiry(struct pager *pager, struct pager_key *key, int64_t expiry) {
-    struct entry *entry = live_entry(pager, key, true);
-    estimator_set_expiry(pager->estimator, identity_of(key), expiry);
+enum pager_status pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expiry) {
+    struct entry *entry = entry_to_write(pager, key);
     if (!entry) return PAGER_ABSENT;
-    if (entry->expiry == expiry) {
-        note_change(pager, entry);
-        return PAGER_OK;
-    }
     struct object *object = entry_object(pager, entry);
     if (object) {
-        write_begin(pager, key, object);
-        write_end(pager, entry, object, expiry);
+        begin_change(pager, key, object);
+        end_change(pager, entry, object, expiry);
         return PAGER_OK;
     }
     struct slice value;
     enum pager_status status = fault_load(pager, key, false, &value);
-    if (status == PAGER_OK) status = limits_add(pager, &(struct growth){0}, key, value.length);
-    return status == PAGER_OK ? create(pager, key, value, expiry) : status;
+    if (status != PAGER_OK) return status;
+    if (object_frames_for(pager->pool, key->name.length, value.length) <= pager->policy->capacity)
+        return pager_write(pager, key, value, expiry) ? PAGER_OK : PAGER_NO_MEMORY;
+    rewrite_record(pager, key, value, expiry);
+    return PAGER_OK;
+}
+
+void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_length,
+                       uint64_t old_size) {
+    const struct entry *entry = key_entry(pager, key); /* a growing table may have evicted it */
+    estimates_note(pager, key, entry ? entry_object(pager, entry) : NULL, USE_WRITE, value_length,
+                   old_size);
 }
 
 /* --- Removing --------------------------------------------------------------------------------- */
 
-bool pager_delete(struct pager *pager, struct pager_key *key) {
-    struct entry *entry = live_entry(pager, key, true);
-    if (entry) residency_delete(pager, entry);
-    estimator_forget(pager->estimator, identity_of(key));
-    return entry != NULL;
+void pager_remove(struct pager *pager, struct pager_key *key, enum change_reason reason) {
+    assert(pager->plan.open);
+    wait_for_room_for_tombstone(pager);
+    struct entry *entry = key_entry(pager, key);
+    if (entry) pager_remove_entry(pager, entry, reason);
 }
 
-static bool delete_entry(void *pager, struct entry *entry) {
-    residency_delete(pager, entry);
-    return true;
+void pager_flush(struct pager *pager, unsigned database) {
+    wait_for_room_for_tombstone(pager);
+    if (pager->store) store_flush(pager->store, database);
+    page_table_detach(pager->table, database);
+    count_stored_bytes(pager, database, -pager->usage[database].bytes);
+    (void)removal_free_flushed(pager); /* which is all that a small database needs */
 }
 
 void pager_flush_all(struct pager *pager) {
     if (pager->store) store_flush_all(pager->store);
-    watch_notify_flush(pager);
     page_table_clear(pager->table);
     policy_clear(pager->policy);
     frames_clear(pager->pool);
-    residency_reset(pager);
+    victims_reset(pager);
+    for (unsigned i = 0; i < DATABASE_COUNT; i++)
+        pager->usage[i].frames = pager->usage[i].bytes = 0;
+    pager->dirty_frames = pager->stored_bytes = 0;
+    pager->shares.members = 0;
     (void)budget_fit(pager);
-    estimator_clear(pager->estimator);
-}
-
-void pager_flush(struct pager *pager, unsigned database) {
-    if (page_table_totals(pager->table, database)->keys == page_table_keys(pager->table)) {
-        pager_flush_all(pager);
-        return;
-    }
-    if (pager->store) store_flush(pager->store, database);
-    estimator_forget_database(pager->estimator, database);
-    for (struct table_cursor cursor = {.database = database}; cursor.database == database;)
-        (void)page_table_sweep(pager->table, &cursor, SWEEP_ALL, delete_entry, pager);
 }
 
 enum pager_status pager_page_out(struct pager *pager, struct pager_key *key) {
-    struct entry *entry = live_entry(pager, key, false);
+    struct entry *entry = key_entry(pager, key);
     struct object *object = entry ? entry_object(pager, entry) : NULL;
-    if (!object || !pager->store) return PAGER_ABSENT;
+    if (!object || !pager->store || entry_expired(pager, entry)) return PAGER_ABSENT;
     bool resident = !object_is(object, OBJECT_VICTIM);
     if (!object->place) {
         enum store_room room = store_wait_for_room(pager->store, object_record_size(object));
@@ -216,6 +253,6 @@ enum pager_status pager_page_out(struct pager *pager, struct pager_key *key) {
         if (room == STORE_FULL) return PAGER_FULL;
         writeback_write(pager, object);
     }
-    residency_drop(pager, key_entry(pager, key), object);
+    removal_page_out(pager, key_entry(pager, key), object);
     return resident ? PAGER_OK : PAGER_ABSENT;
 }

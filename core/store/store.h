@@ -205,6 +205,12 @@ uint64_t store_live(const struct store *store);
  * less space than maxdisk, and is cheap enough to ask on every write. */
 uint64_t store_capacity(const struct store *store);
 
+/* What the live records and one more atomic group may take together. It is more than the capacity,
+ * because compaction can free the garbage that the store usually allows for. */
+static inline uint64_t store_peak_capacity(const struct store *store) {
+    return store_capacity(store) + store_capacity(store) / 6;
+}
+
 /* What store_capacity() is on a volume that has space for all of maxdisk. */
 uint64_t store_nominal_capacity(const struct store *store);
 

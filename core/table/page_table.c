@@ -300,7 +300,12 @@ void page_table_grow_fast_below(struct page_table *table, size_t bytes) {
 struct entry *page_table_insert(struct page_table *table, unsigned database,
                                 struct fingerprint fingerprint) {
     struct table_part *part = part_with_room(table, database, fingerprint.high);
-    if (!part) return NULL;
+    if (UNLIKELY(!part)) {
+        /* A part that cannot grow still has some free slots, which only make look-ups longer. */
+        part = part_for(&table->databases[database], fingerprint.high);
+        if (!part || part->count + 1 >= part->page_count * PAGE_SLOTS) return NULL;
+        part->room = 1;
+    }
     table->version++;
     struct entry *entry = claim_slot(table, part, fingerprint.high, tag_of(fingerprint));
     *entry = (struct entry){.fingerprint = fingerprint.high, .rest = rest_of(fingerprint) & 0x1FF};

@@ -14,7 +14,7 @@ enum { DECIMAL_TEXT_BYTES = 5 * 1024 };
  * no number either. If it cannot be read, replies so and returns false. */
 static bool read_number(struct call *call, char *space, size_t room, struct slice *text) {
     struct pager_value value;
-    enum pager_status status = pager_get(call->pager, &call->keys[0], &value);
+    enum pager_status status = keyspace_get(call->keyspace, &call->keys[0], &value);
     *text = slice_of(status == PAGER_OK ? "" : "0");
     if (status == PAGER_OK && value.length <= room) {
         pager_value_copy(&value, space);
@@ -25,7 +25,15 @@ static bool read_number(struct call *call, char *space, size_t room, struct slic
 
 static bool write_number(struct call *call, struct slice text) {
     struct pager_key *key = &call->keys[0];
-    return !call_failed(call, pager_set(call->pager, key, text, call_expiry(call, key)));
+    return !call_failed(call, keyspace_set(call->keyspace, key, text, call_expiry(call, key)));
+}
+
+/* A sum is at most one digit longer than the longer term, and a step may also gain a sign. */
+void plan_increment(const struct call *call) {
+    struct pager_key *key = &call->keys[0];
+    uint64_t step = call->argc > 2 ? call->argv[2].length + 1 : 1;
+    uint64_t longest = max_u64(keyspace_planned_length(call->keyspace, key), step) + 1;
+    keyspace_plan_set(call->keyspace, key, min_u64(longest, INTEGER_TEXT_BYTES), PLAN_PERHAPS);
 }
 
 static void increment(struct call *call, int64_t step) {
@@ -80,6 +88,10 @@ static struct slice format_decimal(char space[DECIMAL_TEXT_BYTES], long double v
     while (space[text.length - 1] == '0') text.length--;
     if (space[text.length - 1] == '.') text.length--;
     return text_is(text, "-0") ? slice_of("0") : text;
+}
+
+void plan_incrbyfloat(const struct call *call) {
+    keyspace_plan_set(call->keyspace, &call->keys[0], DECIMAL_TEXT_BYTES, PLAN_PERHAPS);
 }
 
 void command_incrbyfloat(struct call *call) {

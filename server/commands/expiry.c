@@ -26,6 +26,24 @@ static bool conditions_hold(unsigned conditions, int64_t current, int64_t wanted
     return (conditions & facts) == conditions;
 }
 
+void plan_persist(const struct call *call) {
+    keyspace_plan_set_expiry(call->keyspace, &call->keys[0]);
+}
+
+void plan_expireat(const struct call *call) {
+    plan_persist(call);
+    keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
+}
+
+void plan_expire(const struct call *call) {
+    int64_t time;
+    if (!text_to_integer(call->argv[2], &time)) return;
+    if (time > 0)
+        plan_persist(call);
+    else
+        keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
+}
+
 static void expire(struct call *call, int64_t unit, int64_t base) {
     struct pager_key *key = &call->keys[0];
     unsigned conditions;
@@ -34,13 +52,13 @@ static void expire(struct call *call, int64_t unit, int64_t base) {
         !call_deadline(call, time, unit, base, &deadline))
         return;
     struct pager_key_info info;
-    if (!pager_peek(call->pager, key, &info) ||
+    if (!keyspace_peek(call->keyspace, key, &info) ||
         !conditions_hold(conditions, info.expiry, deadline)) {
         reply_integer(call->reply, 0);
     } else if (deadline <= pager_now(call->pager)) {
-        reply_integer(call->reply, pager_delete(call->pager, key));
+        reply_integer(call->reply, keyspace_delete(call->keyspace, key));
     } else {
-        enum pager_status status = pager_set_expiry(call->pager, key, deadline);
+        enum pager_status status = keyspace_set_expiry(call->keyspace, key, deadline);
         if (!call_failed(call, status)) reply_integer(call->reply, status == PAGER_OK);
     }
 }
@@ -64,13 +82,13 @@ void command_pexpireat(struct call *call) {
 void command_persist(struct call *call) {
     struct pager_key *key = &call->keys[0];
     enum pager_status status =
-        call_expiry(call, key) ? pager_set_expiry(call->pager, key, 0) : PAGER_ABSENT;
+        call_expiry(call, key) ? keyspace_set_expiry(call->keyspace, key, 0) : PAGER_ABSENT;
     if (!call_failed(call, status)) reply_integer(call->reply, status == PAGER_OK);
 }
 
 static void time_to_live(struct call *call, uint64_t unit, int64_t base) {
     struct pager_key_info info;
-    if (!pager_peek(call->pager, &call->keys[0], &info))
+    if (!keyspace_peek(call->keyspace, &call->keys[0], &info))
         reply_integer(call->reply, -2);
     else if (!info.expiry)
         reply_integer(call->reply, -1);

@@ -1,27 +1,33 @@
-/* The handlers, by the file that holds them. */
+/* The handlers and their planners, by the file that holds them. */
 #pragma once
 
 #include "server/executor/call.h"
 
 typedef void command_handler(struct call *call);
+typedef void command_planner(const struct call *call);
 
 /* strings.c */
 command_handler command_get, command_mget, command_getdel, command_getex, command_set,
     command_setex, command_psetex, command_getset, command_mset, command_msetnx;
+command_planner plan_getdel, plan_getex, plan_set, plan_setex, plan_getset, plan_mset, plan_msetnx;
 unsigned set_more_access(const struct call *call);
 
 /* ranges.c */
 command_handler command_strlen, command_getrange, command_append, command_setrange, command_getbit,
     command_setbit, command_bitcount;
+command_planner plan_append, plan_setrange, plan_setbit;
 size_t getrange_reply_bytes(const struct call *call, size_t value_bytes);
 
 /* counters.c */
 command_handler command_incr, command_decr, command_incrby, command_decrby, command_incrbyfloat;
+command_planner plan_increment, plan_incrbyfloat;
 
 /* keys.c */
 command_handler command_del, command_exists, command_touch, command_type, command_rename,
     command_renamenx, command_copy, command_move, command_memory_usage, command_dbsize,
     command_flushdb, command_flushall, command_function_flush;
+command_planner plan_del, plan_rename, plan_renamenx, plan_copy, plan_move, plan_flushdb,
+    plan_flushall;
 
 /* listing.c */
 command_handler command_scan, command_keys, command_randomkey;
@@ -29,6 +35,7 @@ command_handler command_scan, command_keys, command_randomkey;
 /* expiry.c */
 command_handler command_expire, command_pexpire, command_expireat, command_pexpireat,
     command_persist, command_ttl, command_pttl, command_expiretime, command_pexpiretime;
+command_planner plan_expire, plan_expireat, plan_persist;
 
 /* transactions.c */
 command_handler command_multi, command_exec, command_discard, command_watch, command_unwatch;
@@ -58,3 +65,4 @@ command_handler command_help, command_command, command_command_count, command_co
 /* page.c */
 command_handler command_page_where, command_page_out, command_page_in, command_page_sequential,
     command_page_stats;
+command_planner plan_page_out;

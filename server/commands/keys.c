@@ -1,10 +1,15 @@
 /* Commands on keys, whatever their values. */
 #include "server/commands/handlers.h"
 
+void plan_del(const struct call *call) {
+    for (size_t i = 0; i < call->key_count; i++)
+        keyspace_plan_delete(call->keyspace, &call->keys[i], call_certainty(call));
+}
+
 void command_del(struct call *call) {
     int64_t deleted = 0;
     for (size_t i = 0; i < call->key_count; i++)
-        deleted += pager_delete(call->pager, &call->keys[i]);
+        deleted += keyspace_delete(call->keyspace, &call->keys[i]);
     reply_integer(call->reply, deleted);
 }
 
@@ -18,7 +23,7 @@ void command_touch(struct call *call) {
     int64_t found = 0;
     for (size_t i = 0; i < call->key_count; i++) {
         struct pager_value value;
-        enum pager_status status = pager_get(call->pager, &call->keys[i], &value);
+        enum pager_status status = keyspace_get(call->keyspace, &call->keys[i], &value);
         if (call_failed(call, status)) return;
         found += status == PAGER_OK;
     }
@@ -40,7 +45,7 @@ void command_memory_usage(struct call *call) {
         return;
     }
     struct pager_key_info info;
-    if (pager_peek(call->pager, &call->keys[0], &info))
+    if (keyspace_peek(call->keyspace, &call->keys[0], &info))
         reply_integer(call->reply, (int64_t)info.memory);
     else
         reply_null(call->reply);
@@ -56,10 +61,20 @@ static void reply_no_such_key(struct call *call) {
     reply_error(call->reply, "ERR no such key");
 }
 
+static void plan_transfer(const struct call *call, struct pager_key *to, bool replace, bool move) {
+    if (!same_key(&call->keys[0], to))
+        keyspace_plan_copy(call->keyspace, &call->keys[0], to, replace, move);
+}
+
+void plan_rename(const struct call *call) {
+    plan_transfer(call, &call->keys[1], true, true);
+}
+
 void command_rename(struct call *call) {
     struct pager_key *from = &call->keys[0], *to = &call->keys[1];
     enum pager_status status = call_key_exists(call, from) ? PAGER_OK : PAGER_ABSENT;
-    if (status == PAGER_OK && !same_key(from, to)) status = pager_copy(call->pager, from, to, true);
+    if (status == PAGER_OK && !same_key(from, to))
+        status = keyspace_copy(call->keyspace, from, to, true);
     if (status == PAGER_ABSENT)
         reply_no_such_key(call);
     else if (!call_failed(call, status))
@@ -71,8 +86,12 @@ static void transfer(struct call *call, struct pager_key *to, bool replace, bool
     struct pager_key *from = &call->keys[0];
     enum pager_status status = PAGER_ABSENT;
     if (call_key_exists(call, from) && (replace || !call_key_exists(call, to)))
-        status = pager_copy(call->pager, from, to, move);
+        status = keyspace_copy(call->keyspace, from, to, move);
     if (!call_failed(call, status)) reply_integer(call->reply, status == PAGER_OK);
+}
+
+void plan_renamenx(const struct call *call) {
+    plan_transfer(call, &call->keys[1], false, true);
 }
 
 void command_renamenx(struct call *call) {
@@ -82,36 +101,63 @@ void command_renamenx(struct call *call) {
         reply_no_such_key(call);
 }
 
-static void transfer_to(struct call *call, unsigned database, struct slice name, bool replace,
-                        bool move) {
-    struct pager_key to;
-    pager_key_init(call->pager, &to, database, name);
-    if (same_key(&call->keys[0], &to))
+/* Where COPY or MOVE puts a key. */
+struct destination {
+    struct pager_key key;
+    bool replace;
+    size_t bad_argument; /* the index of the first that is wrong, or 0 */
+};
+
+static struct destination copy_destination(const struct call *call) {
+    struct destination to = {0};
+    unsigned database = call->database;
+    for (size_t i = 3; i < call->argc && !to.bad_argument; i++) {
+        if (text_is(call->argv[i], "replace"))
+            to.replace = true;
+        else if (!text_is(call->argv[i], "db") || i + 1 == call->argc ||
+                 !text_to_database(call->argv[++i], &database))
+            to.bad_argument = i;
+    }
+    pager_key_init(call->pager, &to.key, database, call->argv[2]);
+    return to;
+}
+
+static struct destination move_destination(const struct call *call) {
+    struct destination to = {0};
+    unsigned database = call->database;
+    if (!text_to_database(call->argv[2], &database)) to.bad_argument = 2;
+    pager_key_init(call->pager, &to.key, database, call->argv[1]);
+    return to;
+}
+
+static void transfer_to(struct call *call, struct destination to, bool move) {
+    size_t bad = to.bad_argument;
+    if (bad && (move || (bad > 3 && text_is(call->argv[bad - 1], "db"))))
+        call_database_error(call, call->argv[bad]);
+    else if (bad)
+        call_syntax_error(call);
+    else if (same_key(&call->keys[0], &to.key))
         reply_error(call->reply, "ERR source and destination objects are the same");
     else
-        transfer(call, &to, replace, move);
+        transfer(call, &to.key, to.replace, move);
+}
+
+void plan_copy(const struct call *call) {
+    struct destination to = copy_destination(call);
+    if (!to.bad_argument) plan_transfer(call, &to.key, to.replace, false);
 }
 
 void command_copy(struct call *call) {
-    unsigned database = call->client->database;
-    bool replace = false;
-    for (size_t i = 3; i < call->argc; i++) {
-        if (text_is(call->argv[i], "replace")) {
-            replace = true;
-        } else if (text_is(call->argv[i], "db") && i + 1 < call->argc) {
-            if (!call_database(call, call->argv[++i], &database)) return;
-        } else {
-            call_syntax_error(call);
-            return;
-        }
-    }
-    transfer_to(call, database, call->argv[2], replace, false);
+    transfer_to(call, copy_destination(call), false);
+}
+
+void plan_move(const struct call *call) {
+    struct destination to = move_destination(call);
+    if (!to.bad_argument) plan_transfer(call, &to.key, false, true);
 }
 
 void command_move(struct call *call) {
-    unsigned database;
-    if (call_database(call, call->argv[2], &database))
-        transfer_to(call, database, call->argv[1], false, true);
+    transfer_to(call, move_destination(call), true);
 }
 
 /* --- Whole databases -------------------------------------------------------------------------- */
@@ -128,15 +174,24 @@ static bool flush_options_valid(const struct call *call, size_t first) {
             (text_is(call->argv[first], "sync") || text_is(call->argv[first], "async")));
 }
 
+void plan_flushdb(const struct call *call) {
+    if (flush_options_valid(call, 1)) pager_plan_flush(call->pager, call->database);
+}
+
+void plan_flushall(const struct call *call) {
+    for (unsigned i = 0; i < DATABASE_COUNT && flush_options_valid(call, 1); i++)
+        pager_plan_flush(call->pager, i);
+}
+
 static void flush(struct call *call, bool all) {
     if (!flush_options_valid(call, 1)) {
         call_syntax_error(call);
         return;
     }
     if (all)
-        pager_flush_all(call->pager);
+        keyspace_flush_all(call->keyspace);
     else
-        pager_flush(call->pager, call->client->database);
+        keyspace_flush(call->keyspace, call->client->database);
     reply_ok(call->reply);
 }
 

@@ -62,8 +62,8 @@ static bool run_query(struct call *call, struct query query, uint64_t cursor) {
     size_t most_held = client_memory_share(call->server, SHARE_COMMAND);
     enum pager_status status = PAGER_OK;
     for (size_t steps = 1; status == PAGER_OK; steps++) {
-        status = pager_scan(call->pager, waiter, client->database, &listing->cursor,
-                            min_u64(query.count - listing->seen, stride), collect, &query);
+        status = keyspace_scan(call->keyspace, waiter, client->database, &listing->cursor,
+                               min_u64(query.count - listing->seen, stride), collect, &query);
         if (listing->names.buffer.failed || waiter->held_bytes > most_held)
             status = PAGER_NO_MEMORY;
         if (status == PAGER_OK && finished(&query)) break;
@@ -102,7 +102,7 @@ static bool parse_cursor(struct slice text, uint64_t *cursor) {
     if (text.length >= sizeof copy || (text.length && text.data[0] <= ' ')) return false;
     memcpy(copy, text.data, text.length);
     errno = 0;
-    *cursor = strtoull(copy, &end, 10) % ((uint64_t)1 << PAGER_CURSOR_BITS);
+    *cursor = strtoull(copy, &end, 10) % ((uint64_t)1 << KEYSPACE_CURSOR_BITS);
     return !*end && !errno;
 }
 
@@ -162,7 +162,7 @@ void command_randomkey(struct call *call) {
                           .count = 3,
                           .most_steps = SIZE_MAX,
                           .wraps = true};
-    if (!run_query(call, query, random[0] >> (64 - PAGER_CURSOR_BITS))) return;
+    if (!run_query(call, query, random[0] >> (64 - KEYSPACE_CURSOR_BITS))) return;
     const struct listing *listing = &call->client->listing;
     if (listing->matched)
         reply_bulk(call->reply,

@@ -6,10 +6,14 @@
 
 void command_page_where(struct call *call) {
     struct pager_key_info info;
-    if (pager_peek(call->pager, &call->keys[0], &info))
+    if (keyspace_peek(call->keyspace, &call->keys[0], &info))
         reply_text(call->reply, info.resident ? "ram" : "disk");
     else
         reply_null(call->reply);
+}
+
+void plan_page_out(const struct call *call) {
+    for (size_t i = 0; i < call->key_count; i++) pager_plan_page_out(call->pager, &call->keys[i]);
 }
 
 void command_page_out(struct call *call) {

@@ -22,7 +22,10 @@ void command_quit(struct call *call) {
 
 void command_select(struct call *call) {
     unsigned database;
-    if (!call_database(call, call->argv[1], &database)) return;
+    if (!text_to_database(call->argv[1], &database)) {
+        call_database_error(call, call->argv[1]);
+        return;
+    }
     call->client->database = database;
     reply_ok(call->reply);
 }

@@ -6,7 +6,7 @@
 static inline enum pager_status reply_with_value(struct call *call, struct pager_key *key,
                                                  bool last) {
     struct pager_value value;
-    enum pager_status status = pager_get(call->pager, key, &value);
+    enum pager_status status = keyspace_get(call->keyspace, key, &value);
     if (status == PAGER_OK && last && UNLIKELY(value.length >= LARGE_VALUE))
         call_end_with_value(call, &value);
     else if (status == PAGER_OK)
@@ -33,8 +33,13 @@ void command_mget(struct call *call) {
         if (call_failed_since(call, mark, reply_with_value(call, &call->keys[i], false))) return;
 }
 
+/* The key stays if its value does not fit in the reply. */
+void plan_getdel(const struct call *call) {
+    keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
+}
+
 void command_getdel(struct call *call) {
-    if (replied_with_old_value(call)) (void)pager_delete(call->pager, &call->keys[0]);
+    if (replied_with_old_value(call)) (void)keyspace_delete(call->keyspace, &call->keys[0]);
 }
 
 /* --- The options of SET and GETEX ------------------------------------------------------------- */
@@ -97,6 +102,11 @@ static bool expiry_of(struct call *call, const struct options *options, int64_t 
     return false;
 }
 
+void plan_getex(const struct call *call) {
+    struct options options;
+    if (parse_options(call, 2, GETEX_OPTIONS, &options) && options.given) plan_expireat(call);
+}
+
 void command_getex(struct call *call) {
     struct pager_key *key = &call->keys[0];
     struct options options;
@@ -111,9 +121,9 @@ void command_getex(struct call *call) {
         !replied_with_old_value(call))
         return;
     if (expiry && expiry <= pager_now(call->pager))
-        (void)pager_delete(call->pager, key);
+        (void)keyspace_delete(call->keyspace, key);
     else if (expiry || (options.given & PERSIST && call_expiry(call, key)))
-        (void)call_failed_since(call, mark, pager_set_expiry(call->pager, key, expiry));
+        (void)call_failed_since(call, mark, keyspace_set_expiry(call->keyspace, key, expiry));
 }
 
 /* --- Setting ---------------------------------------------------------------------------------- */
@@ -123,6 +133,20 @@ unsigned set_more_access(const struct call *call) {
     bool gets =
         call->argc > 3 && parse_options(call, 3, SET_OPTIONS, &options) && options.given & GET;
     return gets ? KEY_READ : 0;
+}
+
+static void plan_with_options(const struct call *call, struct options options, struct slice value) {
+    const int64_t never_overflows = INT64_MAX / 2000;
+    int64_t time = 1;
+    if (options.given & TIMED && (!text_to_integer(options.time, &time) || time <= 0)) return;
+    enum plan_condition condition = call_certainty(call);
+    if (options.given & KEEPTTL) condition = PLAN_SURELY;
+    if (options.given & GET || time > never_overflows) condition = PLAN_PERHAPS;
+    if (options.given & (NX | XX))
+        condition = options.given & NX ? PLAN_IF_ABSENT : PLAN_IF_PRESENT;
+    keyspace_plan_set(call->keyspace, &call->keys[0], value.length, condition);
+    if (options.given & (EXAT | PXAT))
+        keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
 }
 
 static void set_with_options(struct call *call, struct options options, struct slice value) {
@@ -137,21 +161,34 @@ static void set_with_options(struct call *call, struct options options, struct s
         return;
     }
     if (options.given & KEEPTTL) expiry = call_expiry(call, key);
-    if (!call_failed_since(call, mark, pager_set(call->pager, key, value, expiry)) &&
+    if (!call_failed_since(call, mark, keyspace_set(call->keyspace, key, value, expiry)) &&
         !(options.given & GET))
         reply_ok(call->reply);
+}
+
+void plan_set(const struct call *call) {
+    struct options options;
+    if (LIKELY(call->argc == 3))
+        keyspace_plan_set(call->keyspace, &call->keys[0], call->argv[2].length,
+                          call_certainty(call));
+    else if (parse_options(call, 3, SET_OPTIONS, &options))
+        plan_with_options(call, options, call->argv[2]);
 }
 
 void command_set(struct call *call) {
     struct options options;
     if (LIKELY(call->argc == 3)) {
-        if (!call_failed(call, pager_set(call->pager, &call->keys[0], call->argv[2], 0)))
+        if (!call_failed(call, keyspace_set(call->keyspace, &call->keys[0], call->argv[2], 0)))
             reply_ok(call->reply);
     } else if (parse_options(call, 3, SET_OPTIONS, &options)) {
         set_with_options(call, options, call->argv[2]);
     } else {
         call_syntax_error(call);
     }
+}
+
+void plan_setex(const struct call *call) {
+    plan_with_options(call, (struct options){EX, call->argv[2]}, call->argv[3]);
 }
 
 void command_setex(struct call *call) {
@@ -162,29 +199,57 @@ void command_psetex(struct call *call) {
     set_with_options(call, (struct options){PX, call->argv[2]}, call->argv[3]);
 }
 
+void plan_getset(const struct call *call) {
+    plan_with_options(call, (struct options){.given = GET}, call->argv[2]);
+}
+
 void command_getset(struct call *call) {
     set_with_options(call, (struct options){.given = GET}, call->argv[2]);
 }
 
-/* If it fails, replies so and returns false. */
-static bool set_pairs(struct call *call) {
-    return !call_failed(
-        call, pager_set_many(call->pager, call->keys, call->key_count, call->argv + 2, 2));
+/* --- Setting several -------------------------------------------------------------------------- */
+
+static bool has_pairs(const struct call *call) {
+    return call->argc % 2 == 1;
+}
+
+static void plan_pairs(const struct call *call, enum plan_condition condition) {
+    for (size_t i = 0; i < call->key_count; i++)
+        keyspace_plan_set(call->keyspace, &call->keys[i], call->argv[2 + 2 * i].length, condition);
+}
+
+static void set_pairs(struct call *call) {
+    keyspace_set_many(call->keyspace, call->keys, call->key_count, call->argv + 2, 2);
+}
+
+void plan_mset(const struct call *call) {
+    if (has_pairs(call)) plan_pairs(call, call_certainty(call));
 }
 
 void command_mset(struct call *call) {
-    if (call->argc % 2 == 0)
+    if (!has_pairs(call)) {
         call_arity_error(call);
-    else if (set_pairs(call))
-        reply_ok(call->reply);
+        return;
+    }
+    set_pairs(call);
+    reply_ok(call->reply);
+}
+
+void plan_msetnx(const struct call *call) {
+    bool ruled_out = !has_pairs(call);
+    for (size_t i = 0; i < call->key_count; i++)
+        ruled_out |= keyspace_planned_presence(call->keyspace, &call->keys[i]) == SURELY_PRESENT;
+    if (!ruled_out) plan_pairs(call, PLAN_PERHAPS);
 }
 
 /* SETNX is MSETNX with one pair. */
 void command_msetnx(struct call *call) {
+    if (!has_pairs(call)) {
+        call_arity_error(call);
+        return;
+    }
     size_t absent = 0;
     while (absent < call->key_count && !call_key_exists(call, &call->keys[absent])) absent++;
-    if (call->argc % 2 == 0)
-        call_arity_error(call);
-    else if (absent < call->key_count || set_pairs(call))
-        reply_integer(call->reply, absent == call->key_count);
+    if (absent == call->key_count) set_pairs(call);
+    reply_integer(call->reply, absent == call->key_count);
 }

@@ -34,7 +34,7 @@ void command_exec(struct call *call) {
     }
     if (client->transaction.doomed)
         reply_error(call->reply, "EXECABORT Transaction discarded because of previous errors.");
-    else if (pager_watched_changed(call->pager, &client->watcher))
+    else if (keyspace_watched_changed(call->keyspace, &client->watcher))
         reply_null_array(call->reply);
     else if (client->transaction.count == 0)
         reply_array(call->reply, 0);
@@ -59,7 +59,7 @@ void command_watch(struct call *call) {
     struct client *client = call->client;
     size_t watched = 0, room = client_memory_share(call->server, SHARE_WATCHES);
     while (watched < call->key_count && client->watcher.bytes < room &&
-           pager_watch(call->pager, &client->watcher, &call->keys[watched]))
+           keyspace_watch(call->keyspace, &client->watcher, &call->keys[watched]))
         watched++;
     /* The EXEC may have been sent already, and must not run unguarded. */
     if (call_failed(call, watched < call->key_count ? PAGER_NO_MEMORY : PAGER_OK))
@@ -69,7 +69,7 @@ void command_watch(struct call *call) {
 }
 
 void command_unwatch(struct call *call) {
-    pager_unwatch(call->pager, &call->client->watcher);
+    keyspace_unwatch(call->keyspace, &call->client->watcher);
     call->client->transaction.doomed = false;
     reply_ok(call->reply);
 }

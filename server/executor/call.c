@@ -10,10 +10,12 @@ void call_resolve(struct call *call, struct server *server, struct client *clien
                   unsigned database, struct pager_key *keys) {
     /* Field by field, because a compound literal would clear it all first. */
     call->server = server;
+    call->keyspace = server->keyspace;
     call->pager = server->pager;
     call->client = client;
     call->reply = &client->reply;
     call->keys = keys;
+    call->database = (uint8_t)database;
     call->key_count = 0;
     call->first_access = call->access = 0;
     call->atomic = call->again = false;
@@ -112,17 +114,21 @@ bool call_integer(struct call *call, struct slice text, int64_t *value) {
     return false;
 }
 
-bool call_database(struct call *call, struct slice text, unsigned *database) {
+bool text_to_database(struct slice text, unsigned *database) {
     int64_t number;
-    if (!call_integer(call, text, &number)) return false;
+    if (!text_to_integer(text, &number) || number < 0 || number >= DATABASE_COUNT) return false;
     *database = (unsigned)number;
-    if (number >= 0 && number < DATABASE_COUNT) return true;
+    return true;
+}
+
+void call_database_error(struct call *call, struct slice text) {
+    int64_t number;
+    if (!call_integer(call, text, &number)) return;
     if (number >= INT32_MIN && number <= INT32_MAX)
         reply_error(call->reply, "ERR DB index is out of range");
     else
         reply_error(call->reply, "ERR value is out of range, value must between %d and %d",
                     INT32_MIN, INT32_MAX);
-    return false;
 }
 
 bool call_pattern(struct call *call, struct slice text, bool ignore_case, struct glob *glob) {

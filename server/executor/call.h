@@ -8,6 +8,7 @@
 
 struct call {
     struct server *server;
+    struct keyspace *keyspace;
     struct pager *pager;
     struct client *client;
     struct reply *reply;
@@ -18,6 +19,7 @@ struct call {
     struct pager_key *keys; /* those of the row's first key spec, then those of its second */
     size_t key_count;
     size_t first_count;   /* the keys of the first spec */
+    uint8_t database;     /* that is selected when it runs */
     uint8_t first_access; /* to those keys, given these arguments */
     uint8_t access;       /* all that it may do, to any key */
     bool atomic;          /* it is part of an EXEC, so it must block rather than ask to run again */
@@ -90,9 +92,18 @@ void call_syntax_error(struct call *call);
 void call_arity_error(struct call *call);
 void call_expire_time_error(struct call *call);
 
+/* False if the text is not a database's number. The second then replies with the reason. */
+bool text_to_database(struct slice text, unsigned *database);
+void call_database_error(struct call *call, struct slice text);
+
+/* The condition of a change that the call makes whatever the key holds. In a transaction, another
+ * command may look at the key first. */
+static inline enum plan_condition call_certainty(const struct call *call) {
+    return call->atomic ? PLAN_SURELY : PLAN_BLINDLY;
+}
+
 /* Each of these replies with an error and returns false if the text or result is wrong. */
 bool call_integer(struct call *call, struct slice text, int64_t *value);
-bool call_database(struct call *call, struct slice text, unsigned *database);
 bool call_pattern(struct call *call, struct slice text, bool ignore_case, struct glob *glob);
 /* `time` x `unit` + `base`, in milliseconds. */
 bool call_deadline(struct call *call, int64_t time, int64_t unit, int64_t base, int64_t *deadline);
@@ -104,11 +115,11 @@ size_t call_flags(const struct call *call, size_t first, const char *const *name
 
 static inline bool call_key_exists(const struct call *call, struct pager_key *key) {
     struct pager_key_info info;
-    return pager_peek(call->pager, key, &info);
+    return keyspace_peek(call->keyspace, key, &info);
 }
 
 /* 0 if the key has no expiry, or is absent. */
 static inline int64_t call_expiry(const struct call *call, struct pager_key *key) {
     struct pager_key_info info;
-    return pager_peek(call->pager, key, &info) ? info.expiry : 0;
+    return keyspace_peek(call->keyspace, key, &info) ? info.expiry : 0;
 }

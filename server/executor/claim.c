@@ -46,7 +46,7 @@ static void add_call(struct estimate *estimate, struct call *call) {
         struct pager_key_info info;
         if (!(call_key_access(call, i) & KEY_READ)) continue;
         estimate->replies_with_values |= call->command->reply_bytes != NULL;
-        if (!pager_peek(call->pager, &call->keys[i], &info)) continue;
+        if (!keyspace_peek(call->keyspace, &call->keys[i], &info)) continue;
         if (!info.resident) add_read(estimate, &call->keys[i], info.size);
         if (call->command->reply_bytes)
             estimate->reply_bytes += call->command->reply_bytes(call, info.size);

@@ -1,7 +1,7 @@
 /* A row of the command table: all that the server knows about a command without running it.
  *
- * The row says which arguments are keys and what the command does to each. From that alone the
- * executor prefetches the keys, reads paged-out values and asks for room, and COMMAND describes the
+ * The row says which arguments are keys and what the command does to each. From that the
+ * executor prefetches the keys, reads paged-out values and reserves room, and COMMAND describes the
  * command to clients. The handler is then plain synchronous code; see call.h. */
 #pragma once
 
@@ -47,6 +47,9 @@ enum command_flag {
 struct command {
     const char *name; /* in lower case; a subcommand's is "parent|name" */
     void (*handler)(struct call *);
+    /* Needed if any key spec writes or deletes: tells the reservation what the handler may change,
+     * and by how much. It must not reply, and plans nothing for arguments that will be refused. */
+    void (*plan)(const struct call *);
     int arity; /* counts the name; negative means at least so many */
     unsigned flags;
     enum command_type type;

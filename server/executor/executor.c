@@ -15,7 +15,7 @@ static NOINLINE void log_slow(const struct call *call, int64_t duration_us) {
 }
 
 /* Runs a ready call's handler. A reply that does not fit is replaced by an error. The caller first
- * reserves SHORT_REPLY_BYTES, and afterwards calls pager_finish(). */
+ * reserves SHORT_REPLY_BYTES, and afterwards calls keyspace_finish(). */
 static inline void run(struct call *call) {
     struct server *server = call->server;
     size_t mark = call_mark(call);
@@ -55,7 +55,7 @@ bool executor_dispatch(struct call *call, const struct call *end) {
     enum pager_status status = ready_call(call, end);
     if (UNLIKELY(status != PAGER_OK)) return status != PAGER_WAIT && call_failed(call, status);
     run(call);
-    if (call->access & KEY_READ) pager_finish(call->pager);
+    if (call->access) keyspace_finish(call->keyspace);
     client->command_begun = call->again;
     return !call->again;
 }
@@ -70,9 +70,9 @@ static void run_queued(struct call *exec, struct walker *walker) {
         if (lost) buffer_rewind(replies, mark);
         run(call);
         /* A transaction that pages out its own keys reads them again, and those reads pile up. */
-        if (pager_read_bytes(exec->pager) > most_read) pager_finish(exec->pager);
+        if (pager_read_bytes(exec->pager) > most_read) pager_release_reads(exec->pager);
     }
-    pager_finish(exec->pager);
+    keyspace_finish(exec->keyspace);
     if (!lost) return;
     buffer_rewind(replies, mark);
     reply_error(exec->reply, "OOM the transaction ran, but its replies need more memory than the "

@@ -48,7 +48,8 @@ static void read_ahead(const struct call *call, const struct call *end) {
         for (size_t i = 0; i < call->key_count; i++) {
             struct pager_key *key = &call->keys[i];
             struct pager_key_info info;
-            if (!needs_value(call, i) || !pager_peek(call->pager, key, &info) || info.resident)
+            if (!needs_value(call, i) || !keyspace_peek(call->keyspace, key, &info) ||
+                info.resident)
                 continue;
             if (waiter->held_bytes + info.size > ready_read_ahead_bytes(call->server)) return;
             bool affordable = pager_read_bytes(call->pager) + info.size <= in_all;
@@ -88,33 +89,36 @@ static NOINLINE enum pager_status start_reads(struct call *call, struct walker *
     return PAGER_NO_MEMORY;
 }
 
-/* --- Admitting -------------------------------------------------------------------------------- */
+/* --- Reserving -------------------------------------------------------------------------------- */
 
-/* Under durability always, a change to any part of a value writes all of it at once. */
-static inline uint64_t bytes_to_write(const struct call *call) {
-    uint64_t bytes = call->size;
-    struct pager_key_info info;
-    if (UNLIKELY(call->first_access & KEY_READ &&
-                 call->server->settings.durability == DURABILITY_ALWAYS) &&
-        pager_peek(call->pager, &call->keys[0], &info))
-        bytes += info.size;
-    return bytes;
+/* Under durability always, a reply must not show a change that a crash could still undo. */
+static NOINLINE bool reads_unsynced_change(struct call *first, struct walker *walker) {
+    struct sequence sequence = {first, walker, NULL};
+    for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence)) {
+        if (call->command->flags & COMMAND_SCANS && keyspace_is_unsynced(call->keyspace, NULL))
+            return true;
+        for (size_t i = 0; i < call->key_count; i++)
+            if (keyspace_is_unsynced(call->keyspace, &call->keys[i])) return true;
+    }
+    return false;
 }
 
 /* The one place where the engine is asked for room. */
-static inline enum pager_status admit(struct sequence sequence) {
-    unsigned access = 0;
-    uint64_t bytes = 0;
-    for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence)) {
-        access |= call->access;
-        if (call->access & KEY_WRITE) bytes += bytes_to_write(call);
-    }
-    if (!(access & (KEY_WRITE | KEY_DELETE))) return PAGER_OK;
+static inline enum pager_status reserve(struct sequence sequence) {
+    struct server *server = sequence.call->server;
     struct client *client = sequence.call->client;
-    enum pager_status status =
-        pager_admit(sequence.call->pager, &client->waiter,
-                    access & KEY_WRITE ? PAGER_TO_WRITE : PAGER_TO_DELETE, bytes);
-    if (status == PAGER_OK) client_hold_replies(client, HOLD_FOR_COMMIT);
+    bool changes = false;
+    for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence)) {
+        if (!call->command->plan) continue;
+        if (!changes) pager_plan_begin(server->pager, client_memory_share(server, SHARE_COMMAND));
+        changes = true;
+        call->command->plan(call);
+    }
+    enum pager_status status = changes ? pager_reserve(server->pager, &client->waiter) : PAGER_OK;
+    if (changes ? status == PAGER_OK
+                : UNLIKELY(server->settings.durability == DURABILITY_ALWAYS) &&
+                      reads_unsynced_change(sequence.call, sequence.walker))
+        client_hold_replies(client, HOLD_FOR_COMMIT);
     return status;
 }
 
@@ -125,7 +129,7 @@ static inline enum pager_status ready(struct sequence sequence) {
         enum pager_status status = start_reads(sequence.call, sequence.walker, sequence.end);
         if (status != PAGER_OK) return status;
     }
-    return admit(sequence);
+    return reserve(sequence);
 }
 
 /* Flattened, so that the compiler removes the walk from the path of a single call. */

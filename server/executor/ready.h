@@ -1,8 +1,9 @@
-/* Readying commands to run without a pause: their values are read from the disk, and the engine
- * admits their writes. One command and a whole transaction take the same steps.
+/* Readying commands to run without a pause: their values are read from the disk, and room is
+ * reserved for their writes. One command and a whole transaction take the same steps.
  *
  * The result is OK if they may run now. WAIT means that the client will be woken, and must then ask
- * again. Anything else is why they are refused. Unless it is OK, nothing has changed. */
+ * again. Anything else is why they are refused. Unless it is OK, nothing has changed. After OK,
+ * the caller must run them and call keyspace_finish(). */
 #pragma once
 
 #include "server/executor/transaction.h"

@@ -69,10 +69,8 @@ static void resolve_window(struct walker *walker) {
         call->atomic = true;
         argv += call->argc;
         keys += call->key_count;
-        int64_t number;
-        if (call->command->flags & COMMAND_SELECTS && text_to_integer(call->argv[1], &number) &&
-            number >= 0 && number < DATABASE_COUNT)
-            walker->database = (unsigned)number;
+        if (call->command->flags & COMMAND_SELECTS)
+            (void)text_to_database(call->argv[1], &walker->database);
     }
 }
 

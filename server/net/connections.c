@@ -167,7 +167,7 @@ void connections_serve_ready(struct connections *connections) {
 }
 
 void connections_release_replies(struct connections *connections) {
-    uint64_t committed = pager_commit(connections->server->pager);
+    uint64_t committed = keyspace_commit(connections->server->keyspace);
     struct link turn, released;
     list_take_all(&turn, &connections->held);
     list_init(&released);

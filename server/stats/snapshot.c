@@ -52,7 +52,7 @@ void snapshot_take(const struct server *server, struct snapshot *snapshot) {
     struct rusage usage = {0};
     (void)getrusage(RUSAGE_SELF, &usage); /* fails only on a bad argument */
     struct pager_stats pager;
-    pager_get_stats(server->pager, &pager);
+    keyspace_get_stats(server->keyspace, &pager);
     const struct pager_references *ever = &pager.references, *minute = &pager.last_minute;
     uint64_t rss = resident_bytes();
     uint64_t uptime = (server->now.steady_ms - server->started.steady_ms) / 1000;

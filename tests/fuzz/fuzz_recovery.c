@@ -121,14 +121,14 @@ static unsigned read_all(struct rig *rig, bool forged) {
         struct text name = text_of("%u", key);
         struct pager_key handle = rig_key(rig, name.data);
         struct pager_value value;
-        enum pager_status status = pager_get(rig->pager, &handle, &value);
+        enum pager_status status = keyspace_get(rig->keyspace, &handle, &value);
         REQUIRE(status == PAGER_OK || status == PAGER_ABSENT);
         REQUIRE_THAT(status == PAGER_ABSENT || forged ||
                          (last_round(key) < ROUNDS &&
                           value_is(&value, length_of(key), key + last_round(key) * KEYS)),
                      "key %u is stale", key);
         found += status == PAGER_OK;
-        pager_finish(rig->pager);
+        keyspace_finish(rig->keyspace);
     }
     return found;
 }

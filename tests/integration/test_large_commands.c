@@ -79,7 +79,8 @@ TEST(each_completes_or_is_refused) {
         {"--durability always", NULL, true},
         {"--maxdisk 0", NULL, false},
         {"--maxdisk 0 --when-full refuse", "OOM command not allowed", false},
-        {"--maxdisk 2mb --durability always", NULL, false},
+        {"--maxdisk 2mb", "OOM the key and value are too large", false},
+        {"--maxdisk 2mb --durability always", "OOM the key and value are too large", false},
         {"--maxdisk 2mb --when-full refuse", "OOM command not allowed", false}};
     for (const struct mode *mode = modes; mode < modes + COUNT_OF(modes); mode++) {
         struct process server = process_new(text_of("--maxmemory 1mb %s", mode->flags).data);

@@ -1,14 +1,18 @@
-/* The random commands, each run on the engine and on the model. */
+/* Choosing what happens next: a random command, a transaction, a race or a stretch of time. */
 #include "tests/simulation/world.h"
 #include "tests/support/allocations.h"
+
+enum { LONGEST_TRANSACTION = 12 };
 
 static struct key *pick(struct world *world) {
     size_t among = world_below(world, 2) ? world->key_count : world->key_count / 20;
     return &world->keys[world_below(world, among)];
 }
 
-static struct state new_state(struct world *world) {
-    return (struct state){++world->versions, random_size(&world->random, 1, world->largest) - 1, 0};
+/* Keys that are three apart share a database, and three in a row share a name. */
+static struct key *pick_in_database_of(struct world *world, const struct key *key,
+                                       const struct key *near) {
+    return &world->keys[(near - world->keys) / 3 * 3 + (key - world->keys) % 3];
 }
 
 static int64_t some_expiry(struct world *world) {
@@ -17,167 +21,72 @@ static int64_t some_expiry(struct world *world) {
                : world->rig.now.unix_ms + (int64_t)random_size(&world->random, 10, 60000);
 }
 
-/* Whether the disk or memory let a command down. The disk must not do so in secret. */
-static bool failed(struct world *world, enum pager_status status) {
-    if (status != PAGER_DISK_FAILED && status != PAGER_NO_MEMORY) return false;
-    REQUIRE(world->may_fail);
-    if (status == PAGER_NO_MEMORY) {
-        REQUIRE(allocations->refused);
-    } else {
-        struct pager_stats stats = rig_stats(&world->rig);
-        REQUIRE(stats.disk.errors || allocations->refused);
-        REQUIRE(rig_logged(&world->rig, "cannot ") || allocations->refused);
-    }
-    return true;
+static enum operation_kind some_kind(struct world *world) {
+    static const unsigned weights[] = {
+        [OP_SET] = 360,     [OP_SET_IF_ABSENT] = 20, [OP_MSET] = 60,   [OP_APPEND] = 60,
+        [OP_SETRANGE] = 30, [OP_EXPIRE] = 60,        [OP_DELETE] = 70, [OP_RENAME] = 20,
+        [OP_COPY] = 20,     [OP_MOVE] = 10,          [OP_MGET] = 229,  [OP_PAGE_OUT] = 60,
+        [OP_FLUSHDB] = 1};
+    enum operation_kind kind = 0;
+    for (uint64_t dice = world_below(world, 1000); dice >= weights[kind]; kind++)
+        dice -= weights[kind];
+    if (kind == OP_FLUSHDB && !world_below(world, 3)) return OP_FLUSHALL;
+    /* The reply to SETRANGE does not show whether the key had been lost. */
+    return kind == OP_SETRANGE && world->may_lose ? OP_APPEND : kind;
 }
 
-static bool refused(struct world *world, enum pager_status status) {
-    if (status == PAGER_OK) return false;
-    REQUIRE(failed(world, status) || (status == PAGER_FULL && world->rig.options.refuse_when_full));
-    return true;
-}
-
-static bool admitted(struct world *world, enum pager_intent intent, uint64_t bytes) {
-    enum pager_status status = rig_admit(&world->rig, intent, bytes);
-    REQUIRE(status != PAGER_DISK_FAILED || rig_stats(&world->rig).disk_failing);
-    return !refused(world, status);
-}
-
-static void require_may_be_absent(const struct world *world, const struct key *key) {
-    REQUIRE_THAT(!world_alive(world, key->current) || world->may_lose, "key %td is missing",
-                 key - world->keys);
-}
-
-/* --- Writing ---------------------------------------------------------------------------------- */
-
-static void set(struct world *world, struct key *key) {
-    struct state state = new_state(world);
-    state.expiry = some_expiry(world);
-    if (!admitted(world, PAGER_TO_WRITE, state.length)) return;
-    random_bytes(world->value, state.length, state.version);
-    struct pager_key name = world_handle(world, key);
-    struct slice value = {world->value, state.length};
-    if (!refused(world, pager_set(world->rig.pager, &name, value, state.expiry)))
-        world_change(world, key, state);
-}
-
-static void set_one(struct world *world) {
-    set(world, pick(world));
-}
-
-static void set_group(struct world *world) {
-    struct key *first = &world->keys[world_below(world, world->key_count - GROUP)];
-    struct pager_key names[GROUP];
-    struct slice values[GROUP];
-    struct state states[GROUP];
-    size_t bytes = 0;
+struct operation world_some_operation(struct world *world, struct key *const *keys, size_t count) {
+    struct operation operation = {
+        .kind = some_kind(world), .count = 1, .seed = random_next(&world->random)};
+    enum operation_kind kind = operation.kind;
+    if (kind == OP_MSET || kind == OP_MGET || kind == OP_DELETE)
+        operation.count = 1 + world_below(world, kind == OP_DELETE ? 2 : GROUP);
     for (size_t i = 0; i < GROUP; i++) {
-        states[i] = new_state(world);
-        states[i].length /= 2;
-        names[i] = world_handle(world, first + i);
-        values[i] = (struct slice){world->value + bytes, states[i].length};
-        random_bytes(world->value + bytes, states[i].length, states[i].version);
-        bytes += states[i].length;
+        struct key *key = count ? keys[world_below(world, count)] : pick(world);
+        operation.keys[i] = i ? pick_in_database_of(world, operation.keys[0], key) : key;
+        if (i == 1 && kind == OP_COPY) operation.keys[i] = key;
+        operation.lengths[i] = random_size(&world->random, 1, world->largest / operation.count);
     }
-    if (!admitted(world, PAGER_TO_WRITE, bytes) ||
-        refused(world, pager_set_many(world->rig.pager, names, GROUP, values, 1)))
-        return;
-    for (size_t i = 0; i < GROUP; i++) world_change(world, first + i, states[i]);
+    if (kind == OP_SET || kind == OP_EXPIRE) operation.expiry = some_expiry(world);
+    if (kind == OP_APPEND || kind == OP_SETRANGE) {
+        operation.lengths[0] = random_size(&world->random, 1, world->largest / 4);
+        operation.offset = random_size(&world->random, 1, world->largest / 2) - 1;
+    }
+    if (kind == OP_MOVE) {
+        size_t index = (size_t)(operation.keys[0] - world->keys);
+        operation.keys[1] = &world->keys[index / 3 * 3 + (index + 1) % 3];
+    }
+    if (kind == OP_RENAME || kind == OP_COPY || kind == OP_MOVE) {
+        operation.count = 2;
+        if (operation.keys[0] == operation.keys[1]) operation.kind = OP_MGET;
+    }
+    return operation;
 }
 
-static void delete_one(struct world *world) {
-    struct key *key = pick(world);
-    struct pager_key name = world_handle(world, key);
-    enum pager_status status = rig_admit(&world->rig, PAGER_TO_DELETE, 0);
-    if (failed(world, status)) return;
-    REQUIRE(status == PAGER_OK);
-    if (pager_delete(world->rig.pager, &name))
-        REQUIRE(world_alive(world, key->current));
-    else
-        require_may_be_absent(world, key);
-    world_change(world, key, (struct state){0});
+/* Repeated appends must not make a value that a lowered maxmemory could not hold. */
+static void keep_short(const struct world *world, struct operation *operation) {
+    if (operation->kind == OP_APPEND && operation->keys[0]->current.length > world->largest / 2)
+        operation->kind = OP_SET;
 }
 
-static void set_expiry(struct world *world) {
-    struct key *key = pick(world);
-    struct state state = key->current;
-    struct pager_key name = world_handle(world, key);
-    if (!admitted(world, PAGER_TO_WRITE, state.length)) return;
-    state.expiry = some_expiry(world);
-    enum pager_status status = pager_set_expiry(world->rig.pager, &name, state.expiry);
-    pager_finish(world->rig.pager);
-    if (status == PAGER_ABSENT)
-        require_may_be_absent(world, key);
-    else if (!refused(world, status))
-        world_change(world, key, state);
+static void command(struct world *world) {
+    struct operation operation = world_some_operation(world, NULL, 0);
+    keep_short(world, &operation);
+    (void)world_run(world, &operation, 1, false);
 }
 
-static void flush(struct world *world) {
-    unsigned database = world_handle(world, pick(world)).database;
-    bool all = world_below(world, 2);
-    if (world_below(world, 4) || !admitted(world, PAGER_TO_DELETE, 0)) return;
-    if (all)
-        pager_flush_all(world->rig.pager);
-    else
-        pager_flush(world->rig.pager, database);
-    for (struct key *key = world->keys; key < world->keys + world->key_count; key++)
-        if (all || world_handle(world, key).database == database)
-            world_change(world, key, (struct state){0});
-}
-
-/* A longer value from the same seed starts with the shorter one. */
-static void append(struct world *world) {
-    struct key *key = pick(world);
-    struct state state = key->current;
-    size_t old_length = state.length;
-    state.length = min_u64(old_length + random_size(&world->random, 1, 2000), world->largest);
-    if (!admitted(world, PAGER_TO_WRITE, state.length)) return;
-    struct pager_key name = world_handle(world, key);
-    struct pager_value old;
-    random_bytes(world->value, state.length, state.version);
-    struct slice tail = {world->value + old_length, state.length - old_length};
-    if (pager_get(world->rig.pager, &name, &old) == PAGER_OK &&
-        !refused(world, pager_patch(world->rig.pager, &name, &old, old_length, tail)))
-        world_change(world, key, state);
-    pager_finish(world->rig.pager);
-}
-
-static void copy(struct world *world) {
-    struct key *from = pick(world), *to = pick(world);
-    bool move = world_below(world, 2);
-    if (from == to || !admitted(world, PAGER_TO_WRITE, from->current.length)) return;
-    struct pager_key names[] = {world_handle(world, from), world_handle(world, to)};
-    enum pager_status status = pager_copy(world->rig.pager, &names[0], &names[1], move);
-    pager_finish(world->rig.pager);
-    if (status == PAGER_ABSENT) require_may_be_absent(world, from);
-    if (status == PAGER_ABSENT || refused(world, status)) return;
-    world_change(world, to, from->current);
-    if (move) world_change(world, from, (struct state){0});
-}
-
-/* --- Reading ---------------------------------------------------------------------------------- */
-
-static void get(struct world *world, const struct key *key, struct pager_key *name) {
-    struct pager_value value;
-    struct pager_key_info info;
-    bool resident = pager_peek(world->rig.pager, name, &info) && info.resident;
-    enum pager_status status = pager_get(world->rig.pager, name, &value);
-    REQUIRE(status == PAGER_OK || !resident);
-    if (status == PAGER_OK)
-        REQUIRE(world_alive(world, key->current) && info.expiry == key->current.expiry &&
-                value_is(&value, key->current.length, key->current.version));
-    else if (!failed(world, status))
-        require_may_be_absent(world, key);
-}
-
-static void get_some(struct world *world) {
-    struct key *keys[GROUP];
-    struct pager_key names[GROUP];
-    size_t count = 1 + world_below(world, GROUP);
-    for (size_t i = 0; i < count; i++) names[i] = world_handle(world, keys[i] = pick(world));
-    if (world_below(world, 8)) rig_fetch(&world->rig, names, count); /* or else block */
-    for (size_t i = 0; i < count; i++) get(world, keys[i], &names[i]);
-    pager_finish(world->rig.pager);
+/* It has few keys, so it names most of them more than once. */
+static void transaction(struct world *world) {
+    struct key *keys[] = {pick(world), pick(world), pick(world), pick(world)};
+    struct operation operations[LONGEST_TRANSACTION];
+    size_t count = 1 + world_below(world, LONGEST_TRANSACTION);
+    for (size_t i = 0; i < count; i++) {
+        operations[i] = world_some_operation(world, keys, COUNT_OF(keys));
+        keep_short(world, &operations[i]);
+        /* After a flush, a write needs a new page table, whose memory cannot be set aside. */
+        if (operations[i].kind >= OP_FLUSHDB && world->may_fail) count = i + 1;
+    }
+    (void)world_run(world, operations, count, true);
 }
 
 /* Starts a read that later commands will race with. */
@@ -190,11 +99,13 @@ static void start_read(struct world *world) {
         (void)pager_page_in(world->rig.pager, &name, MIB);
 }
 
-static void page_out(struct world *world) {
-    struct pager_key name = world_handle(world, pick(world));
+static void check_expiry(struct world *world) {
+    const struct key *key = pick(world);
+    struct pager_key name = world_handle(world, key);
     struct pager_key_info info;
-    if (pager_page_out(world->rig.pager, &name) == PAGER_OK)
-        REQUIRE(pager_peek(world->rig.pager, &name, &info) && !info.resident);
+    if (!keyspace_peek(world->rig.keyspace, &name, &info)) return;
+    REQUIRE(world_alive(world, key->current));
+    assert_int_equal(info.expiry, key->current.expiry);
 }
 
 static void count_name(void *context, struct slice name) {
@@ -211,10 +122,10 @@ static void scan(struct world *world) {
     do {
         pager_block(rig->pager, &rig->waiter);
         (void)rig_turn(rig);
-        status = pager_scan(rig->pager, &rig->waiter, 0, &cursor, 1 + world_below(world, 100),
-                            count_name, seen);
+        status = keyspace_scan(rig->keyspace, &rig->waiter, 0, &cursor, 1 + world_below(world, 100),
+                               count_name, seen);
     } while (status == PAGER_WAIT || (status == PAGER_OK && cursor));
-    REQUIRE(status == PAGER_OK || failed(world, status));
+    REQUIRE(status == PAGER_OK || world->may_fail);
     for (size_t i = 0; i < world->key_count / 3 && status == PAGER_OK; i++)
         REQUIRE(seen[i] == world_alive(world, world->keys[3 * i].current) ||
                 (!seen[i] && world->may_lose));
@@ -239,20 +150,13 @@ static void let_time_pass(struct world *world) {
     rig_advance(&world->rig, random_size(&world->random, 10, 3000));
 }
 
-static void begin_step(struct world *world) {
-    world->commands++;
-    world->step_ms = world->rig.now.steady_ms;
-}
-
 void world_step(struct world *world) {
     static const struct {
         unsigned weight; /* of 1000 */
         void (*run)(struct world *);
-    } steps[] = {{350, set_one},          {50, set_group},   {54, append}, {40, copy},
-                 {70, delete_one},        {50, set_expiry},  {2, flush},   {200, get_some},
-                 {80, start_read},        {50, page_out},    {2, scan},    {4, reconfigure},
-                 {40, world_acknowledge}, {8, let_time_pass}};
-    begin_step(world);
+    } steps[] = {{776, command}, {60, transaction}, {30, check_expiry},      {80, start_read},
+                 {2, scan},      {4, reconfigure},  {40, world_acknowledge}, {8, let_time_pass}};
+    world->step_ms = world->rig.now.steady_ms;
     size_t chosen = 0;
     for (uint64_t dice = world_below(world, 1000); dice >= steps[chosen].weight; chosen++)
         dice -= steps[chosen].weight;
@@ -263,8 +167,14 @@ void world_step(struct world *world) {
 
 void world_fill(struct world *world) {
     for (size_t i = 0; i < world->key_count && !world_crashed(world); i++) {
-        begin_step(world);
-        set(world, &world->keys[i]);
+        struct operation set = {.kind = OP_SET,
+                                .keys = {&world->keys[i]},
+                                .lengths = {random_size(&world->random, 1, world->largest)},
+                                .count = 1,
+                                .seed = random_next(&world->random),
+                                .expiry = some_expiry(world)};
+        world->step_ms = world->rig.now.steady_ms;
+        (void)world_run(world, &set, 1, false);
         (void)rig_turn(&world->rig);
     }
 }

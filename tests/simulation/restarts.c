@@ -21,8 +21,10 @@ struct promise world_end(struct world *world, enum ending ending) {
     REQUIRE(rig->disk->most_bytes <= rig->options.store.limit);
     if (world_crashed(world)) promise.at_ms = world->step_ms;
 
+    if (ending == END_CLEAN && !world_crashed(world)) world_acknowledge(world);
+    console_close(world->console);
+    world->console = NULL;
     if (ending == END_CLEAN && !world_crashed(world)) {
-        world_acknowledge(world);
         /* The server says that it cannot stop, and the operator tries again. */
         for (unsigned tries = 0; !pager_save(rig->pager); tries++) {
             REQUIRE(world->may_fail && tries < 1000);
@@ -56,12 +58,9 @@ bool world_try_start(struct world *world, struct promise *promise) {
 /* --- Checking --------------------------------------------------------------------------------- */
 
 struct finding {
-    bool present;
-    int64_t expiry;
-    size_t length;
+    struct state state;
     char *bytes;
     bool explained; /* by a state that the key may be in */
-    struct state state;
 };
 
 static struct finding find(struct world *world, const struct key *key) {
@@ -70,30 +69,31 @@ static struct finding find(struct world *world, const struct key *key) {
     struct pager_key_info info = {0};
     enum pager_status status;
     for (unsigned tries = 0;; tries++) {
-        status = pager_get(world->rig.pager, &name, &value);
+        status = keyspace_get(world->rig.keyspace, &name, &value);
         if (status == PAGER_OK || status == PAGER_ABSENT) break;
         REQUIRE(world->may_fail && tries < 1000);
-        pager_finish(world->rig.pager);
+        keyspace_finish(world->rig.keyspace);
     }
-    REQUIRE((status == PAGER_OK) == pager_peek(world->rig.pager, &name, &info));
-    struct finding finding = {.present = status == PAGER_OK, .expiry = info.expiry};
-    if (finding.present) {
-        finding.bytes = allocate(finding.length = value.length);
+    REQUIRE((status == PAGER_OK) == keyspace_peek(world->rig.keyspace, &name, &info));
+    struct finding finding = {0};
+    if (status == PAGER_OK) {
+        REQUIRE(value.length > 0);
+        finding.bytes = allocate(value.length);
         pager_value_copy(&value, finding.bytes);
+        finding.state = world_state_of((struct slice){finding.bytes, value.length}, info.expiry);
     }
-    pager_finish(world->rig.pager);
+    keyspace_finish(world->rig.keyspace);
     return finding;
 }
 
 /* Whether the key being in this state would explain what was found. */
 static bool consider(const struct world *world, struct finding *finding, struct state state) {
-    struct pager_value value = {.length = finding->length, .data = finding->bytes};
-    bool fits = finding->present ? world_alive(world, state) && state.expiry == finding->expiry &&
-                                       value_is(&value, state.length, state.version)
-                                 : !world_alive(world, state);
-    if (fits && finding->present) finding->state = state;
+    bool fits = finding->bytes
+                    ? world_alive(world, state) && state.expiry == finding->state.expiry &&
+                          state.digest == finding->state.digest
+                    : !world_alive(world, state);
     finding->explained |= fits;
-    return fits || (!finding->present && world->may_lose);
+    return fits || (!finding->bytes && world->may_lose);
 }
 
 /* Folds into the keys' base states the changes that cannot have been undone. Returns the next. */
@@ -116,7 +116,7 @@ static bool explain(struct world *world, struct finding *findings, size_t next) 
         misfits += !(fits[i] = consider(world, &findings[i], world->keys[i].base));
     bool at_one_moment = !misfits;
     for (; next < world->change_count; next++) {
-        const struct change *change = &world->changes[next];
+        const struct transition *change = &world->changes[next];
         size_t i = (size_t)(change->key - world->keys);
         misfits -= !fits[i];
         misfits += !(fits[i] = consider(world, &findings[i], change->state));
@@ -140,12 +140,13 @@ void world_check(struct world *world, struct promise promise) {
     world->lost = 0;
     for (size_t i = 0; i < world->key_count; i++) {
         struct key *key = &world->keys[i];
-        REQUIRE_THAT(findings[i].explained || !findings[i].present, "key %zu is stale", i);
+        REQUIRE_THAT(findings[i].explained || !findings[i].bytes, "key %zu is stale", i);
         bool lost = !findings[i].explained && must_survive(world, key, promise);
         REQUIRE_THAT(!lost || world->may_lose, "key %zu is lost", i);
         world->lost += lost;
         key->base = key->current = findings[i].state;
-        free(findings[i].bytes);
+        free(key->value);
+        key->value = findings[i].bytes;
     }
     REQUIRE_THAT(at_one_moment || !promise.always, "a command has survived in part");
     world->change_count = world->acknowledged = 0;

@@ -62,8 +62,8 @@ static bool write_group_with(const struct policy_type *policy, enum frame_alloca
     struct pager_key to = rig_key(&rig, "0");
 
     *allocations = (struct allocations){.first = first, .count = UINT32_MAX};
-    bool set = pager_set_many(rig.pager, keys, KEYS, &(struct slice){"", 0}, 0) == PAGER_OK;
-    bool moved = pager_copy(rig.pager, &from, &to, true) == PAGER_OK;
+    bool set = rig_write_many(&rig, keys, KEYS, slice_of("")) == PAGER_OK;
+    bool moved = rig_move(&rig, &from, &to) == PAGER_OK;
     bool reached = allocations->refused;
     *allocations = (struct allocations){0};
     REQUIRE(reached || (set && moved));

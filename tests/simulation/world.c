@@ -34,8 +34,7 @@ struct world *world_create(uint64_t seed, uint64_t maxdisk, size_t keys, size_t 
     *world = (struct world){.random = seed,
                             .largest = largest,
                             .key_count = keys,
-                            .keys = allocate(keys * sizeof *world->keys),
-                            .value = allocate(GROUP * largest)};
+                            .keys = allocate(keys * sizeof *world->keys)};
     rig_init(&world->rig, maxdisk, seed);
     pager_waiter_init(&world->racer, ignore_wake);
     world->rig.options.policy = world_policy(world);
@@ -48,43 +47,56 @@ struct world *world_create(uint64_t seed, uint64_t maxdisk, size_t keys, size_t 
 
 void world_destroy(struct world *world) {
     pager_waiter_reset(&world->racer);
+    console_close(world->console);
     rig_release(&world->rig);
+    for (size_t i = 0; i < world->key_count; i++) free(world->keys[i].value);
     free(world->keys);
     free(world->changes);
-    free(world->value);
     free(world);
+}
+
+unsigned world_database(const struct world *world, const struct key *key) {
+    return (unsigned)(key - world->keys) % 3 * 7;
 }
 
 struct pager_key world_handle(const struct world *world, const struct key *key) {
     struct pager_key handle;
-    pager_key_init(world->rig.pager, &handle, (unsigned)(key - world->keys) % 3 * 7,
-                   slice_of(key->name));
+    pager_key_init(world->rig.pager, &handle, world_database(world, key), slice_of(key->name));
     return handle;
 }
 
 bool world_alive(const struct world *world, struct state state) {
-    return state.version && (!state.expiry || state.expiry >= world->rig.now.unix_ms);
+    return state.length && (!state.expiry || state.expiry >= world->rig.now.unix_ms);
 }
 
 bool world_crashed(const struct world *world) {
     return world->rig.disk && world->rig.disk->crashed;
 }
 
-void world_change(struct world *world, struct key *key, struct state state) {
+struct state world_state_of(struct slice value, int64_t expiry) {
+    if (!value.length) return (struct state){0};
+    return (struct state){value.length, XXH3_64bits(value.data, value.length), expiry};
+}
+
+void world_change(struct world *world, struct key *key, struct slice value, int64_t expiry) {
+    struct state state = world_state_of(value, expiry);
+    char *copy = value.length ? memcpy(allocate(value.length), value.data, value.length) : NULL;
+    free(key->value);
+    key->value = copy;
     if (world->change_count == world->change_room) {
         world->change_room = 2 * world->change_room + 256;
-        struct change *changes = allocate(world->change_room * sizeof *changes);
+        struct transition *changes = allocate(world->change_room * sizeof *changes);
         if (world->changes) memcpy(changes, world->changes, world->change_count * sizeof *changes);
         free(world->changes);
         world->changes = changes;
     }
-    world->changes[world->change_count++] = (struct change){key, state, world->commands, 0};
+    world->changes[world->change_count++] = (struct transition){key, state, world->commands, 0};
     key->current = state;
     key->changed_ms = world->rig.now.steady_ms;
 }
 
 void world_acknowledge(struct world *world) {
-    rig_acknowledge(&world->rig);
+    if (world->console) console_acknowledge(world->console);
     while (world->acknowledged < world->change_count && !world_crashed(world))
         world->changes[world->acknowledged++].acknowledged_ms = world->rig.now.steady_ms;
 }

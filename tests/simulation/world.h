@@ -1,38 +1,40 @@
 /* The engine on a fake disk beside a model of what it should hold, driven by seeded random
- * commands. All that happens follows from the seed.
+ * commands and transactions that go through the executor. All that happens follows from the seed.
  *
  * FRAMECACHE_SEEDS=N makes a test run that many seeds, and FRAMECACHE_SEED=N starts from that one.
  */
 #pragma once
 
-#include "tests/support/rig.h"
+#include "tests/simulation/console.h"
 
 enum { GROUP = 6 }; /* the most keys in one command */
 
-/* A state of a key. Its version is also the seed of its value. */
+/* A state of a key. */
 struct state {
-    uint64_t version; /* 0: absent */
-    size_t length;
+    size_t length; /* 0: absent */
+    uint64_t digest;
     int64_t expiry;
 };
 
 struct key {
     char name[408];
     struct state base, current; /* as of the last start, and now */
+    char *value;                /* now */
     uint64_t changed_ms;
 };
 
-struct change {
+struct transition {
     struct key *key;
     struct state state;
-    uint64_t command;         /* the changes of one command share this */
+    uint64_t command;         /* the changes of one command or transaction share this */
     uint64_t acknowledged_ms; /* or 0 */
 };
 
 struct world {
     struct rig rig;
+    struct console *console;   /* while the rig is running */
     struct pager_waiter racer; /* holds reads that commands then overtake */
-    uint64_t random, versions, commands;
+    uint64_t random, commands;
     size_t largest;
     bool may_lose;    /* keys may vanish, to eviction or to damage */
     bool may_fail;    /* commands may, for the disk or for memory, and must then change nothing */
@@ -42,8 +44,7 @@ struct world {
     uint64_t lost;        /* keys that the last check allowed to be missing only for `may_lose` */
     size_t key_count, change_count, change_room, acknowledged;
     struct key *keys;
-    struct change *changes; /* since the last start */
-    char *value;
+    struct transition *changes; /* since the last start */
 };
 
 /* --- world.c: the model ----------------------------------------------------------------------- */
@@ -56,9 +57,13 @@ uint64_t world_below(struct world *world, uint64_t bound);
 const struct policy_type *world_policy(struct world *world);
 void world_choose_paging(struct world *world, struct pager_options *options);
 
+unsigned world_database(const struct world *world, const struct key *key);
 struct pager_key world_handle(const struct world *world, const struct key *key);
 bool world_alive(const struct world *world, struct state state);
-void world_change(struct world *world, struct key *key, struct state state);
+struct state world_state_of(struct slice value, int64_t expiry);
+
+/* An empty value makes the key absent. It may point into any key's value. */
+void world_change(struct world *world, struct key *key, struct slice value, int64_t expiry);
 void world_acknowledge(struct world *world);
 
 /* Whether the disk has met a planned crash, so that what follows never happened. */
@@ -72,9 +77,47 @@ int world_verdict(int failed);
 /* Adds to what a failure prints. */
 void world_describe(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* --- operations.c ----------------------------------------------------------------------------- */
+
+enum operation_kind {
+    OP_SET,
+    OP_SET_IF_ABSENT,
+    OP_MSET,
+    OP_APPEND,
+    OP_SETRANGE,
+    OP_EXPIRE,
+    OP_DELETE,
+    OP_RENAME,
+    OP_COPY,
+    OP_MOVE,
+    OP_MGET,
+    OP_PAGE_OUT,
+    OP_FLUSHDB,
+    OP_FLUSHALL,
+};
+
+/* One command. Its values are random bytes that follow from `seed`. */
+struct operation {
+    enum operation_kind kind;
+    struct key *keys[GROUP]; /* in one database, but for the second of COPY and MOVE */
+    size_t lengths[GROUP];
+    size_t count; /* of keys */
+    size_t offset;
+    uint64_t seed;
+    int64_t expiry;
+};
+
+/* Runs the operations as a transaction, or one alone as a plain command. It checks the replies
+ * against the model and updates that. False if the whole was refused. */
+bool world_run(struct world *world, const struct operation *operations, size_t count,
+               bool as_transaction);
+
 /* --- commands.c ------------------------------------------------------------------------------- */
 
-/* One random command, checked against the model, or a stretch of time. */
+/* A random command on some of these keys, or their namesakes; or with none, on any key. */
+struct operation world_some_operation(struct world *world, struct key *const *keys, size_t count);
+
+/* One random command or transaction, checked against the model, or a stretch of time. */
 void world_step(struct world *world);
 
 /* Sets every key. */

@@ -41,7 +41,8 @@ void rig_expect_many(void) {
 
 bool rig_try_start(struct rig *rig) {
     rig->options.io = rig->disk ? &rig->disk->io : NULL;
-    rig->pager = pager_open(&rig->options, rig->now, &rig->failure);
+    rig->keyspace = keyspace_open(&rig->options, rig->now, &rig->failure);
+    rig->pager = rig->keyspace ? keyspace_pager(rig->keyspace) : NULL;
     return rig->pager != NULL;
 }
 
@@ -53,7 +54,8 @@ void rig_close(struct rig *rig) {
     pager_waiter_reset(&rig->waiter);
     const char *broken = rig->pager ? pager_check(rig->pager) : NULL;
     REQUIRE_THAT(!broken, "%s", broken);
-    pager_close(rig->pager);
+    keyspace_close(rig->keyspace);
+    rig->keyspace = NULL;
     rig->pager = NULL;
 }
 
@@ -83,7 +85,7 @@ void rig_release(struct rig *rig) {
 }
 
 bool rig_turn(struct rig *rig) {
-    bool busy = pager_work(rig->pager);
+    bool busy = keyspace_work(rig->keyspace);
     if (!rig->disk) return busy;
     return rig->disk->io.poll(&rig->disk->io, false) || busy || rig->disk->submitted;
 }
@@ -97,7 +99,7 @@ void rig_advance(struct rig *rig, uint64_t milliseconds) {
     for (uint64_t step; (step = min_u64(milliseconds, 100)); milliseconds -= step) {
         rig->now = (struct pager_time){rig->now.unix_ms + (int64_t)step, rig->now.steady_ms + step};
         pager_set_time(rig->pager, rig->now);
-        pager_tick(rig->pager);
+        keyspace_tick(rig->keyspace);
         rig_settle(rig);
     }
 }
@@ -108,18 +110,11 @@ static void be_patient(struct rig *rig, unsigned *ticks) {
     rig_advance(rig, 100);
 }
 
-static void await_wake(struct rig *rig) {
-    for (unsigned turns = 0, ticks = 0; pager_waiting(&rig->waiter); turns++) {
+void rig_await(struct rig *rig, const struct pager_waiter *waiter) {
+    for (unsigned turns = 0, ticks = 0; pager_waiting(waiter); turns++) {
         REQUIRE_THAT(turns < 10000000, "the waiter would wait for ever");
-        if (!rig_turn(rig) && pager_waiting(&rig->waiter)) be_patient(rig, &ticks);
+        if (!rig_turn(rig) && pager_waiting(waiter)) be_patient(rig, &ticks);
     }
-}
-
-enum pager_status rig_admit(struct rig *rig, enum pager_intent intent, uint64_t bytes) {
-    enum pager_status status;
-    while ((status = pager_admit(rig->pager, &rig->waiter, intent, bytes)) == PAGER_WAIT)
-        await_wake(rig);
-    return status;
 }
 
 void rig_fetch(struct rig *rig, struct pager_key *keys, size_t count) {
@@ -130,20 +125,20 @@ void rig_fetch(struct rig *rig, struct pager_key *keys, size_t count) {
         for (size_t i = 0; i < count; i++)
             requested &= pager_request(rig->pager, &rig->waiter, &keys[i]);
         pager_end_requests(rig->pager, &rig->waiter);
-        await_wake(rig);
+        rig_await(rig, &rig->waiter);
         REQUIRE(requested || allocations->refused);
         if (!requested) return;
         checked = 0;
     }
 }
 
-static void await_ticket(struct rig *rig, uint64_t ticket) {
+void rig_await_ticket(struct rig *rig, uint64_t ticket) {
     for (unsigned ticks = 0; !pager_settled(rig->pager, ticket);)
         if (!rig_turn(rig)) be_patient(rig, &ticks);
 }
 
 void rig_acknowledge(struct rig *rig) {
-    if (pager_uncommitted(rig->pager)) await_ticket(rig, pager_commit(rig->pager));
+    if (pager_uncommitted(rig->pager)) rig_await_ticket(rig, keyspace_commit(rig->keyspace));
 }
 
 struct pager_key rig_key(const struct rig *rig, const char *name) {
@@ -154,7 +149,7 @@ struct pager_key rig_key(const struct rig *rig, const char *name) {
 
 struct pager_stats rig_stats(const struct rig *rig) {
     struct pager_stats stats;
-    pager_get_stats(rig->pager, &stats);
+    keyspace_get_stats(rig->keyspace, &stats);
     return stats;
 }
 
@@ -162,22 +157,101 @@ bool rig_logged(const struct rig *rig, const char *words) {
     return memmem(buffer_bytes(&rig->log).data, buffer_length(&rig->log), words, strlen(words));
 }
 
+/* Asks for the reservation that has been planned. True, after a wait, if it must be planned again.
+ */
+static bool must_plan_again(struct rig *rig, enum pager_status *status) {
+    *status = pager_reserve(rig->pager, &rig->waiter);
+    if (*status == PAGER_WAIT) rig_await(rig, &rig->waiter);
+    return *status == PAGER_WAIT;
+}
+
+enum pager_status rig_write(struct rig *rig, struct pager_key *key, struct slice value,
+                            int64_t expiry) {
+    enum pager_status status;
+    do {
+        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_set(rig->keyspace, key, value.length, PLAN_BLINDLY);
+    } while (must_plan_again(rig, &status));
+    if (status == PAGER_OK) status = keyspace_set(rig->keyspace, key, value, expiry);
+    keyspace_finish(rig->keyspace);
+    return status;
+}
+
+enum pager_status rig_write_many(struct rig *rig, struct pager_key *keys, size_t count,
+                                 struct slice value) {
+    enum pager_status status;
+    do {
+        pager_plan_begin(rig->pager, SIZE_MAX);
+        for (size_t i = 0; i < count; i++)
+            keyspace_plan_set(rig->keyspace, &keys[i], value.length, PLAN_BLINDLY);
+    } while (must_plan_again(rig, &status));
+    if (status == PAGER_OK) keyspace_set_many(rig->keyspace, keys, count, &value, 0);
+    keyspace_finish(rig->keyspace);
+    return status;
+}
+
+enum pager_status rig_write_expiry(struct rig *rig, struct pager_key *key, int64_t expiry) {
+    enum pager_status status;
+    do {
+        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_set_expiry(rig->keyspace, key);
+    } while (must_plan_again(rig, &status));
+    if (status == PAGER_OK) status = keyspace_set_expiry(rig->keyspace, key, expiry);
+    keyspace_finish(rig->keyspace);
+    return status;
+}
+
+enum pager_status rig_move(struct rig *rig, struct pager_key *from, struct pager_key *to) {
+    enum pager_status status;
+    do {
+        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_copy(rig->keyspace, from, to, true, true);
+    } while (must_plan_again(rig, &status));
+    if (status == PAGER_OK) status = keyspace_copy(rig->keyspace, from, to, true);
+    keyspace_finish(rig->keyspace);
+    return status;
+}
+
+bool rig_remove(struct rig *rig, struct pager_key *key) {
+    enum pager_status status;
+    do {
+        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_delete(rig->keyspace, key, PLAN_BLINDLY);
+    } while (must_plan_again(rig, &status));
+    assert_int_equal(status, PAGER_OK);
+    bool deleted = keyspace_delete(rig->keyspace, key);
+    keyspace_finish(rig->keyspace);
+    return deleted;
+}
+
+void rig_flush(struct rig *rig, unsigned database) {
+    enum pager_status status;
+    do {
+        pager_plan_begin(rig->pager, SIZE_MAX);
+        for (unsigned i = 0; i < DATABASE_COUNT; i++)
+            if (database == i || database == ALL_DATABASES) pager_plan_flush(rig->pager, i);
+    } while (must_plan_again(rig, &status));
+    assert_int_equal(status, PAGER_OK);
+    if (database == ALL_DATABASES)
+        keyspace_flush_all(rig->keyspace);
+    else
+        keyspace_flush(rig->keyspace, database);
+    keyspace_finish(rig->keyspace);
+}
+
 enum pager_status rig_set(struct rig *rig, const char *name, size_t length, uint64_t seed) {
-    enum pager_status status = rig_admit(rig, PAGER_TO_WRITE, length);
-    if (status != PAGER_OK) return status;
     char *value = allocate(length);
     random_bytes(value, length, seed);
     struct pager_key key = rig_key(rig, name);
-    status = pager_set(rig->pager, &key, (struct slice){value, length}, 0);
+    enum pager_status status = rig_write(rig, &key, (struct slice){value, length}, 0);
     free(value);
-    rig_acknowledge(rig);
+    if (status == PAGER_OK) rig_acknowledge(rig);
     return status;
 }
 
 bool rig_delete(struct rig *rig, const char *name) {
-    REQUIRE(rig_admit(rig, PAGER_TO_DELETE, 0) == PAGER_OK);
     struct pager_key key = rig_key(rig, name);
-    bool deleted = pager_delete(rig->pager, &key);
+    bool deleted = rig_remove(rig, &key);
     rig_acknowledge(rig);
     return deleted;
 }
@@ -185,7 +259,7 @@ bool rig_delete(struct rig *rig, const char *name) {
 void rig_page_out(struct rig *rig, const char *name) {
     struct pager_key key = rig_key(rig, name);
     REQUIRE(pager_page_out(rig->pager, &key) == PAGER_OK);
-    await_ticket(rig, pager_write_out(rig->pager));
+    rig_await_ticket(rig, pager_write_out(rig->pager));
 }
 
 bool value_is(const struct pager_value *value, size_t length, uint64_t seed) {
@@ -202,10 +276,10 @@ enum pager_status rig_get(struct rig *rig, const char *name, size_t length, uint
     struct pager_key key = rig_key(rig, name);
     rig_fetch(rig, &key, 1);
     struct pager_value value;
-    enum pager_status status = pager_get(rig->pager, &key, &value);
+    enum pager_status status = keyspace_get(rig->keyspace, &key, &value);
     REQUIRE_THAT(status != PAGER_OK || value_is(&value, length, seed), "%s has a wrong value",
                  name);
-    pager_finish(rig->pager);
+    keyspace_finish(rig->keyspace);
     pager_waiter_reset(&rig->waiter);
     return status;
 }
@@ -216,13 +290,13 @@ bool rig_read_through(struct rig *rig, struct slice name, size_t length, int64_t
     struct pager_key_info info;
     struct pager_value value;
     pager_key_init(rig->pager, &key, rig->database, name);
-    bool hit = pager_peek(rig->pager, &key, &info) && info.resident;
+    bool hit = keyspace_peek(rig->keyspace, &key, &info) && info.resident;
     rig_fetch(rig, &key, 1);
-    enum pager_status status = pager_get(rig->pager, &key, &value);
-    pager_finish(rig->pager);
+    enum pager_status status = keyspace_get(rig->keyspace, &key, &value);
+    keyspace_finish(rig->keyspace);
     if (status == PAGER_OK) return hit;
     pager_key_init(rig->pager, &key, rig->database, name);
-    REQUIRE(length <= sizeof zeros && rig_admit(rig, PAGER_TO_WRITE, length) == PAGER_OK);
-    REQUIRE(pager_set(rig->pager, &key, (struct slice){zeros, length}, expiry) == PAGER_OK);
+    REQUIRE(length <= sizeof zeros);
+    REQUIRE(rig_write(rig, &key, (struct slice){zeros, length}, expiry) == PAGER_OK);
     return false;
 }

@@ -1,9 +1,9 @@
-/* A pager on a fake disk and a fake clock, driven the way the server drives it. */
+/* A keyspace on a fake disk and a fake clock, driven the way the server drives it. */
 #pragma once
 
 #include "tests/support/test.h"
 
-#include "core/pager/pager.h"
+#include "core/keyspace/keyspace.h"
 #include "protocol/buffer.h"
 #include "tests/support/fake_disk.h"
 
@@ -12,6 +12,7 @@ struct rig {
     bool patient;                 /* time passes in a wait, so that what has failed is retried */
     struct pager_options options; /* may be changed before any start */
     struct fake_disk *disk;
+    struct keyspace *keyspace;
     struct pager *pager;
     struct pager_time now;
     struct pager_waiter waiter;
@@ -47,13 +48,24 @@ void rig_settle(struct rig *rig);
 void rig_advance(struct rig *rig, uint64_t milliseconds);
 
 /* Waits as a connection would. */
-enum pager_status rig_admit(struct rig *rig, enum pager_intent intent, uint64_t bytes);
+void rig_await(struct rig *rig, const struct pager_waiter *waiter);
+void rig_await_ticket(struct rig *rig, uint64_t ticket);
 void rig_fetch(struct rig *rig, struct pager_key *keys, size_t count);
 void rig_acknowledge(struct rig *rig);
 
 struct pager_key rig_key(const struct rig *rig, const char *name);
 struct pager_stats rig_stats(const struct rig *rig);
 bool rig_logged(const struct rig *rig, const char *words);
+
+/* Changes, each under a reservation of its own. They wait for room, but not to be acknowledged. */
+enum pager_status rig_write(struct rig *rig, struct pager_key *key, struct slice value,
+                            int64_t expiry);
+enum pager_status rig_write_many(struct rig *rig, struct pager_key *keys, size_t count,
+                                 struct slice value);
+enum pager_status rig_write_expiry(struct rig *rig, struct pager_key *key, int64_t expiry);
+enum pager_status rig_move(struct rig *rig, struct pager_key *from, struct pager_key *to);
+bool rig_remove(struct rig *rig, struct pager_key *key);
+void rig_flush(struct rig *rig, unsigned database); /* which may be ALL_DATABASES */
 
 /* Whole commands. A value is `length` random bytes that depend on `seed`. */
 enum pager_status rig_set(struct rig *rig, const char *name, size_t length, uint64_t seed);

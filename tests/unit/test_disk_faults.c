@@ -21,10 +21,9 @@ static void write_history(struct rig *rig) {
             char value[LENGTH];
             random_bytes(value, LENGTH, key + round * KEYS);
             if (round == 0 || key % 3 == 0)
-                REQUIRE(pager_set(rig->pager, &handle, (struct slice){value, LENGTH}, 0) ==
-                        PAGER_OK);
+                REQUIRE(rig_write(rig, &handle, (struct slice){value, LENGTH}, 0) == PAGER_OK);
             else if (key % 3 == 1)
-                REQUIRE(pager_delete(rig->pager, &handle));
+                REQUIRE(rig_remove(rig, &handle));
         }
     }
     rig->options.store.always = false;
@@ -81,7 +80,7 @@ TEST(a_length_that_is_wrong_by_a_whole_record_hides_no_neighbour) {
     random_bytes(value, VALUE, 1);
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         struct pager_key key = rig_key(&rig, names[i]);
-        REQUIRE(pager_set(rig.pager, &key, (struct slice){value, VALUE}, 0) == PAGER_OK);
+        REQUIRE(rig_write(&rig, &key, (struct slice){value, VALUE}, 0) == PAGER_OK);
     }
     rig_acknowledge(&rig);
     rig_crash(&rig, false);
@@ -185,8 +184,8 @@ TEST(a_deletion_is_not_acknowledged_while_nothing_can_record_it) {
     rig_start(&rig);
     rig.disk->failing_ops = 1U << IO_WRITE;
     struct pager_key key = rig_key(&rig, "key:2");
-    assert_true(pager_delete(rig.pager, &key));
-    uint64_t ticket = pager_commit(rig.pager);
+    assert_true(rig_remove(&rig, &key));
+    uint64_t ticket = keyspace_commit(rig.keyspace);
     rig_advance(&rig, 3000);
     assert_false(pager_settled(rig.pager, ticket));
     rig.disk->failing_ops = 0;
@@ -206,8 +205,7 @@ static void set_group(struct rig *rig, uint64_t seed) {
         names[i] = name_of(i);
         keys[i] = rig_key(rig, names[i].data);
     }
-    REQUIRE(pager_set_many(rig->pager, keys, GROUP, &(struct slice){bytes, GROUP_LENGTH}, 0) ==
-            PAGER_OK);
+    REQUIRE(rig_write_many(rig, keys, GROUP, (struct slice){bytes, GROUP_LENGTH}) == PAGER_OK);
 }
 
 TEST(under_always_a_group_survives_whole_or_not_at_all) {
@@ -218,9 +216,9 @@ TEST(under_always_a_group_survives_whole_or_not_at_all) {
         rig_start(&rig);
         set_group(&rig, 1);
         rig_acknowledge(&rig);
-        pager_flush_all(rig.pager);
+        rig_flush(&rig, ALL_DATABASES);
         set_group(&rig, 2);
-        uint64_t ticket = pager_commit(rig.pager);
+        uint64_t ticket = keyspace_commit(rig.keyspace);
         for (uint64_t i = 0; i < turns; i++) (void)rig_turn(&rig);
         settled = pager_settled(rig.pager, ticket);
         rig_crash(&rig, turns % 2);
@@ -228,9 +226,9 @@ TEST(under_always_a_group_survives_whole_or_not_at_all) {
 
         struct pager_key key = rig_key(&rig, "key:0");
         struct pager_value value;
-        REQUIRE(pager_get(rig.pager, &key, &value) == PAGER_OK);
+        REQUIRE(keyspace_get(rig.keyspace, &key, &value) == PAGER_OK);
         uint64_t seed = settled || value_is(&value, GROUP_LENGTH, 2) ? 2 : 1;
-        pager_finish(rig.pager);
+        keyspace_finish(rig.keyspace);
         REQUIRE(turns > 0 || seed == 1);
         for (unsigned i = 0; i < GROUP; i++)
             assert_int_equal(rig_get(&rig, name_of(i).data, GROUP_LENGTH, seed), PAGER_OK);
@@ -245,7 +243,7 @@ TEST(a_group_is_not_refused_half_way_when_the_disk_fails_under_it) {
     rig_start(&rig);
     rig.disk->failing_ops = 1U << IO_WRITE;
     set_group(&rig, 1);
-    assert_int_equal(rig_admit(&rig, PAGER_TO_WRITE, 1), PAGER_DISK_FAILED);
+    assert_int_equal(rig_set(&rig, "more", 1, 1), PAGER_DISK_FAILED);
     rig.disk->failing_ops = 0;
     rig_restart(&rig);
     for (unsigned i = 0; i < GROUP; i++)

@@ -41,7 +41,7 @@ static struct bench *bench_open(const char *durability) {
 static void bench_close(struct bench *bench) {
     client_release(&bench->client, &bench->server);
     pipeline_release(&bench->pipeline);
-    pager_close(bench->server.pager);
+    keyspace_close(bench->server.keyspace);
     bench->io->close(bench->io);
     slowlog_clear(&bench->server.slowlog);
     free(bench);
@@ -50,14 +50,14 @@ static void bench_close(struct bench *bench) {
 /* Turns as the event loop does, until all the input has run and its replies may be sent. */
 static void finish(struct bench *bench) {
     struct client *client = &bench->client;
-    struct pager *pager = bench->server.pager;
+    struct keyspace *keyspace = bench->server.keyspace;
     for (;;) {
         pipeline_run(&bench->pipeline, &bench->server, client);
         bench->waits += client->state == CLIENT_AWAITS_READ;
-        bool released = client_release_replies(client, &bench->server, pager_commit(pager));
+        bool released = client_release_replies(client, &bench->server, keyspace_commit(keyspace));
         if (released && !buffer_length(&client->input)) return;
         do {
-            (void)pager_work(pager);
+            (void)keyspace_work(keyspace);
             (void)bench->io->poll(bench->io, false);
         } while (pager_waiting(&client->waiter));
     }

@@ -18,14 +18,13 @@ static uint64_t replay(const struct trace_case *row, uint64_t maxdisk) {
         struct pager_value value;
         pager_key_init(rig.pager, &key, 0, row->keys[i]);
         rig_fetch(&rig, &key, 1);
-        if (pager_get(rig.pager, &key, &value) == PAGER_OK) {
+        if (keyspace_get(rig.keyspace, &key, &value) == PAGER_OK) {
             REQUIRE(value.length == key.name.length &&
                     !memcmp(value.data, key.name.data, value.length));
         } else {
-            REQUIRE(rig_admit(&rig, PAGER_TO_WRITE, 0) == PAGER_OK);
-            REQUIRE(pager_set(rig.pager, &key, key.name, 0) == PAGER_OK);
+            REQUIRE(rig_write(&rig, &key, key.name, 0) == PAGER_OK);
         }
-        pager_finish(rig.pager);
+        keyspace_finish(rig.keyspace);
         if (i % 64 == 0) (void)rig_turn(&rig);
     }
     struct pager_stats stats = rig_stats(&rig);

@@ -80,7 +80,7 @@ TEST(too_little_data_is_said_and_the_window_slides) {
     rig.options.shadows = false;
     reconfigure(&rig);
     REQUIRE(forecast_of(&rig).shadow_status == ESTIMATE_OFF);
-    pager_reset_stats(rig.pager);
+    keyspace_reset_stats(rig.keyspace);
     REQUIRE(forecast_of(&rig).reads == 0);
     rig_release(&rig);
 }
@@ -105,7 +105,7 @@ TEST(one_very_hot_key_skews_nothing) {
         start(&rig, "lru", 6000, 0);
         uint64_t random = hot;
         for (unsigned i = 0; i < 200000; i++) {
-            if (i == 100000) pager_reset_stats(rig.pager);
+            if (i == 100000) keyspace_reset_stats(rig.keyspace);
             (void)read_key(&rig, i % 2 ? hot : random_below(&random, 12000));
         }
         struct forecast_report report = forecast_of(&rig);
@@ -130,11 +130,9 @@ TEST(deleted_and_expired_keys_need_no_memory) {
             uint64_t passing = 1000 + i;
             int64_t soon = rig.now.unix_ms + 1;
             struct pager_key key = key_for(&rig, &passing);
-            REQUIRE(pager_set(rig.pager, &key, slice_of("v"), ending == EXPIRED ? soon : 0) ==
-                    PAGER_OK);
-            if (ending == DELETED) REQUIRE(pager_delete(rig.pager, &key));
-            if (ending == EXPIRED_LATER)
-                REQUIRE(pager_set_expiry(rig.pager, &key, soon) == PAGER_OK);
+            REQUIRE(rig_write(&rig, &key, slice_of("v"), ending == EXPIRED ? soon : 0) == PAGER_OK);
+            if (ending == DELETED) REQUIRE(rig_remove(&rig, &key));
+            if (ending == EXPIRED_LATER) REQUIRE(rig_write_expiry(&rig, &key, soon) == PAGER_OK);
             if (i % 20 == 19) rig_advance(&rig, 300);
         }
         struct forecast_report report = forecast_of(&rig);
@@ -154,7 +152,7 @@ TEST(a_key_that_was_deleted_or_expired_after_its_eviction_misses_at_any_size) {
                 (void)read_until(&rig, i, 1, ending == EXPIRED ? rig.now.unix_ms + 1 : 0);
             for (uint64_t i = 0; ending == DELETED && i < 500; i++) {
                 struct pager_key key = key_for(&rig, &i);
-                (void)pager_delete(rig.pager, &key);
+                (void)rig_remove(&rig, &key);
             }
             rig_advance(&rig, 2);
         }
@@ -197,7 +195,7 @@ TEST(the_memory_that_it_asks_for_gives_the_hit_ratio_with_mixed_sizes) {
         rig.options.policy = policy_find(slice_of("lru"));
         rig_start(&rig);
         (void)read_mixed_sizes(&rig, 60000);
-        pager_reset_stats(rig.pager);
+        keyspace_reset_stats(rig.keyspace);
         double hit_ratio = read_mixed_sizes(&rig, 60001);
         struct forecast_report report = forecast_of(&rig);
         REQUIRE_NEAR(report.curve[CURVE_TODAY].miss_ratio, 1 - hit_ratio, 0.06);
@@ -242,7 +240,7 @@ TEST(a_shadow_pays_for_its_history_unless_the_frames_are_fixed) {
     rig_start(&rig);
     uint64_t random = 1;
     for (unsigned i = 0; i < 600000; i++) {
-        if (i == 300000) pager_reset_stats(rig.pager);
+        if (i == 300000) keyspace_reset_stats(rig.keyspace);
         (void)read_until(&rig, random_below(&random, 50000), 10, 0);
         if (i % 64 == 0) (void)rig_turn(&rig);
     }
@@ -267,7 +265,7 @@ TEST(auto_beats_every_fixed_policy_when_the_traffic_changes_and_says_why) {
     REQUIRE(rig_logged(&rig, "auto now follows ") && rig_logged(&rig, "whose shadow missed"));
     assert_string_equal(rig_stats(&rig).policy, "auto");
     assert_in_range(rig_stats(&rig).policy_switches, 1, 15);
-    pager_reset_stats(rig.pager);
+    keyspace_reset_stats(rig.keyspace);
     assert_int_equal(rig_stats(&rig).policy_switches, 0);
     rig_release(&rig);
     for (size_t i = 0; policy_at(i); i++) {
@@ -313,10 +311,10 @@ TEST(temperature_divides_the_keys_that_exist) {
         require_temperature(&rig, (uint64_t[]){100, 200, 400});
         for (uint64_t i = 0; i < 700; i += 2) {
             struct pager_key key = key_for(&rig, &i);
-            REQUIRE(pager_delete(rig.pager, &key));
+            REQUIRE(rig_remove(&rig, &key));
         }
         require_temperature(&rig, (uint64_t[]){50, 100, 200});
-        pager_flush_all(rig.pager);
+        rig_flush(&rig, ALL_DATABASES);
         require_temperature(&rig, (uint64_t[]){0, 0, 0});
         rig_release(&rig);
     }
@@ -350,11 +348,11 @@ TEST(a_key_can_be_evicted_by_its_own_write) {
     rig_start(&rig);
     unsigned lost = 0;
     for (uint64_t round = 0; round < 100; round++) {
-        pager_flush_all(rig.pager);
+        rig_flush(&rig, ALL_DATABASES);
         for (uint64_t i = 0; i < 10000; i++) {
             (void)read_until(&rig, i, i < round ? 8000 : 1, 0);
             struct pager_key key = key_for(&rig, &i);
-            lost += !pager_peek(rig.pager, &key, &(struct pager_key_info){0});
+            lost += !keyspace_peek(rig.keyspace, &key, &(struct pager_key_info){0});
         }
     }
     REQUIRE(lost > 0);

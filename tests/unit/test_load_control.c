@@ -45,7 +45,7 @@ TEST(equal_shares_keep_a_flood_to_its_own_database_under_every_policy) {
         REQUIRE(hot.references.hits == 1500 && hot.references.misses == 1500);
         REQUIRE(flood.references.hits == 0 && stats_of(&rig, 1).share == 0);
 
-        pager_flush(rig.pager, 0);
+        rig_flush(&rig, 0);
         (void)read_all(&rig, 7, 3 * FRAMES);
         assert_int_equal(stats_of(&rig, 7).frames, FRAMES);
         rig_release(&rig);
@@ -263,7 +263,7 @@ static uint64_t reads_until_done(struct rig *rig, const struct pager_waiter *wai
 TEST(under_thrashing_reads_are_bounded_and_waiters_take_turns) {
     struct rig rig;
     start_thrashing(&rig);
-    pager_reset_stats(rig.pager);
+    keyspace_reset_stats(rig.keyspace);
     rig.disk->held = true;
     struct pager_waiter greedy, modest, single;
     uint64_t next = 0;
@@ -295,10 +295,11 @@ TEST(a_queued_read_outlives_its_first_waiter_and_the_flush_of_its_segment) {
     struct pager_value value;
     next--;
     pager_key_init(rig.pager, &last, 1, (struct slice){(const char *)&next, sizeof next});
-    REQUIRE(pager_get(rig.pager, &last, &value) == PAGER_OK); /* it blocks, and jumps the queue */
+    REQUIRE(keyspace_get(rig.keyspace, &last, &value) ==
+            PAGER_OK); /* it blocks, and jumps the queue */
     REQUIRE(third.pending > 400);
-    pager_finish(rig.pager);
-    pager_flush_all(rig.pager);
+    keyspace_finish(rig.keyspace);
+    rig_flush(&rig, ALL_DATABASES);
     rig.disk->held = false;
     rig_advance(&rig, 2000);
     REQUIRE(!pager_waiting(&second) && !pager_waiting(&third) && !rig_stats(&rig).disk.errors);

@@ -74,10 +74,10 @@ TEST(reads_wait_for_a_descriptor_rather_than_exceed_the_limit) {
     rig_fetch(&rig, keys, 50);
     for (unsigned i = 0; i < 50; i++) {
         struct pager_value value;
-        REQUIRE(pager_get(rig.pager, &keys[i], &value) == PAGER_OK &&
+        REQUIRE(keyspace_get(rig.keyspace, &keys[i], &value) == PAGER_OK &&
                 value_is(&value, 1000, 100 * i));
     }
-    pager_finish(rig.pager);
+    keyspace_finish(rig.keyspace);
     /* The other two are the writer's and the journal's. */
     assert_in_range(rig.disk->most_open_files, 1, rig.options.store.open_files + 2);
     rig_release(&rig);
@@ -89,8 +89,8 @@ TEST(a_read_that_is_overtaken_installs_nothing) {
         struct rig rig;
         start_with_paged_out_key(&rig);
         struct pager_key key = rig_key(&rig, "k");
-        REQUIRE(pager_set_expiry(rig.pager, &key, rig.now.unix_ms + 50) == PAGER_OK);
-        pager_finish(rig.pager);
+        REQUIRE(rig_write_expiry(&rig, &key, rig.now.unix_ms + 50) == PAGER_OK);
+        keyspace_finish(rig.keyspace);
         rig_page_out(&rig, "k");
 
         struct pager_waiter waiter;
@@ -98,7 +98,7 @@ TEST(a_read_that_is_overtaken_installs_nothing) {
         if (race <= OVERWRITE_AND_PAGE_OUT) REQUIRE(rig_set(&rig, "k", 100, 2) == PAGER_OK);
         if (race == OVERWRITE_AND_PAGE_OUT) rig_page_out(&rig, "k");
         if (race == DELETE) REQUIRE(rig_delete(&rig, "k"));
-        if (race == FLUSH) pager_flush_all(rig.pager);
+        if (race == FLUSH) rig_flush(&rig, ALL_DATABASES);
         rig_advance(&rig, race == EXPIRE ? 100 : 1);
         assert_false(pager_waiting(&waiter));
         assert_int_equal(rig_get(&rig, "k", 100, 2), race < DELETE ? PAGER_OK : PAGER_ABSENT);
@@ -129,9 +129,18 @@ TEST(a_stalled_disk_slows_writers_and_loses_nothing) {
     rig_start(&rig);
     rig.disk->held = true;
     unsigned count = 0;
-    while (pager_admit(rig.pager, &rig.waiter, PAGER_TO_WRITE, 1000) == PAGER_OK) {
-        set_many(&rig, count, count + 1, 1000);
-        REQUIRE(++count < 10000);
+    for (char value[1000];; count++) {
+        REQUIRE(count < 10000);
+        struct text name = text_of("key:%u", count);
+        struct pager_key key = rig_key(&rig, name.data);
+        pager_plan_begin(rig.pager, SIZE_MAX);
+        keyspace_plan_set(rig.keyspace, &key, sizeof value, PLAN_BLINDLY);
+        if (pager_reserve(rig.pager, &rig.waiter) == PAGER_WAIT) break;
+        random_bytes(value, sizeof value, count);
+        REQUIRE(keyspace_set(rig.keyspace, &key, (struct slice){value, sizeof value}, 0) ==
+                PAGER_OK);
+        keyspace_finish(rig.keyspace);
+        if (count % 16 == 0) (void)rig_turn(&rig);
     }
     assert_int_equal(count_present(&rig, count - 10, count, 1000), 10);
     rig.disk->held = false;
@@ -147,7 +156,7 @@ TEST(paged_out_keys_expire_in_the_background_without_reads) {
     for (unsigned i = 0; i < 20000; i++) {
         struct text name = text_of("key:%u", i);
         struct pager_key key = rig_key(&rig, name.data);
-        REQUIRE(pager_set(rig.pager, &key, key.name, rig.now.unix_ms + (i % 2 ? 5000 : 9000)) ==
+        REQUIRE(rig_write(&rig, &key, key.name, rig.now.unix_ms + (i % 2 ? 5000 : 9000)) ==
                 PAGER_OK);
     }
     rig_advance(&rig, 5000);
@@ -234,7 +243,7 @@ TEST(compaction_keeps_overwrites_within_the_disk_and_gives_space_back) {
     assert_int_equal(count_present(&rig, 0, KEYS, 1000), KEYS);
     assert_true(rig.disk->most_bytes <= 16 * MIB);
     assert_true(rig_stats(&rig).disk.written_bytes < 3 * 11 * KEYS * 1000);
-    pager_flush_all(rig.pager);
+    rig_flush(&rig, ALL_DATABASES);
     rig_advance(&rig, 2000);
     assert_true(rig.disk->bytes < MIB);
     rig_release(&rig);
@@ -319,7 +328,7 @@ TEST(mass_expiry_goes_in_slices_that_follow_the_traffic) {
     rig_settle(&rig);
     rig.now.unix_ms += 2;
     pager_set_time(rig.pager, rig.now);
-    pager_tick(rig.pager);
+    keyspace_tick(rig.keyspace);
     assert_in_range(expired_in_next_slice(&rig, 0), 1, 50);
     assert_in_range(expired_in_next_slice(&rig, 500), 500, 600);
     rig_settle(&rig);

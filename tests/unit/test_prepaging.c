@@ -33,7 +33,7 @@ static bool is_resident(struct rig *rig, unsigned number) {
     struct text name = name_of(number);
     struct pager_key key = rig_key(rig, name.data);
     struct pager_key_info info;
-    return pager_peek(rig->pager, &key, &info) && info.resident;
+    return keyspace_peek(rig->keyspace, &key, &info) && info.resident;
 }
 
 static unsigned resident_hot_keys(struct rig *rig) {
@@ -143,7 +143,7 @@ TEST(a_damaged_record_or_the_setting_only_makes_the_start_cold) {
 static void restart_cold(struct rig *rig) {
     rig->options.warm_start_ms = 0;
     rig_restart(rig);
-    pager_reset_stats(rig->pager);
+    keyspace_reset_stats(rig->keyspace);
 }
 
 TEST(a_walk_in_either_direction_takes_few_reads_unless_that_is_off) {
@@ -170,7 +170,7 @@ TEST(read_around_backs_off_when_it_is_wasted_and_comes_back_for_a_walk) {
     struct pager_stats stats = rig_stats(&rig);
     assert_in_range(stats.disk.clusters, 1, 100);
     REQUIRE(stats.disk.clusters_wasted > 0 && stats.keys_resident <= stats.references.faults);
-    pager_reset_stats(rig.pager);
+    keyspace_reset_stats(rig.keyspace);
     read_keys(&rig, 0, KEYS, 1);
     assert_in_range(rig_stats(&rig).disk.reads, 1, KEYS / 10);
     rig_release(&rig);
@@ -248,9 +248,9 @@ TEST(passing_reads_neither_displace_nor_promote) {
         struct pager_value value;
         key.passing = true;
         rig_fetch(&rig, &key, 1);
-        REQUIRE(pager_get(rig.pager, &key, &value) == PAGER_OK &&
+        REQUIRE(keyspace_get(rig.keyspace, &key, &value) == PAGER_OK &&
                 value_is(&value, LENGTH, KEYS - 1 - number));
-        pager_finish(rig.pager);
+        keyspace_finish(rig.keyspace);
     }
     assert_int_equal(resident_hot_keys(&rig), KEYS / HOT_EVERY);
     assert_int_equal(rig_stats(&rig).counters.sequential_reads, KEYS);

@@ -22,10 +22,10 @@ static void load_sample(struct rig *rig, const char *sample) {
 static void require_value(struct rig *rig, const char *name, const char *expected) {
     struct pager_key key = rig_key(rig, name);
     struct pager_value value;
-    assert_int_equal(pager_get(rig->pager, &key, &value), expected ? PAGER_OK : PAGER_ABSENT);
+    assert_int_equal(keyspace_get(rig->keyspace, &key, &value), expected ? PAGER_OK : PAGER_ABSENT);
     if (expected)
         REQUIRE(slices_equal((struct slice){value.data, value.length}, slice_of(expected)));
-    pager_finish(rig->pager);
+    keyspace_finish(rig->keyspace);
 }
 
 /* False if the start was over before the fault's turn came. */
@@ -93,11 +93,14 @@ static bool cut_group_with(enum fake_fault fault, uint64_t skipped) {
     rig.options.store.always = true;
     rig_start(&rig);
     REQUIRE(rig_set(&rig, "0", 100, 1) == PAGER_OK);
-    for (unsigned i = 0; i < 20; i++) {
-        struct text name = text_of("%u", i);
-        struct pager_key key = rig_key(&rig, name.data);
-        REQUIRE(pager_set(rig.pager, &key, (struct slice){bytes, sizeof bytes}, 0) == PAGER_OK);
+    struct text names[20];
+    struct pager_key keys[COUNT_OF(names)];
+    for (unsigned i = 0; i < COUNT_OF(names); i++) {
+        names[i] = text_of("%u", i);
+        keys[i] = rig_key(&rig, names[i].data);
     }
+    REQUIRE(rig_write_many(&rig, keys, COUNT_OF(keys), (struct slice){bytes, sizeof bytes}) ==
+            PAGER_OK);
     while (rig.disk->submitted) (void)rig.disk->io.poll(&rig.disk->io, true);
     rig_crash(&rig, false);
 
@@ -132,8 +135,8 @@ TEST(what_a_start_has_served_is_durable_though_its_sync_had_failed) {
         struct pager_key key = rig_key(&rig, "second");
         char value[5000];
         random_bytes(value, sizeof value, 2);
-        REQUIRE(pager_set(rig.pager, &key, (struct slice){value, sizeof value}, 0) == PAGER_OK);
-        uint64_t ticket = pager_commit(rig.pager);
+        REQUIRE(rig_write(&rig, &key, (struct slice){value, sizeof value}, 0) == PAGER_OK);
+        uint64_t ticket = keyspace_commit(rig.keyspace);
         rig_settle(&rig);
         assert_false(pager_settled(rig.pager, ticket));
         rig_crash(&rig, false);

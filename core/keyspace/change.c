@@ -1,0 +1,43 @@
+#include "core/keyspace/change.h"
+
+#include "core/keyspace/unsynced.h"
+#include "core/keyspace/watch.h"
+
+static inline void count(struct change_counts *counts, const struct change *change) {
+    counts->evicted += change->reason == CHANGE_EVICTED;
+    counts->expired += change->reason == CHANGE_EXPIRED;
+    if (change->reason == CHANGE_WRITTEN || change->reason == CHANGE_EXPIRY_SET)
+        counts->written_bytes += change->key->name.length + change->value_length;
+}
+
+static inline void tell_estimators(struct pager *pager, const struct change *change) {
+    struct estimator *estimator = pager_estimator(pager);
+    switch (change->reason) {
+    case CHANGE_WRITTEN:
+        pager_count_write(pager, change->key, change->value_length, change->old_size);
+        break;
+    case CHANGE_EXPIRY_SET:
+        estimator_set_expiry(estimator, change->identity, change->expiry);
+        break;
+    case CHANGE_DELETED:
+    case CHANGE_EXPIRED:
+    case CHANGE_EVICTED:
+    case CHANGE_LOST:
+        estimator_lose(estimator, change->identity, change->old_size);
+        break;
+    case CHANGE_FLUSHED:
+        if (change->database == ALL_DATABASES)
+            estimator_clear(estimator);
+        else
+            estimator_forget_database(estimator, change->database);
+        break;
+    }
+}
+
+void change_note(struct keyspace *keyspace, const struct change *change) {
+    count(&keyspace->counts, change);
+    if (UNLIKELY(!keyspace->pager)) return; /* recovery dropped a key that nobody has seen */
+    tell_estimators(keyspace->pager, change);
+    if (UNLIKELY(keyspace->watches.count)) watch_note_change(keyspace, change);
+    if (UNLIKELY(keyspace->unsynced)) unsynced_note_change(keyspace->unsynced, change);
+}

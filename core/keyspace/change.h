@@ -1,0 +1,7 @@
+/* The one function that every change to a key passes, whoever made it and why. Whatever has to
+ * follow changes is called from here, and from nowhere else. */
+#pragma once
+
+#include "core/keyspace/state.h"
+
+void change_note(struct keyspace *keyspace, const struct change *change);

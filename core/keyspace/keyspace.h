@@ -1,0 +1,154 @@
+/* The keyspace: what keys mean. It is the one way to read them and the one way to change them, and
+ * it adds expiry, watches and listing to the pager, which decides where their bytes are.
+ *
+ * Every operation is synchronous, and blocks if it needs the disk. A caller that must not block
+ * asks first. For one command, or for a whole transaction:
+ *
+ *     while (!pager_available(key))   pager_request(waiter, key), and wait to be woken
+ *     keyspace_plan_set(), ...        if it may change keys: say how
+ *     pager_reserve(waiter)           on WAIT, wait to be woken and start again
+ *     keyspace_get(), keyspace_set(), ...
+ *     keyspace_finish()
+ *
+ * Between commands the caller polls the I/O table, and calls keyspace_work() and keyspace_tick().
+ */
+#pragma once
+
+#include "core/pager/reservation.h"
+#include "core/pager/stats.h"
+
+struct keyspace;
+
+/* --- Life cycle ------------------------------------------------------------------------------- */
+
+/* Opens a pager, which recovers the store if there is one. NULL on failure. */
+struct keyspace *keyspace_open(const struct pager_options *options, struct pager_time now,
+                               struct failure *failure);
+
+/* Does not save. Every waiter must have been reset, and every watcher unwatched. */
+void keyspace_close(struct keyspace *keyspace);
+
+struct pager *keyspace_pager(const struct keyspace *keyspace);
+
+/* Call about ten times a second. */
+void keyspace_tick(struct keyspace *keyspace);
+
+/* Does one bounded step of each kind of background work, and wakes waiters that may go on. True if
+ * more work is ready at once; otherwise there is none until a completion, a tick or a command. */
+bool keyspace_work(struct keyspace *keyspace);
+
+/* The pager's statistics, with the counts of changes filled in. */
+void keyspace_get_stats(const struct keyspace *keyspace, struct pager_stats *stats);
+void keyspace_reset_stats(struct keyspace *keyspace);
+
+/* --- Reading ---------------------------------------------------------------------------------- */
+
+/* OK, ABSENT, DISK_FAILED or NO_MEMORY. */
+enum pager_status keyspace_get(struct keyspace *keyspace, struct pager_key *key,
+                               struct pager_value *value);
+
+/* The same for the length alone, or 0. It may need a read, but is not a reference. */
+enum pager_status keyspace_length(struct keyspace *keyspace, struct pager_key *key, size_t *length);
+
+/* False if absent. It needs no read and is not a reference. */
+bool keyspace_peek(struct keyspace *keyspace, struct pager_key *key, struct pager_key_info *info);
+
+/* Cursors stay exact in clients that keep them in a double. */
+enum { KEYSPACE_CURSOR_BITS = 48 };
+
+/* Visits the names of about `count` keys, or fewer, and advances `cursor`, which is 0 at the start
+ * and again at the end. WAIT means that names are being read, and nothing was visited. */
+enum pager_status keyspace_scan(struct keyspace *keyspace, struct pager_waiter *waiter,
+                                unsigned database, uint64_t *cursor, size_t count,
+                                name_visitor visit, void *context);
+
+/* --- Planning changes -------------------------------------------------------------------------
+ * These follow pager_plan_begin(), in the order that the changes will be made. Each covers the
+ * function of the same name below, and takes into account what has been planned before it. An
+ * expiry that may have passed already is planned as a deletion too. */
+
+enum plan_condition {
+    PLAN_BLINDLY, /* it will happen, and nothing looks at the key's old value or expiry first */
+    PLAN_SURELY,
+    PLAN_PERHAPS,
+    PLAN_IF_ABSENT,
+    PLAN_IF_PRESENT,
+};
+
+void keyspace_plan_set(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
+                       enum plan_condition condition);
+void keyspace_plan_patch(struct keyspace *keyspace, struct pager_key *key, uint64_t end);
+void keyspace_plan_set_expiry(struct keyspace *keyspace, struct pager_key *key);
+void keyspace_plan_delete(struct keyspace *keyspace, struct pager_key *key,
+                          enum plan_condition condition);
+void keyspace_plan_copy(struct keyspace *keyspace, struct pager_key *from, struct pager_key *to,
+                        bool replace, bool move);
+
+/* What is known of a key at this point of the plan. The length is an upper bound. */
+uint64_t keyspace_planned_length(struct keyspace *keyspace, struct pager_key *key);
+enum presence keyspace_planned_presence(struct keyspace *keyspace, struct pager_key *key);
+
+/* --- Changing ---------------------------------------------------------------------------------
+ * Each needs an open reservation that covers it, and then cannot lack room. What can still fail is
+ * a read from the disk, or in rare cases an allocation (see objects.h); the key then stays as it
+ * was. */
+
+/* `value` must not point into frames. */
+enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_key *key, struct slice value,
+                               int64_t expiry);
+
+/* Sets keys[i] to values[i * stride], without expiry. A key that cannot be written is evicted, so
+ * none is left with its old value. */
+void keyspace_set_many(struct keyspace *keyspace, struct pager_key *keys, size_t count,
+                       const struct slice *values, size_t stride);
+
+/* Writes `bytes` at `offset`, padding with zeros up to there, and keeps the expiry. `old` is what
+ * keyspace_get() has just given for the key, or NULL if that was absent. */
+enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *key,
+                                 const struct pager_value *old, size_t offset, struct slice bytes);
+
+/* Gives another key the value and expiry of `from`, which a move then deletes. */
+enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *from,
+                                struct pager_key *to, bool move);
+
+enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,
+                                      int64_t expiry);
+
+/* False if absent. */
+bool keyspace_delete(struct keyspace *keyspace, struct pager_key *key);
+
+/* These are planned with pager_plan_flush(). They take no longer for many keys than for few. */
+void keyspace_flush(struct keyspace *keyspace, unsigned database);
+void keyspace_flush_all(struct keyspace *keyspace);
+
+/* Ends a command or a transaction: closes its reservation, and gives frames to what it read. */
+void keyspace_finish(struct keyspace *keyspace);
+
+/* --- Durability -------------------------------------------------------------------------------
+ * A reply that rests on a change must be held back until pager_settled() accepts a later ticket. */
+
+/* Starts to make all changes so far safe, and returns their ticket. */
+uint64_t keyspace_commit(struct keyspace *keyspace);
+
+/* Under durability always, whether the key's last change may not be on stable storage yet. With a
+ * NULL key, whether any change may not be. */
+bool keyspace_is_unsynced(const struct keyspace *keyspace, const struct pager_key *key);
+
+/* --- Watching --------------------------------------------------------------------------------- */
+
+/* A set of watched keys. Zeroed, it is empty. Only `bytes` and `changed` are for the caller to
+ * read. */
+struct watcher {
+    struct watch *watches;
+    size_t bytes;
+    int64_t first_expiry;
+    bool changed;
+};
+
+/* False when out of memory. */
+bool keyspace_watch(struct keyspace *keyspace, struct watcher *watcher, struct pager_key *key);
+
+/* Whether any has been written, deleted, evicted or has expired since. Paging changes nothing. */
+bool keyspace_watched_changed(const struct keyspace *keyspace, const struct watcher *watcher);
+
+void keyspace_unwatch(struct keyspace *keyspace, struct watcher *watcher);

@@ -1,0 +1,118 @@
+/* Changing keys. Each change that is made here is reported to change_note(), either directly or,
+ * for a removal, by the pager. */
+#include "core/keyspace/change.h"
+
+/* The entry of a key that is about to change, or NULL. If it has expired, it is removed first. */
+static inline const struct entry *entry_to_change(struct keyspace *keyspace,
+                                                  struct pager_key *key) {
+    const struct entry *entry = pager_find(keyspace->pager, key);
+    if (LIKELY(!entry || !is_expired(keyspace, entry))) return entry;
+    pager_remove(keyspace->pager, key, CHANGE_EXPIRED);
+    return NULL;
+}
+
+static inline enum pager_status note_write(struct keyspace *keyspace, struct pager_key *key,
+                                           size_t value_length, uint64_t old_size) {
+    change_note(keyspace, &(struct change){.reason = CHANGE_WRITTEN,
+                                           .database = key->database,
+                                           .identity = identity_of(key),
+                                           .key = key,
+                                           .old_size = old_size,
+                                           .value_length = value_length});
+    return PAGER_OK;
+}
+
+static inline uint64_t size_of(const struct keyspace *keyspace, const struct entry *entry) {
+    return entry ? pager_describe(keyspace->pager, entry).size : 0;
+}
+
+enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_key *key, struct slice value,
+                               int64_t expiry) {
+    uint64_t old_size = size_of(keyspace, entry_to_change(keyspace, key));
+    if (UNLIKELY(!pager_write(keyspace->pager, key, value, expiry))) return PAGER_NO_MEMORY;
+    return note_write(keyspace, key, value.length, old_size);
+}
+
+void keyspace_set_many(struct keyspace *keyspace, struct pager_key *keys, size_t count,
+                       const struct slice *values, size_t stride) {
+    for (size_t i = 0; i < count; i++)
+        if (UNLIKELY(keyspace_set(keyspace, &keys[i], values[i * stride], 0) != PAGER_OK))
+            pager_remove(keyspace->pager, &keys[i], CHANGE_EVICTED);
+}
+
+enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *key,
+                                 const struct pager_value *old, size_t offset, struct slice bytes) {
+    static const struct pager_value empty = {.data = ""};
+    if (!old) {
+        pager_remove(keyspace->pager, key, CHANGE_EXPIRED); /* it may have an entry still */
+        old = &empty;
+    }
+    const struct entry *entry = pager_find(keyspace->pager, key);
+    uint64_t old_size = size_of(keyspace, entry);
+    if (!pager_patch(keyspace->pager, key, old, offset, bytes, entry ? entry->expiry : 0))
+        return PAGER_NO_MEMORY;
+    return note_write(keyspace, key, max_u64(old->length, offset + bytes.length), old_size);
+}
+
+enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *from,
+                                struct pager_key *to, bool move) {
+    struct pager_value value;
+    enum pager_status status = keyspace_get(keyspace, from, &value);
+    if (status != PAGER_OK) return status;
+    int64_t expiry = pager_find(keyspace->pager, from)->expiry;
+    char *bytes = pager_reserved_buffer(keyspace->pager, value.length);
+    if (!bytes) return PAGER_NO_MEMORY;
+    pager_value_copy(&value, bytes);
+
+    /* Without a disk, room for both at once could only be made by evicting other keys. */
+    if (move && !pager_has_disk(keyspace->pager)) (void)keyspace_delete(keyspace, from);
+    status = keyspace_set(keyspace, to, (struct slice){bytes, value.length}, expiry);
+    if (move && status == PAGER_OK) (void)keyspace_delete(keyspace, from);
+    return status;
+}
+
+enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,
+                                      int64_t expiry) {
+    const struct entry *entry = entry_to_change(keyspace, key);
+    if (!entry) return PAGER_ABSENT;
+    uint64_t size = size_of(keyspace, entry);
+    enum pager_status status =
+        entry->expiry == expiry ? PAGER_OK : pager_write_expiry(keyspace->pager, key, expiry);
+    if (status != PAGER_OK) return status;
+    change_note(keyspace, &(struct change){.reason = CHANGE_EXPIRY_SET,
+                                           .database = key->database,
+                                           .identity = identity_of(key),
+                                           .key = key,
+                                           .old_size = size,
+                                           .value_length = size - key->name.length,
+                                           .expiry = expiry});
+    return PAGER_OK;
+}
+
+bool keyspace_delete(struct keyspace *keyspace, struct pager_key *key) {
+    bool exists = entry_to_change(keyspace, key) != NULL;
+    if (exists) pager_remove(keyspace->pager, key, CHANGE_DELETED);
+    /* Even if this cache has evicted the key, the larger ones that are estimated still have it. */
+    estimator_forget(pager_estimator(keyspace->pager), identity_of(key));
+    return exists;
+}
+
+void keyspace_flush_all(struct keyspace *keyspace) {
+    pager_flush_all(keyspace->pager);
+    change_note(keyspace, &(struct change){.reason = CHANGE_FLUSHED, .database = ALL_DATABASES});
+}
+
+void keyspace_flush(struct keyspace *keyspace, unsigned database) {
+    const struct page_table *table = pager_table(keyspace->pager);
+    if (page_table_totals(table, database)->keys == page_table_keys(table)) {
+        keyspace_flush_all(keyspace); /* which frees everything at once */
+        return;
+    }
+    pager_flush(keyspace->pager, database);
+    change_note(keyspace, &(struct change){.reason = CHANGE_FLUSHED, .database = database});
+}
+
+void keyspace_finish(struct keyspace *keyspace) {
+    pager_end_reservation(keyspace->pager);
+    pager_release_reads(keyspace->pager);
+}

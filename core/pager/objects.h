@@ -1,0 +1,163 @@
+/* Reading and changing objects, wherever their bytes are. This is the keyspace's view of the pager:
+ * it ignores expiry, and tells nobody of the writes that it is asked to make. */
+#pragma once
+
+#include "core/frames/frames.h"
+#include "core/pager/pager.h"
+#include "core/table/page_table.h"
+
+/* --- Keys ------------------------------------------------------------------------------------- */
+
+/* A key, for the length of one command. However often the command uses it, the policy and the
+ * estimators count one reference. */
+struct pager_key {
+    struct slice name;
+    struct fingerprint fingerprint;
+    uint8_t database;
+    bool passing; /* set by the caller: reading it gives it no frames, and no claim to keep them */
+    bool referenced, estimated; /* the policy, and the estimators, have counted it */
+    struct entry *entry;        /* the last look-up, good while the table's version is the same */
+    uint64_t version;
+};
+
+/* 64 bits that stand for a key in the policy's history, the estimators and the watches. */
+static inline uint64_t key_identity(unsigned database, struct fingerprint fingerprint) {
+    return fingerprint.high ^ database * 0x9E3779B97F4A7C15U;
+}
+
+static inline uint64_t identity_of(const struct pager_key *key) {
+    return key_identity(key->database, key->fingerprint);
+}
+
+void pager_key_init(const struct pager *pager, struct pager_key *key, unsigned database,
+                    struct slice name);
+
+/* Overlaps the cache misses of a batch of look-ups. */
+void pager_prefetch(struct pager *pager, struct pager_key *keys, size_t count);
+
+/* The key's entry, even if it has expired; or NULL. */
+struct entry *pager_find(const struct pager *pager, struct pager_key *key);
+
+/* For sweeping and listing. Entries must be removed through pager_remove(). */
+struct page_table *pager_table(const struct pager *pager);
+
+struct pager_key_info {
+    int64_t expiry; /* Unix milliseconds, or 0 for never */
+    bool resident;
+    uint64_t size;   /* of key and value; up to 0.8% more if paged out */
+    uint64_t memory; /* the RAM that it takes when it is resident */
+};
+
+/* It needs no read and is not a reference. */
+struct pager_key_info pager_describe(const struct pager *pager, const struct entry *entry);
+
+/* --- Values ----------------------------------------------------------------------------------- */
+
+/* A value, valid until the next call that writes, or pager_release_reads(). */
+struct pager_value {
+    size_t length;
+    const char *data;           /* NULL if it is scattered */
+    struct frame_cursor cursor; /* if so, where it starts */
+};
+
+static inline void pager_value_copy(const struct pager_value *value, char *to) {
+    if (LIKELY(value->data)) {
+        memcpy(to, value->data, value->length);
+        return;
+    }
+    struct frame_cursor cursor = value->cursor;
+    frame_cursor_read(&cursor, to, value->length);
+}
+
+/* Leaves only the `length` bytes at `offset`, which must be within the value. */
+static inline void pager_value_narrow(struct pager_value *value, size_t offset, size_t length) {
+    if (value->data)
+        value->data += offset;
+    else
+        frame_cursor_skip(&value->cursor, offset);
+    value->length = length;
+}
+
+/* Takes the first contiguous piece off a value that is not empty. */
+static inline struct slice pager_value_next(struct pager_value *value) {
+    struct slice piece = {value->data, value->length};
+    if (!value->data) piece.data = frame_cursor_next(&value->cursor, &piece.length);
+    value->length -= piece.length;
+    return piece;
+}
+
+/* --- Reading ----------------------------------------------------------------------------------
+ * These block if the key is paged out and nobody has read it yet. They return OK, ABSENT,
+ * DISK_FAILED or NO_MEMORY. A key whose record is damaged is removed, and is ABSENT. */
+
+/* Counts a hit or a fault, or a miss if `entry`, which is the key's, is NULL. */
+enum pager_status pager_read(struct pager *pager, struct pager_key *key, const struct entry *entry,
+                             struct pager_value *value);
+
+/* The length of an existing key's value. It is not a reference. */
+enum pager_status pager_read_length(struct pager *pager, struct pager_key *key, size_t *length);
+
+/* Gives frames to the paged-out values that have been read, and lets go of their buffers. */
+void pager_release_reads(struct pager *pager);
+
+/* --- Reading without blocking ----------------------------------------------------------------- */
+
+/* Whether pager_read() would return at once. */
+bool pager_available(struct pager *pager, struct pager_key *key);
+
+/* The requests between these two calls replace all that the waiter held before. The second also
+ * makes it wait if the values could not be given frames yet. */
+void pager_begin_requests(struct pager_waiter *waiter);
+void pager_end_requests(struct pager *pager, struct pager_waiter *waiter);
+
+/* Starts or joins the key's read, if it needs one, and holds the result. A key that is requested
+ * again is held and counted once. False when out of memory. */
+bool pager_request(struct pager *pager, struct pager_waiter *waiter, struct pager_key *key);
+
+/* The same steps for a key's name alone, which spares reading a long value. Once the waiter has
+ * stopped waiting, pager_visit_name() shows the name to `visit`. */
+typedef void (*name_visitor)(void *context, struct slice name);
+bool pager_request_name(struct pager *pager, struct pager_waiter *waiter,
+                        const struct entry *entry);
+void pager_end_name_requests(struct pager_waiter *waiter);
+enum pager_status pager_visit_name(struct pager *pager, struct entry *entry, name_visitor visit,
+                                   void *context);
+
+/* --- Changing ---------------------------------------------------------------------------------
+ * A write needs an open reservation that covers it. It then fails only if the same transaction
+ * has flushed a database, and the system refuses the memory for a new page table. */
+
+/* `value` must not point into frames. */
+bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry);
+
+/* Writes `bytes` at `offset`, padding with zeros up to there. `old` is what pager_read() has just
+ * given for the key, or an empty value if the key has no entry. */
+bool pager_patch(struct pager *pager, struct pager_key *key, const struct pager_value *old,
+                 size_t offset, struct slice bytes, int64_t expiry);
+
+/* A record carries its expiry, so a paged-out key has to be read and written again. */
+enum pager_status pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expiry);
+
+/* Counts a write as a reference, for the estimators. `old_size` is 0 if the key is new. */
+void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_length,
+                       uint64_t old_size);
+
+/* Removes a key, and reports that to the owner's `removed` callback. A key that no reservation
+ * covers may be removed only if pager_may_remove() says that the log can take its tombstone. */
+void pager_remove(struct pager *pager, struct pager_key *key, enum change_reason reason);
+void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_reason reason);
+bool pager_may_remove(struct pager *pager, const struct entry *entry);
+
+/* The keys are gone at once, with no call of `removed`. Their memory is freed in the background. */
+void pager_flush(struct pager *pager, unsigned database);
+void pager_flush_all(struct pager *pager);
+
+/* --- Steering --------------------------------------------------------------------------------- */
+
+/* Frees the key's frames, first appending it to the log if it is dirty. ABSENT if it was not
+ * resident, or if there is no disk. */
+enum pager_status pager_page_out(struct pager *pager, struct pager_key *key);
+
+/* Starts to bring a paged-out key into frames, and does not wait. OK if that started a read; ABSENT
+ * if none was needed; FULL if the buffers of all reads would take more than `most_bytes`. */
+enum pager_status pager_page_in(struct pager *pager, struct pager_key *key, size_t most_bytes);

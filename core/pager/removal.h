@@ -1,0 +1,24 @@
+/* Objects leaving their frames, and keys leaving the cache.
+ *
+ * Flushing a database only detaches its entries from the page table. Its objects become *orphans*:
+ * no entry leads to them. They are freed by background steps, or as soon as anything meets them. */
+#pragma once
+
+#include "core/pager/state.h"
+
+/* Frees the frames of an object, victim or not, whose entry the caller deals with. */
+void removal_free_object(struct pager *pager, struct object *object);
+
+/* Frees the frames of a clean object, leaving its key paged out. */
+void removal_page_out(struct pager *pager, struct entry *entry, struct object *object);
+
+/* Removes the entry of a key that has no object, and whose record the store has forgotten. */
+void removal_drop_entry(struct pager *pager, struct entry *entry, enum change_reason reason);
+
+/* Removes a key for lack of room. */
+void removal_evict(struct pager *pager, struct entry *entry);
+
+void removal_free_orphan(struct pager *pager, struct object *object);
+
+/* Frees a few hundred entries and orphans of flushed databases. False if there were none. */
+bool removal_free_flushed(struct pager *pager);

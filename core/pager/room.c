@@ -1,0 +1,291 @@
+/* Whether a plan gets its room now, waits for it, or is refused.
+ *
+ * The disk is full when all keys, dirty ones included, would take more than the store's capacity,
+ * so whatever is accepted can also be saved. Writers that wait form a line. The room that the first
+ * one needs is withheld from everybody else, and only its shortfall leads to evictions. */
+#include "core/pager/room.h"
+
+#include <stdlib.h>
+
+#include "core/pager/budget.h"
+#include "core/pager/eviction.h"
+#include "core/pager/residency.h"
+#include "core/pager/writeback.h"
+
+/* So many tombstones fit in the space that the store keeps from values, even at its smallest. */
+enum { FEW_RECORDS = 256 };
+
+enum answer { GRANT, WAIT, EVICT_FIRST, REFUSE, DISK_FAILING };
+
+/* --- Judging a demand ------------------------------------------------------------------------- */
+
+/* What is being withheld for the first waiter in line, unless that is `waiter`. */
+static inline const struct pager_demand *withheld_from(const struct pager *pager,
+                                                       const struct pager_waiter *waiter) {
+    static const struct pager_demand nothing;
+    const struct pager_waiter *first = first_in_line(pager);
+    return LIKELY(!first) || first == waiter ? &nothing : &first->demand;
+}
+
+static enum answer judge_without_disk(const struct pager *pager,
+                                      const struct pager_demand *demand) {
+    if (LIKELY(!pager->options.refuse_when_full) || !demand->frames) return GRANT;
+    if (!policy_overflows(pager->policy, demand->frames)) return GRANT;
+    return page_table_has_detached(pager->table) ? WAIT : REFUSE;
+}
+
+static enum answer judge_removal(struct pager *pager) {
+    enum store_room room = store_room_to_forget(pager->store);
+    return room == STORE_FAILING ? DISK_FAILING : room == STORE_BUSY ? WAIT : GRANT;
+}
+
+static inline enum answer judge_capacity(const struct pager *pager,
+                                         const struct pager_demand *demand,
+                                         const struct pager_demand *withheld) {
+    uint64_t keys = page_table_keys(pager->table) + demand->keys;
+    uint64_t footprint = stored_footprint(pager) + demand->footprint;
+    uint64_t capacity = store_capacity(pager->store);
+    if (LIKELY(keys + withheld->keys <= pager->max_keys &&
+               footprint + withheld->footprint <= capacity))
+        return GRANT;
+    if (!demand->keys && !demand->footprint) return GRANT;
+    if (!pager->options.refuse_when_full) return EVICT_FIRST;
+    bool full =
+        (demand->keys && keys > pager->max_keys) || (demand->footprint && footprint > capacity);
+    return full ? REFUSE : GRANT;
+}
+
+static inline enum answer judge_log(struct pager *pager, const struct pager_demand *demand,
+                                    const struct pager_demand *withheld) {
+    enum store_room room = store_room(pager->store, demand->log_bytes + withheld->log_bytes);
+    if (UNLIKELY(room == STORE_FAILING)) return DISK_FAILING;
+    if (UNLIKELY(room == STORE_FULL)) {
+        if (withheld->log_bytes) return WAIT;
+        return pager->options.refuse_when_full ? REFUSE : EVICT_FIRST;
+    }
+    bool slowed = room == STORE_BUSY || writeback_slows_writers(pager) || residency_clogged(pager);
+    return UNLIKELY(slowed) ? WAIT : GRANT;
+}
+
+static inline enum answer judge(struct pager *pager, const struct pager_waiter *waiter,
+                                const struct pager_demand *demand) {
+    if (!pager->store) return judge_without_disk(pager, demand);
+    if (UNLIKELY(demand->intent == PAGER_TO_READ)) return residency_clogged(pager) ? WAIT : GRANT;
+    if (demand->intent == PAGER_TO_DELETE) return judge_removal(pager);
+
+    const struct pager_demand *withheld = withheld_from(pager, waiter);
+    enum answer answer = judge_capacity(pager, demand, withheld);
+    if (LIKELY(answer == GRANT)) answer = judge_log(pager, demand, withheld);
+    if (LIKELY(answer != WAIT && answer != EVICT_FIRST)) return answer;
+    if (store_failing(pager->store)) return DISK_FAILING;
+    if (answer == WAIT || (first_in_line(pager) && first_in_line(pager) != waiter)) return WAIT;
+    return page_table_keys(pager->table) > demand->spared_keys ? EVICT_FIRST : REFUSE;
+}
+
+/* --- From a plan to a demand ------------------------------------------------------------------ */
+
+/* Whether the plan's objects can all stay in frames until it ends. */
+static bool fits_in_pool(const struct pager *pager) {
+    const struct plan_totals *totals = &pager->plan.totals;
+    uint64_t table = (uint64_t)totals->peak.keys * TABLE_BYTES_PER_KEY >> frames_shift(pager->pool);
+    return (uint64_t)(totals->before.frames + totals->peak.frames) + table <=
+           pager->policy->capacity;
+}
+
+static NOINLINE uint64_t log_bytes_under_always(const struct pager *pager) {
+    const struct plan *plan = &pager->plan;
+    uint64_t records = plan->totals.records, bytes = plan->totals.record_bytes;
+    if (!fits_in_pool(pager)) {
+        records += 2 * plan->totals.runs; /* each record may be followed by its tombstone */
+        bytes = plan->totals.run_bytes + records * RECORD_OVERHEAD;
+    }
+    return store_append_bound(pager->store, records, bytes);
+}
+
+static inline struct pager_demand demand_of_plan(struct pager *pager) {
+    struct plan *plan = &pager->plan;
+    const struct plan_totals *totals = &plan->totals;
+    struct pager_demand demand = {.intent = totals->writes ? PAGER_TO_WRITE : PAGER_TO_DELETE,
+                                  .keys = (uint64_t)totals->peak.keys,
+                                  .footprint = (uint64_t)totals->peak.footprint,
+                                  .frames = (uint64_t)totals->peak.frames,
+                                  .spared_keys = (uint64_t)totals->before.keys};
+    /* The page table comes out of the pool, unless that is of a fixed size. */
+    if (!pager->store && !pager->options.frames)
+        demand.frames += demand.keys * TABLE_BYTES_PER_KEY >> frames_shift(pager->pool);
+    if (!pager->options.store.always) {
+        plan->outlasts_slack = pager->store && plan->claims.count > FEW_RECORDS;
+    } else if (totals->writes || totals->records > FEW_RECORDS) {
+        demand.intent = PAGER_TO_WRITE;
+        demand.log_bytes = log_bytes_under_always(pager);
+    }
+    return demand;
+}
+
+/* Whether the plan would still lack room if every other key were evicted. */
+static inline bool can_never_fit(const struct pager *pager, const struct pager_demand *demand) {
+    const struct plan_totals *totals = &pager->plan.totals;
+    if (!pager->store) return false; /* each write makes its own room, by evicting any other key */
+
+    /* What passes the point where eviction starts would be evicted as soon as it was written. */
+    bool evicts = !pager->options.refuse_when_full;
+    uint64_t capacity = store_capacity(pager->store), before = (uint64_t)totals->before.footprint;
+    uint64_t keys = (uint64_t)totals->before.keys + demand->keys;
+    if (demand->footprint && before + demand->footprint > eviction_point(capacity))
+        return evicts || (pager->plan.claims.count == 1 && demand->footprint > capacity);
+    if (demand->keys && keys > eviction_point(pager->max_keys)) return evicts;
+    /* Under always, the old records stay until the new ones are committed. */
+    return UNLIKELY(demand->log_bytes) && evicts &&
+           before - totals->disposable + demand->log_bytes > store_peak_capacity(pager->store);
+}
+
+/* --- Taking memory from the system ------------------------------------------------------------ */
+
+static bool needs_entry(const struct claim *claim) {
+    return !claim->old_footprint && claim->written;
+}
+
+static bool reserve_in_policy(struct pager *pager, unsigned database, uint64_t count) {
+    policy_expect(pager->policy, database);
+    return policy_reserve(pager->policy, count);
+}
+
+static NOINLINE bool reserve_memory_for_many(struct pager *pager) {
+    const struct claims *claims = &pager->plan.claims;
+    uint32_t counts[DATABASE_COUNT] = {0}, inserted = 0;
+    for (; inserted < claims->count; inserted++) {
+        const struct claim *claim = &claims->items[inserted];
+        counts[claim->database]++;
+        if (needs_entry(claim) &&
+            !page_table_find(pager->table, claim->database, claim_fingerprint(claim)) &&
+            !page_table_insert(pager->table, claim->database, claim_fingerprint(claim)))
+            break;
+    }
+    for (const struct claim *claim = claims->items; claim < claims->items + inserted; claim++) {
+        if (!needs_entry(claim)) continue;
+        struct entry *entry =
+            page_table_find(pager->table, claim->database, claim_fingerprint(claim));
+        if (!entry->present && !entry->where) page_table_withdraw(pager->table, entry);
+    }
+    bool reserved = inserted == claims->count;
+    for (unsigned database = 0; database < DATABASE_COUNT && reserved; database++)
+        if (counts[database]) reserved = reserve_in_policy(pager, database, counts[database]);
+    return reserved;
+}
+
+/* Takes now whatever memory the plan's writes would take from the system. */
+static inline bool reserve_memory(struct pager *pager) {
+    const struct claims *claims = &pager->plan.claims;
+    if (!pager->plan.totals.runs) return true;
+    if (UNLIKELY(claims->count > 1)) return reserve_memory_for_many(pager);
+    const struct claim *claim = claims->items;
+    return claim->in_policy ||
+           (reserve_in_policy(pager, claim->database, 1) &&
+            (claim->old_footprint ||
+             page_table_make_room(pager->table, claim->database, claim_fingerprint(claim))));
+}
+
+/* The page table may have just grown, and taken more from the pool than was allowed for. */
+static NOINLINE bool frames_are_still_free(struct pager *pager) {
+    budget_follow_table(pager);
+    uint64_t frames = (uint64_t)pager->plan.totals.peak.frames;
+    return !frames || frames_available(pager->pool, (uint32_t)frames, NULL);
+}
+
+static inline enum pager_status open_reservation(struct pager *pager) {
+    struct plan *plan = &pager->plan;
+    if (UNLIKELY(!reserve_memory(pager))) return PAGER_NO_MEMORY;
+    if (UNLIKELY(!may_evict(pager)) && !frames_are_still_free(pager)) return PAGER_FULL;
+    if (UNLIKELY(plan->totals.buffer_bytes) &&
+        !pager_reserved_buffer(pager, plan->totals.buffer_bytes))
+        return PAGER_NO_MEMORY;
+    writeback_count_admitted(pager, plan->totals.run_bytes);
+    plan->open = true;
+    return PAGER_OK;
+}
+
+/* --- Reserving -------------------------------------------------------------------------------- */
+
+static NOINLINE void join_line(struct pager *pager, struct pager_waiter *waiter,
+                               struct pager_demand demand) {
+    waiter_stall(pager, waiter, demand);
+    if (demand.intent != PAGER_TO_WRITE) return;
+    if (list_empty(&waiter->in_line)) {
+        list_append(&pager->line, &waiter->in_line);
+        waiter->spares_keys = false;
+    }
+    if (first_in_line(pager) != waiter) return;
+    /* Eviction on its behalf must not take the very keys that it is going to change. */
+    struct claims spare = pager->spared;
+    pager->spared = pager->plan.claims;
+    pager->plan.claims = spare;
+    waiter->spares_keys = true;
+}
+
+enum pager_status pager_reserve(struct pager *pager, struct pager_waiter *waiter) {
+    struct pager_demand demand = demand_of_plan(pager);
+    enum pager_status status = pager->plan.totals.refusal;
+    if (LIKELY(status == PAGER_OK) && UNLIKELY(can_never_fit(pager, &demand)))
+        status = PAGER_TOO_LARGE;
+    if (LIKELY(status == PAGER_OK)) {
+        enum answer answer = judge(pager, waiter, &demand);
+        if (UNLIKELY(answer == WAIT || answer == EVICT_FIRST)) {
+            join_line(pager, waiter, demand);
+            return PAGER_WAIT;
+        }
+        status = LIKELY(answer == GRANT) ? open_reservation(pager)
+                 : answer == REFUSE      ? PAGER_FULL
+                                         : PAGER_DISK_FAILED;
+    }
+    if (UNLIKELY(!list_empty(&waiter->in_line))) list_remove(&waiter->in_line);
+    return status;
+}
+
+static NOINLINE void write_claimed_objects(struct pager *pager) {
+    const struct claims *claims = &pager->plan.claims;
+    for (const struct claim *claim = claims->items; claim < claims->items + claims->count;
+         claim++) {
+        const struct entry *entry =
+            page_table_find(pager->table, claim->database, claim_fingerprint(claim));
+        struct object *object = entry ? entry_object(pager, entry) : NULL;
+        if (object && object_dirty(pager, object)) writeback_write(pager, object);
+    }
+}
+
+void pager_end_reservation(struct pager *pager) {
+    struct plan *plan = &pager->plan;
+    if (!plan->open) return;
+    plan->open = false;
+    if (UNLIKELY(pager->options.store.always)) write_claimed_objects(pager);
+    if (UNLIKELY(plan->buffer)) {
+        free(plan->buffer);
+        plan->buffer = NULL;
+        plan->buffer_bytes = 0;
+    }
+    claims_clear(&plan->claims);
+}
+
+/* --- Waiting ---------------------------------------------------------------------------------- */
+
+void room_wake_waiters(struct pager *pager) {
+    if (LIKELY(!first_in_line(pager))) claims_clear(&pager->spared);
+    for (struct link *link = pager->stalled.next, *next; link != &pager->stalled; link = next) {
+        next = link->next;
+        struct pager_waiter *waiter = CONTAINER_OF(link, struct pager_waiter, stalled);
+        enum answer answer = judge(pager, waiter, &waiter->demand);
+        /* One that has only just become first must plan again, to say which keys to spare. */
+        if (answer == WAIT || (answer == EVICT_FIRST && waiter->spares_keys)) continue;
+        list_remove(link);
+        waiter->idle_ticks = 0;
+        if (!pager_waiting(waiter)) waiter->wake(waiter);
+    }
+}
+
+void room_tick(struct pager *pager) {
+    enum { MOST_IDLE_TICKS = 2 };
+    for (struct link *link = pager->line.next, *next; link != &pager->line; link = next) {
+        next = link->next;
+        struct pager_waiter *waiter = CONTAINER_OF(link, struct pager_waiter, in_line);
+        if (!pager_waiting(waiter) && ++waiter->idle_ticks >= MOST_IDLE_TICKS) list_remove(link);
+    }
+}
