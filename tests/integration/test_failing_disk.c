@@ -75,7 +75,41 @@ TEST(failing_writes_are_refused_reported_and_outlived) {
     }
 }
 
-TEST(so_are_failing_reads) {
+TEST(under_always_no_client_sees_a_change_that_is_not_synced) {
+    static const struct {
+        const char *request, *reply;
+    } reads[] = {{"GET caught\r\n", "\"1\""},
+                 {"EXISTS key:1\r\n", "0"},
+                 {"DBSIZE\r\n", "2000"},
+                 {"MGET caught\r\n", "[\"1\"]"}};
+    struct process server = process_new("--durability always");
+    redisContext *redis = redis_connect(&server), *writer = redis_connect(&server);
+    redisContext *readers[COUNT_OF(reads)];
+    redis_fill(redis, KEYS, length_of);
+    limit_file_size(&server, 64 * KIB);
+    socket_send(writer->fd, slice_of("MULTI\r\nSET caught 1\r\nDEL key:1\r\nEXEC\r\n"));
+    await_health(&server, "503");
+    for (size_t i = 0; i < COUNT_OF(reads); i++) {
+        readers[i] = redis_connect(&server);
+        socket_send(readers[i]->fd, slice_of(reads[i].request));
+    }
+    /* Other keys are served, and by then the loop has run those reads too. */
+    for (unsigned turns = 0; turns < 10; turns++) redis_expect(redis, "2000", "STRLEN key:0");
+    for (size_t i = 0; i < COUNT_OF(reads); i++)
+        REQUIRE_THAT(recv(readers[i]->fd, &(char){0}, 1, MSG_DONTWAIT) < 0, "answered: %s",
+                     reads[i].request);
+
+    limit_file_size(&server, RLIM_INFINITY);
+    for (size_t i = 0; i < COUNT_OF(reads); i++) {
+        assert_string_equal(redis_next(readers[i]).data, reads[i].reply);
+        redisFree(readers[i]);
+    }
+    redisFree(redis);
+    redisFree(writer);
+    process_finish(&server);
+}
+
+TEST(failing_reads_are_refused_reported_and_outlived) {
     struct process server = process_new("--warm-start-seconds 0");
     redisContext *redis = redis_connect(&server);
     redis_expect(redis, "5000", "SETRANGE cold 4999 x"); /* too much to be worth compacting */
@@ -114,7 +148,8 @@ TEST(a_maxdisk_beyond_the_file_system_draws_a_warning) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(failing_writes_are_refused_reported_and_outlived),
-        cmocka_unit_test(so_are_failing_reads),
+        cmocka_unit_test(under_always_no_client_sees_a_change_that_is_not_synced),
+        cmocka_unit_test(failing_reads_are_refused_reported_and_outlived),
         cmocka_unit_test(a_maxdisk_beyond_the_file_system_draws_a_warning),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

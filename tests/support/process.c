@@ -261,6 +261,17 @@ uint64_t process_cpu_ms(const struct process *process) {
     return (uint64_t)used.tv_sec * 1000 + (uint64_t)used.tv_nsec / 1000000;
 }
 
+uint64_t process_page_faults(const struct process *process) {
+    enum { FIELDS_AFTER_NAME = 8 };
+    char *status = read_file(text_of("/proc/%d/stat", process->pid).data, NULL);
+    const char *field = strrchr(status, ')');
+    for (unsigned i = 0; field && i < FIELDS_AFTER_NAME; i++) field = strchr(field + 1, ' ');
+    REQUIRE(field);
+    uint64_t faults = strtoull(field, NULL, 10);
+    free(status);
+    return faults;
+}
+
 uint64_t process_limit(const struct process *process, unsigned resource, uint64_t most) {
     struct rlimit old;
     REQUIRE(prlimit(process->pid, resource, NULL, &old) == 0 &&

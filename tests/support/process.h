@@ -51,6 +51,9 @@ uint64_t process_peak_rss(const struct process *process);
 /* The processor time that it has used. */
 uint64_t process_cpu_ms(const struct process *process);
 
+/* The pages that the kernel has had to map for it without reading a file. */
+uint64_t process_page_faults(const struct process *process);
+
 /* The address space that it has mapped. */
 uint64_t process_mapped(const struct process *process);
 
