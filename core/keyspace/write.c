@@ -64,11 +64,8 @@ enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *fro
     if (!bytes) return PAGER_NO_MEMORY;
     pager_value_copy(&value, bytes);
 
-    /* Without a disk, room for both at once could only be made by evicting other keys. */
-    if (move && !pager_has_disk(keyspace->pager)) (void)keyspace_delete(keyspace, from);
-    status = keyspace_set(keyspace, to, (struct slice){bytes, value.length}, expiry);
-    if (move && status == PAGER_OK) (void)keyspace_delete(keyspace, from);
-    return status;
+    if (move) (void)keyspace_delete(keyspace, from); /* first, as no room is reserved for both */
+    return keyspace_set(keyspace, to, (struct slice){bytes, value.length}, expiry);
 }
 
 enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,

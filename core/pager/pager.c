@@ -131,10 +131,6 @@ int64_t pager_now(const struct pager *pager) {
     return pager->now.unix_ms;
 }
 
-bool pager_has_disk(const struct pager *pager) {
-    return pager->store != NULL;
-}
-
 struct estimator *pager_estimator(const struct pager *pager) {
     return pager->estimator;
 }

@@ -125,7 +125,6 @@ void pager_close(struct pager *pager);
 
 void pager_set_time(struct pager *pager, struct pager_time now);
 int64_t pager_now(const struct pager *pager);
-bool pager_has_disk(const struct pager *pager);
 struct estimator *pager_estimator(const struct pager *pager);
 
 /* The pager's parts of keyspace_tick() and keyspace_work(). `effort` is the number of objects that

@@ -108,6 +108,7 @@ static uint64_t shortfall_of(struct world *world, const struct operation *steps,
     /* Keys that do not fit in the pool together push each other out, and are logged again. */
     if (named > (pager->policy->capacity - 2 * LONGEST) * pager->options.frame_size)
         logged = need.every_write;
+    logged = store_append_bound(pager->store, count, logged); /* with padding and summaries */
     return max_u64(shortfall, excess_u64(stored + logged, capacity));
 }
 
