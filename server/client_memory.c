@@ -4,8 +4,8 @@
 
 #include "server/log.h"
 
-/* With this much of its replies unsent, a client runs no commands. With this much of its input
- * waiting for the server rather than for the client, reading pauses. It is the largest read too. */
+/* A client's commands wait when this many bytes of its replies are unsent. The same number bounds
+ * one read from its socket, and the input that is read while it waits for the disk. */
 #define BACKLOG (256 * KIB)
 #define UNAUTHENTICATED_BACKLOG (16 * KIB)
 
@@ -87,7 +87,7 @@ struct client *client_memory_reclaim(struct server *server) {
     }
     /* Reads that nobody holds any more free themselves, and a shared one is counted once. */
     size_t total = min_u64(others.bytes + unauthenticated.bytes, limited_total(server));
-    /* Without some room to spare, every request would pay for this walk. */
+    /* It aims a sixteenth below the limit, or else every request would repeat this walk. */
     uint64_t limit = server->settings.maxmemory_clients;
     if (total <= limit - limit / 16) return NULL;
 

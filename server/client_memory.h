@@ -4,7 +4,7 @@
 
 #include "server/client.h"
 
-/* So many eighths of the limit, or SIZE_MAX if there is none. */
+/* That many eighths of maxmemory-clients in bytes, or SIZE_MAX if there is no limit. */
 static inline size_t client_memory_share(const struct server *server, size_t eighths) {
     uint64_t limit = server->settings.maxmemory_clients;
     return limit ? limit / 8 * eighths : SIZE_MAX;
@@ -40,6 +40,7 @@ static inline size_t client_memory_total(const struct server *server) {
     return server->client_bytes + server->spares.bytes + pager_read_bytes(server->pager);
 }
 
+/* Whether the total is over the limit, apart from any oversize read. */
 bool client_memory_exceeded(const struct server *server);
 
 /* Frees every client's spare capacity. Returns the client to disconnect, unless that was enough. It

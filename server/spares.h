@@ -1,5 +1,5 @@
-/* Large buffers that clients have emptied, for the next client that needs one. The last to come is
- * the first to go, so a few stay in the processor's cache, and none has to be mapped again. */
+/* Large buffers that clients have emptied, for the next client that needs one. They form a stack,
+ * so a few stay in the processor's cache, and none has to be mapped again. */
 #pragma once
 
 #include "protocol/buffer.h"

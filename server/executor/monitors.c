@@ -18,7 +18,7 @@ static void write_line(const struct call *call, struct buffer *line) {
     buffer_append_text(line, "\r\n");
 }
 
-/* A line in the middle of a monitor's own reply would break that. */
+/* NULL if it is closing, or sent the call itself: a line would then land inside its own reply. */
 static struct client *listener_at(const struct call *call, struct link *link) {
     struct client *monitor = CONTAINER_OF(link, struct client, monitoring);
     return monitor == call->client || monitor->state == CLIENT_CLOSING ? NULL : monitor;
@@ -35,7 +35,8 @@ void monitors_feed(const struct call *call) {
     }
     if (!count) return;
 
-    /* The line and all its copies keep within the limit, at the cost of those furthest behind. */
+    /* The line and its copies must fit in maxmemory-clients. If they do not, the monitors with the
+     * most unsent bytes are closed. */
     size_t room = client_memory_share(call->server, SHARE_COMMAND), share = room / (count + 1);
     struct buffer line = {.limit = max_u64(share, 1)};
     write_line(call, &line);

@@ -9,8 +9,8 @@
 
 enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, PREFETCHED_INPUT = 1024 };
 
-/* How far a batch goes past its first command. It bounds the scratch space, and the work that is
- * done again when a batch ends early. */
+/* The most input that a batch takes after its first command. It bounds the scratch space, and the
+ * work that is done again when a batch ends early. */
 #define LOOK_AHEAD (256 * KIB)
 
 _Static_assert(sizeof(struct slice) + sizeof(struct pager_key) <= RESP_ARGUMENT_COST,
@@ -147,16 +147,20 @@ static size_t unsent_allowance(const struct server *server, const struct client 
 
 /* A transaction counts as one command, so it keeps its place in the line for memory. */
 static inline void end_commands(struct server *server, struct client *client, bool done) {
-    /* It must not wait for memory while it holds the reads of commands that are over. */
-    if (UNLIKELY(client->state == CLIENT_AWAITS_MEMORY)) pager_waiter_reset(&client->waiter);
+    /* The reads of finished commands must not be held while it waits, or keep others waiting. */
+    if (UNLIKELY(client->state == CLIENT_AWAITS_MEMORY ||
+                 (done && server->grants.exempt == client)))
+        pager_waiter_reset(&client->waiter);
     if (!client->transaction.open) grants_end_commands(server, client, !done);
 }
 
 /* False if a command has to be dispatched again. */
 static bool run_batch(struct pipeline *pipeline, struct server *server, struct client *client,
                       size_t most_unsent) {
-    const struct call *end = pipeline->calls + pipeline->count;
-    /* The batch was parsed and resolved under these, so a change of either ends it. */
+    /* A command with an oversize read runs alone, so that others get a turn before the next one. */
+    const struct call *end =
+        pipeline->calls + (UNLIKELY(server->grants.exempt == client) ? 1 : pipeline->count);
+    /* The batch was parsed and resolved for these two, so a change of either ends it. */
     unsigned database = client->database;
     bool authenticated = client->authenticated;
     size_t consumed = 0;
@@ -203,7 +207,8 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
                 client->state = CLIENT_IDLE;
             return;
         }
-        /* Much more than can be read ahead is a large value that has been served. */
+        /* Reads are kept for the next batch, unless they are too large to be read-ahead. They are
+         * then for a command that has finished. */
         if (UNLIKELY(client->waiter.held_bytes > ready_read_ahead_bytes(server) / 2 * 3))
             pager_waiter_reset(&client->waiter);
     }
@@ -214,7 +219,7 @@ static inline enum client_state state_of_waiter(const struct pager_waiter *waite
     return waiter->pending ? CLIENT_AWAITS_READ : CLIENT_AWAITS_ROOM;
 }
 
-/* Writes go on until the turn ends, so that they share its commit. */
+/* A hold without a ticket does not stop it, so that all the writes of a turn share one commit. */
 static enum client_state state_at_start(const struct client *client) {
     enum client_state state = state_of_waiter(&client->waiter);
     bool held = client->hold.ticket || client->hold.reasons & HOLD_FOR_WRITE_OUT;
@@ -235,7 +240,8 @@ void pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
     if (client->state != CLIENT_CLOSING) client->state = state_at_start(client);
     run_batches(pipeline, server, client);
     if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
-    /* Even a write that changed nothing may rest on another client's change that is not safe. */
+    /* The hold is kept if anyone's change is uncommitted. Even a write that changed nothing, such
+     * as a SETNX that failed, may have seen another client's change. */
     if (client->hold.reasons & HOLD_FOR_COMMIT && !pager_uncommitted(server->pager))
         client->hold.reasons &= ~(unsigned)HOLD_FOR_COMMIT;
     if (client->state == CLIENT_RUNNING)

@@ -21,7 +21,8 @@ struct pipeline {
 
 void pipeline_release(struct pipeline *pipeline);
 
-/* Prefetches for clients that are about to run, and have too few commands to do so alone. */
+/* Prefetches the first key of each client that is about to run. Clients that do not pipeline then
+ * overlap their cache misses as one batch does. */
 void pipeline_prefetch(struct pipeline *pipeline, struct server *server, struct client **clients,
                        size_t count);
 

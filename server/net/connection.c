@@ -8,7 +8,7 @@
 #include "server/client_memory.h"
 #include "server/net/peer.h"
 
-/* So much of a large argument may gather in the kernel before it is read. */
+/* Up to this much of a large argument gathers in the kernel before it is read. */
 #define MOST_AWAITED (512 * KIB)
 /* An empty buffer above this size is freed at once. */
 #define HUGE_BUFFER (4 * MIB)
@@ -23,8 +23,8 @@ static bool is_transient(ssize_t result) {
 
 /* --- Receiving -------------------------------------------------------------------------------- */
 
-/* Its input cannot grow. Only a large command is refused alone: a small one may be a SELECT or a
- * MULTI, without which those after it must not run. */
+/* There is no memory for more input. A large command is skipped and gets an error. Otherwise the
+ * connection closes, because skipping a SELECT or a MULTI would change what later commands do. */
 static void refuse_more_input(struct connection *self) {
     struct client *client = &self->client;
     bool large = self->client.state == CLIENT_IDLE && buffer_length(&client->input) > LARGE_BUFFER;
@@ -41,7 +41,7 @@ bool connection_plan_receive(struct connection *self, struct transfer *transfer)
     struct buffer *input = &self->client.input;
     /* The start of a command shows whether it has to wait for memory, so little else is read. */
     if (UNLIKELY(self->read_size > SMALLEST_READ) && !buffer_length(input) &&
-        grants_scarce(self->owner->server))
+        self->owner->server->grants.waiting)
         self->read_size = SMALLEST_READ;
     size_t needed = buffer_length(input) + self->read_size;
     if (UNLIKELY(needed > LARGE_BUFFER) && input->capacity <= LARGE_BUFFER)
@@ -93,7 +93,7 @@ bool connection_send(struct connection *self) {
     return connection_sent(self, &transfer);
 }
 
-/* An error is left for the next send to meet. */
+/* It ignores errors, because the next ordinary send gets the same one. */
 static size_t send_early(struct client *client, struct iovec *parts, size_t count) {
     struct connection *self = CONTAINER_OF(client, struct connection, client);
     if (client_replies_held(client)) return 0;

@@ -21,7 +21,7 @@ struct connection {
     bool active; /* it has sent something since the last trim */
 };
 
-/* It watches nothing until it is settled. NULL when out of memory. */
+/* It gets no events until connection_settle() is called. NULL when out of memory. */
 struct connection *connection_create(struct connections *owner, int fd,
                                      event_callback_fn on_readable, event_callback_fn on_writable);
 void connection_destroy(struct connection *self);
@@ -37,7 +37,7 @@ bool connection_sent(struct connection *self, const struct transfer *transfer);
 /* All three steps of a send. */
 bool connection_send(struct connection *self);
 
-/* Runs the commands that it can. It must be settled within the turn. */
+/* Runs the commands that it can. connection_settle() must follow in the same turn of the loop. */
 void connection_run(struct connection *self);
 
 /* Sends replies, and decides what the connection waits for next. False if it is finished. */

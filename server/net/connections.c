@@ -21,7 +21,7 @@ static struct connection *member_of(struct link *burst) {
     return CONTAINER_OF(burst, struct connection, burst);
 }
 
-/* A courtesy before closing, so it may fail. */
+/* A last reply before closing. It does not matter if the socket cannot take it. */
 static void send_farewell(int fd, const char *reply) {
     (void)send(fd, reply, strlen(reply), MSG_NOSIGNAL);
 }
@@ -33,7 +33,7 @@ static void enforce_memory_limit(struct server *server) {
     struct client *evicted =
         UNLIKELY(client_memory_exceeded(server)) ? client_memory_reclaim(server) : NULL;
     if (!evicted) return;
-    /* With no reply unsent, an error cannot break into one or take its place. */
+    /* If a reply is unsent, the error would land inside it or be taken for it. */
     if (!buffer_length(&evicted->reply.buffer) && evicted->state != CLIENT_CLOSING)
         send_farewell(evicted->fd, "-OOM this connection is closed, because all clients together "
                                    "exceed 'maxmemory-clients'\r\n");
@@ -119,7 +119,8 @@ static void join_burst(struct connection *self) {
 
 /* --- Events ----------------------------------------------------------------------------------- */
 
-/* A large command is read to its end if that has come, while its start is still in the cache. */
+/* For a connection that is sending much. It reads on to the end of a large command if that has
+ * arrived, so that the command runs while its first bytes are still in the processor's cache. */
 static void serve_alone(struct connection *self) {
     const struct client *client = &self->client;
     for (unsigned reads = 1;; reads++) {

@@ -303,6 +303,25 @@ TEST(values_larger_than_the_limit_are_read_one_at_a_time) {
     crowd_finish(crowd);
 }
 
+TEST(a_pipeline_of_reads_larger_than_the_limit_lets_others_in) {
+    enum { ROUNDS = 40 };
+    struct process server = process_new("--maxmemory 64mb --maxmemory-clients 2mb");
+    redisContext *busy = redis_connect(&server), *other = redis_connect(&server);
+    redis_expect(busy, "0", "SETBIT a 40000000 1");
+    redis_expect(busy, "0", "SETBIT b 40000000 1");
+    redis_expect(busy, "0", "SETBIT c 40000000 1");
+    redis_expect(busy, "3", "PAGE OUT a b c");
+    /* STRLEN reads a value without giving it frames, so each of these is a read. */
+    socket_send_repeated(busy->fd, "STRLEN a\r\nSTRLEN b\r\n", ROUNDS);
+    socket_send(busy->fd, slice_of("PAGE WHERE c\r\n"));
+    redis_expect(other, "1", "GETBIT c 40000000");
+    expect_repeated(busy->fd, ":5000001\r\n", 2 * (size_t)ROUNDS);
+    socket_expect(busy->fd, "", "$3\r\nram\r\n");
+    redisFree(busy);
+    redisFree(other);
+    process_finish(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_pipeline_of_writes_runs_to_its_end_before_any_reply_is_read),
@@ -313,6 +332,7 @@ int main(void) {
         cmocka_unit_test(a_stalled_client_delays_large_commands_briefly_and_small_ones_not_at_all),
         cmocka_unit_test(a_value_that_was_accepted_can_be_read_after_a_restart),
         cmocka_unit_test(values_larger_than_the_limit_are_read_one_at_a_time),
+        cmocka_unit_test(a_pipeline_of_reads_larger_than_the_limit_lets_others_in),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
