@@ -289,8 +289,8 @@ TEST(values_larger_than_the_limit_are_read_one_at_a_time) {
         {"GETBIT # 40000000\r\n", ":1\r\n"},
         {"STRLEN #\r\nSTRLEN 000\r\nSTRLEN 001\r\n", ":5000001\r\n:5000001\r\n:5000001\r\n"},
         {"EXPIRE # 1000\r\n", ":1\r\n"},
-        {"MULTI\r\nBITCOUNT #\r\nEXISTS #\r\nEXEC\r\n",
-         "+OK\r\n+QUEUED\r\n+QUEUED\r\n*2\r\n:1\r\n:1\r\n"},
+        {"MULTI\r\nBITCOUNT #\r\nSTRLEN #\r\nEXEC\r\n",
+         "+OK\r\n+QUEUED\r\n+QUEUED\r\n*2\r\n:1\r\n:5000001\r\n"},
         {"GET #\r\n", "-OOM the reply is larger than 'maxmemory-clients' allows\r\n"}};
     for (size_t i = 0; i < COUNT_OF(exchanges); i++) {
         page_all_out(crowd);
@@ -322,6 +322,37 @@ TEST(a_pipeline_of_reads_larger_than_the_limit_lets_others_in) {
     process_finish(&server);
 }
 
+TEST(a_key_that_is_named_many_times_is_read_once) {
+    enum { TIMES = 250 };
+    struct process server = process_new("");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "1048576", "SETRANGE k 1048575 %s", "\x01");
+    redis_expect(redis, "1", "PAGE OUT k");
+    redis_expect(redis, "OK", "MULTI");
+    for (unsigned i = 0; i < TIMES; i++) redis_expect(redis, "QUEUED", "GETBIT k 8388607");
+    socket_expect(redis->fd, "EXEC\r\n", "*250\r\n");
+    expect_repeated(redis->fd, ":1\r\n", TIMES);
+
+    redis_expect(redis, "1", "PAGE OUT k");
+    redis_send_many(redis, "TOUCH", slice_of("k"), TIMES);
+    assert_string_equal(redis_next(redis).data, "250");
+
+    /* Small enough for the reply to fit, though each read takes a whole block of the disk. */
+    redis_expect(redis, "OK", "CONFIG SET maxmemory-clients 256kb");
+    redis_expect(redis, "OK", "SET s %s", text_of("%0500d", 7).data);
+    redis_expect(redis, "1", "PAGE OUT s");
+    redis_send_many(redis, "MGET", slice_of("s"), TIMES);
+    redisReply *reply = redis_reply(redis);
+    REQUIRE_THAT(reply->elements == TIMES, "%s", reply->str);
+    freeReplyObject(reply);
+    redis_expect(redis, "1", "PAGE OUT s");
+    redis_send_many(redis, "MGET", slice_of("s"), 4 * (size_t)TIMES);
+    assert_string_equal(redis_next(redis).data,
+                        "OOM the reply is larger than 'maxmemory-clients' allows");
+    redisFree(redis);
+    process_finish(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_pipeline_of_writes_runs_to_its_end_before_any_reply_is_read),
@@ -333,6 +364,7 @@ int main(void) {
         cmocka_unit_test(a_value_that_was_accepted_can_be_read_after_a_restart),
         cmocka_unit_test(values_larger_than_the_limit_are_read_one_at_a_time),
         cmocka_unit_test(a_pipeline_of_reads_larger_than_the_limit_lets_others_in),
+        cmocka_unit_test(a_key_that_is_named_many_times_is_read_once),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
