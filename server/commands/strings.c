@@ -130,8 +130,7 @@ void command_getex(struct call *call) {
 
 unsigned set_more_access(const struct call *call) {
     struct options options;
-    bool gets =
-        call->argc > 3 && parse_options(call, 3, SET_OPTIONS, &options) && options.given & GET;
+    bool gets = parse_options(call, 3, SET_OPTIONS, &options) && options.given & GET;
     return gets ? KEY_READ : 0;
 }
 

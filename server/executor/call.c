@@ -1,6 +1,11 @@
 #include "server/executor/call.h"
 
 static inline void add_keys(struct call *call, const struct key_spec *spec, unsigned database) {
+    if (LIKELY(spec->first == spec->last)) {
+        pager_key_init(call->pager, &call->keys[call->key_count++], database,
+                       call->argv[spec->first]);
+        return;
+    }
     size_t last = key_spec_last(spec, call->argc);
     for (size_t i = (size_t)spec->first; i <= last; i += (size_t)spec->step)
         pager_key_init(call->pager, &call->keys[call->key_count++], database, call->argv[i]);
@@ -30,7 +35,8 @@ void call_resolve(struct call *call, struct server *server, struct client *clien
     call->first_count = call->key_count;
     if (UNLIKELY(command->keys[1].first)) add_keys(call, &command->keys[1], database);
     unsigned access = command->keys[0].access;
-    if (command->more_access) access |= command->more_access(call);
+    if (command->more_access && call->argc > (size_t)-command->arity)
+        access |= command->more_access(call);
     call->first_access = (uint8_t)access;
     call->access = (uint8_t)(access | command->keys[1].access);
 }

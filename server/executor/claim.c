@@ -15,7 +15,7 @@ bool claim_for_input(struct server *server, struct client *client) {
     return grants_claim(server, client, missing, 0);
 }
 
-bool claim_for_queueing(const struct call *call) {
+NOINLINE bool claim_for_queueing(const struct call *call) {
     const struct transaction *transaction = &call->client->transaction;
     return buffer_length(&transaction->commands.buffer) + call->size <= GRANT_THRESHOLD ||
            transaction->doomed || grants_claim(call->server, call->client, call->size, 0);
@@ -53,7 +53,7 @@ static void add_call(struct estimate *estimate, struct call *call) {
     }
 }
 
-bool claim_for_running(struct call *call, struct walker *walker) {
+NOINLINE bool claim_for_running(struct call *call, struct walker *walker) {
     struct client *client = call->client;
     struct estimate estimate; /* the fingerprints are too many to clear for every command */
     estimate.reply_bytes = estimate.read_bytes = estimate.reads = estimate.largest_read = 0;

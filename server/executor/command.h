@@ -54,7 +54,8 @@ struct command {
     unsigned flags;
     enum command_type type;
     struct key_spec keys[KEY_SPECS];
-    /* Optional: what the arguments add to the access of keys[0], as GET does in SET. */
+    /* Optional: what arguments beyond those that `arity` requires add to the access of keys[0], as
+     * GET does in SET. */
     unsigned (*more_access)(const struct call *);
     /* If it replies with the values that it reads: at most how much of one that has so many bytes.
      */

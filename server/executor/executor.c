@@ -39,7 +39,8 @@ static inline void run(struct call *call) {
     }
 }
 
-bool executor_dispatch(struct call *call, const struct call *end) {
+/* Flattened, so that readying and running a call cost no calls of their own. */
+FLATTEN bool executor_dispatch(struct call *call, const struct call *end) {
     struct client *client = call->client;
     if (UNLIKELY(refusal_applies(call))) {
         refusal_reply(call);

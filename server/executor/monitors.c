@@ -24,7 +24,7 @@ static struct client *listener_at(const struct call *call, struct link *link) {
     return monitor == call->client || monitor->state == CLIENT_CLOSING ? NULL : monitor;
 }
 
-void monitors_feed(const struct call *call) {
+NOINLINE void monitors_feed(const struct call *call) {
     if (call->command->flags & COMMAND_ADMIN) return;
     struct link *monitors = &call->server->monitors;
     size_t count = 0, unsent = 0;

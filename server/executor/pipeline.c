@@ -68,20 +68,24 @@ static FLATTEN bool parse_batch(struct pipeline *pipeline, const struct server *
         arguments->budget = 0;
     }
     struct slice input = buffer_bytes(&client->input);
-    for (pipeline->count = 0; pipeline->count < BATCH_COMMANDS && input.length;) {
-        bool first = pipeline->count == 0;
+    struct call *call = pipeline->calls;
+    for (; call < pipeline->calls + BATCH_COMMANDS && input.length; call++) {
+        bool first = call == pipeline->calls;
         size_t before = arguments->count;
         struct resp_result result;
         resp_parse(input, &limits, first ? &client->progress : NULL, arguments, &result);
         if (UNLIKELY(result.status != RESP_COMMAND)) {
-            if (first) refuse_input(client, &limits, &result);
-            return !first || result.status != RESP_INCOMPLETE;
+            if (!first) break;
+            pipeline->count = 0;
+            refuse_input(client, &limits, &result);
+            return result.status != RESP_INCOMPLETE;
         }
-        pipeline->calls[pipeline->count].argc = arguments->count - before;
-        pipeline->calls[pipeline->count++].size = result.consumed;
+        call->argc = arguments->count - before;
+        call->size = result.consumed;
         input = (struct slice){input.data + result.consumed, input.length - result.consumed};
         if (first) input.length = min_u64(input.length, LOOK_AHEAD);
     }
+    pipeline->count = (size_t)(call - pipeline->calls);
     return pipeline->count > 0;
 }
 
@@ -98,7 +102,8 @@ static FLATTEN bool resolve_batch(struct pipeline *pipeline, struct server *serv
     }
     const struct slice *argv = pipeline->arguments.items;
     size_t key_count = 0;
-    for (struct call *call = pipeline->calls; call < pipeline->calls + pipeline->count; call++) {
+    const struct call *end = pipeline->calls + pipeline->count;
+    for (struct call *call = pipeline->calls; call < end; call++) {
         call->argv = argv;
         call_resolve(call, server, client, client->database, pipeline->keys + key_count);
         if (LIKELY(call->argc)) argv += call->argc;

@@ -5,7 +5,7 @@
 
 enum { WINDOW_CALLS = 1024, WINDOW_ARGUMENTS = 4096 };
 
-void transaction_queue(struct call *call) {
+NOINLINE void transaction_queue(struct call *call) {
     struct transaction *transaction = &call->client->transaction;
     if (!transaction->doomed) {
         reply_array(&transaction->commands, call->argc);
