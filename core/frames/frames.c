@@ -86,7 +86,8 @@ static void set_bits(struct frames *pool, enum bitmap map, struct run run, bool 
 }
 
 static void set_bit(struct frames *pool, enum bitmap map, uint32_t frame, bool value) {
-    set_bits(pool, map, (struct run){frame, 1}, value);
+    uint64_t *word = word_of(pool, map, frame), bit = (uint64_t)1 << frame % 64;
+    *word = value ? *word | bit : *word & ~bit;
 }
 
 /* The first frame in [frame, end) whose USED bit is `used`, or `end`. */

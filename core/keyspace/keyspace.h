@@ -6,7 +6,7 @@
  *
  *     while (!pager_available(key))   pager_request(waiter, key), and wait to be woken
  *     keyspace_plan_set(), ...        if it may change keys: say how
- *     pager_reserve(waiter)           on WAIT, wait to be woken and start again
+ *     keyspace_reserve(waiter)        on WAIT, wait to be woken and start again
  *     keyspace_get(), keyspace_set(), ...
  *     keyspace_finish()
  *
@@ -63,9 +63,12 @@ enum pager_status keyspace_scan(struct keyspace *keyspace, struct pager_waiter *
                                 name_visitor visit, void *context);
 
 /* --- Planning changes -------------------------------------------------------------------------
- * These follow pager_plan_begin(), in the order that the changes will be made. Each covers the
+ * These follow keyspace_plan_begin(), in the order that the changes will be made. Each covers the
  * function of the same name below, and takes into account what has been planned before it. An
  * expiry that may have passed already is planned as a deletion too. */
+
+/* The plan may take about `most_bytes` of memory. */
+void keyspace_plan_begin(struct keyspace *keyspace, size_t most_bytes);
 
 enum plan_condition {
     PLAN_BLINDLY, /* it will happen, and nothing looks at the key's old value or expiry first */
@@ -83,10 +86,15 @@ void keyspace_plan_delete(struct keyspace *keyspace, struct pager_key *key,
                           enum plan_condition condition);
 void keyspace_plan_copy(struct keyspace *keyspace, struct pager_key *from, struct pager_key *to,
                         bool replace, bool move);
+void keyspace_plan_flush(struct keyspace *keyspace, unsigned database);
+void keyspace_plan_page_out(struct keyspace *keyspace, struct pager_key *key);
 
 /* What is known of a key at this point of the plan. The length is an upper bound. */
 uint64_t keyspace_planned_length(struct keyspace *keyspace, struct pager_key *key);
 enum presence keyspace_planned_presence(struct keyspace *keyspace, struct pager_key *key);
+
+/* Asks for the room that the plan needs; see pager_reserve(). */
+enum pager_status keyspace_reserve(struct keyspace *keyspace, struct pager_waiter *waiter);
 
 /* --- Changing ---------------------------------------------------------------------------------
  * Each needs an open reservation that covers it, and then cannot lack room. What can still fail is
@@ -117,7 +125,7 @@ enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_ke
 /* False if absent. */
 bool keyspace_delete(struct keyspace *keyspace, struct pager_key *key);
 
-/* These are planned with pager_plan_flush(). They take no longer for many keys than for few. */
+/* These free the keys' memory in the background. */
 void keyspace_flush(struct keyspace *keyspace, unsigned database);
 void keyspace_flush_all(struct keyspace *keyspace);
 

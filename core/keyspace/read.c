@@ -1,8 +1,8 @@
 /* Reading keys. */
 #include "core/keyspace/expiry.h"
 
-enum pager_status keyspace_get(struct keyspace *keyspace, struct pager_key *key,
-                               struct pager_value *value) {
+FLATTEN enum pager_status keyspace_get(struct keyspace *keyspace, struct pager_key *key,
+                                       struct pager_value *value) {
     return pager_read(keyspace->pager, key, live_entry(keyspace, key), value);
 }
 

@@ -14,8 +14,20 @@ struct expiry_sweep {
     uint64_t parts_left; /* that may still be swept before the next tick */
 };
 
+enum plan_stage { PLAN_EMPTY, PLAN_ONE_SET, PLAN_ONE_PATCH, PLAN_IN_PAGER };
+
+/* Most plans are one small write, for which there is plainly room. So a plan's first write is kept
+ * here, and is given to the pager's reservation only if that turns out not to be so. */
+struct first_write {
+    enum plan_stage stage;
+    enum plan_condition condition;
+    struct pager_key key;
+    uint64_t length;
+};
+
 struct keyspace {
     struct pager *pager; /* NULL while it is opening */
+    struct first_write first_write;
     struct hash_index watches;
     struct unsynced *unsynced; /* NULL unless durability is always */
     struct change_counts counts;

@@ -192,7 +192,7 @@ static bool evacuate(struct pager *pager, uint32_t id) {
     return true;
 }
 
-bool budget_fit(struct pager *pager) {
+NOINLINE bool budget_fit(struct pager *pager) {
     pager->budgeted_table_bytes = page_table_memory(pager->table);
     (void)approach_target(pager); /* failing to grow does no harm */
     for (unsigned step = 0; step < MOVES_PER_STEP; step++) {

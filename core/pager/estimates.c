@@ -15,8 +15,8 @@ bool estimates_configure(struct pager *pager) {
     return estimator_configure(pager->estimator, &wanted);
 }
 
-void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use_kind kind,
-                            size_t value_length) {
+NOINLINE void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use_kind kind,
+                                     size_t value_length) {
     const struct entry *entry = key_entry(pager, key);
     struct use use = {.key = identity_of(key),
                       .expiry = entry ? entry->expiry : 0,

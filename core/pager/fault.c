@@ -190,8 +190,8 @@ static void mark_used(struct faults *faults, struct fault *fault) {
     faults->used_last = fault;
 }
 
-enum pager_status fault_load(struct pager *pager, struct pager_key *key, bool install,
-                             struct slice *value) {
+NOINLINE enum pager_status fault_load(struct pager *pager, struct pager_key *key, bool install,
+                                      struct slice *value) {
     struct entry *entry = key_entry(pager, key);
     struct fault *fault = find_or_start(pager, NULL, entry, 0);
     if (!fault) return PAGER_NO_MEMORY;

@@ -20,7 +20,7 @@ static bool writes_are_deferred(const struct pager *pager) {
 }
 
 /* Writes dirty victims until there are none, or the store says why not. */
-static enum store_room write_victims(struct pager *pager) {
+static NOINLINE enum store_room write_victims(struct pager *pager) {
     if (UNLIKELY(writes_are_deferred(pager))) return STORE_ROOM;
     for (struct object *victim; (victim = victims_oldest(pager, &pager->dirty_victims));) {
         enum store_room room = writeback_room_for(pager, victim);
@@ -207,7 +207,7 @@ bool residency_install(struct pager *pager, struct pager_key *key, struct slice 
     return true;
 }
 
-bool residency_readmit(struct pager *pager, struct object *object, uint64_t identity) {
+NOINLINE bool residency_readmit(struct pager *pager, struct object *object, uint64_t identity) {
     if (!announce_fault(pager, object->database, identity)) return false;
     victims_remove(pager, object);
     make_room_in_policy(pager, object->database, object->node.size);
@@ -217,8 +217,8 @@ bool residency_readmit(struct pager *pager, struct object *object, uint64_t iden
 
 /* --- Resizing --------------------------------------------------------------------------------- */
 
-bool residency_prepare_resize(struct pager *pager, struct object *object, uint32_t frames,
-                              bool extending) {
+NOINLINE bool residency_prepare_resize(struct pager *pager, struct object *object, uint32_t frames,
+                                       bool extending) {
     struct allocation old = object_allocation(pager->pool, object);
     object->node.pinned = true;
     make_room_in_policy(pager, object->database, excess_u64(frames, old.count));
@@ -233,7 +233,8 @@ static void count_new_size(struct pager *pager, struct object *object, uint32_t 
     policy_resize(pager->policy, object_id(pager->pool, object), frames);
 }
 
-struct object *residency_replace(struct pager *pager, struct object *object, uint32_t frames) {
+NOINLINE struct object *residency_replace(struct pager *pager, struct object *object,
+                                          uint32_t frames) {
     const struct object header = *object;
     struct allocation old = object_allocation(pager->pool, object);
     frames_free(pager->pool, old);

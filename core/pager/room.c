@@ -150,6 +150,12 @@ static bool reserve_in_policy(struct pager *pager, unsigned database, uint64_t c
     return policy_reserve(pager->policy, count);
 }
 
+static NOINLINE bool reserve_memory_for_one(struct pager *pager, unsigned database,
+                                            struct fingerprint fingerprint, bool has_entry) {
+    return reserve_in_policy(pager, database, 1) &&
+           (has_entry || page_table_make_room(pager->table, database, fingerprint));
+}
+
 static NOINLINE bool reserve_memory_for_many(struct pager *pager) {
     const struct claims *claims = &pager->plan.claims;
     uint32_t counts[DATABASE_COUNT] = {0}, inserted = 0;
@@ -180,9 +186,8 @@ static inline bool reserve_memory(struct pager *pager) {
     if (UNLIKELY(claims->count > 1)) return reserve_memory_for_many(pager);
     const struct claim *claim = claims->items;
     return claim->in_policy ||
-           (reserve_in_policy(pager, claim->database, 1) &&
-            (claim->old_footprint ||
-             page_table_make_room(pager->table, claim->database, claim_fingerprint(claim))));
+           reserve_memory_for_one(pager, claim->database, claim_fingerprint(claim),
+                                  claim->old_footprint);
 }
 
 /* The page table may have just grown, and taken more from the pool than was allowed for. */
@@ -222,7 +227,32 @@ static NOINLINE void join_line(struct pager *pager, struct pager_waiter *waiter,
     waiter->spares_keys = true;
 }
 
-enum pager_status pager_reserve(struct pager *pager, struct pager_waiter *waiter) {
+static inline bool disk_has_plenty(struct pager *pager, uint64_t record_bytes) {
+    if (pager->options.store.always || first_in_line(pager) || pager->writeback.overdue)
+        return false;
+    return page_table_keys(pager->table) < pager->max_keys &&
+           stored_footprint(pager) + 2 * record_bytes <= store_capacity(pager->store) &&
+           store_room(pager->store, 0) == STORE_ROOM && !residency_clogged(pager);
+}
+
+bool pager_reserve_if_plenty(struct pager *pager, struct pager_key *key, uint64_t length) {
+    uint64_t frames = object_frames_for(pager->pool, key->name.length, length);
+    if (key->name.length + length > MAX_KEY_BYTES || frames > pager->policy->capacity) return false;
+    /* A footprint is always less than twice the record. */
+    if (pager->store ? !disk_has_plenty(pager, record_size(key->name.length, length))
+                     : pager->options.refuse_when_full)
+        return false;
+    const struct entry *entry = key_entry(pager, key);
+    const struct object *object = entry ? entry_object(pager, entry) : NULL;
+    if ((!object || object_is(object, OBJECT_VICTIM)) &&
+        !reserve_memory_for_one(pager, key->database, key->fingerprint, entry != NULL))
+        return false;
+    pager->plan.totals.peak.frames = (int64_t)frames;
+    pager->plan.outlasts_slack = false;
+    return pager->plan.open = true;
+}
+
+NOINLINE enum pager_status pager_reserve(struct pager *pager, struct pager_waiter *waiter) {
     struct pager_demand demand = demand_of_plan(pager);
     enum pager_status status = pager->plan.totals.refusal;
     if (LIKELY(status == PAGER_OK) && UNLIKELY(can_never_fit(pager, &demand)))

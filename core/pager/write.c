@@ -16,8 +16,12 @@
 
 /* Under writeback, a long series of tombstones pauses for compaction, or it could overrun maxdisk.
  * Compaction may move records and remove damaged keys, so this comes before the look-up. */
+static NOINLINE void wait_for_compaction(struct pager *pager) {
+    (void)store_wait_for_room(pager->store, 0);
+}
+
 static inline void wait_for_room_for_tombstone(struct pager *pager) {
-    if (UNLIKELY(pager->plan.outlasts_slack)) (void)store_wait_for_room(pager->store, 0);
+    if (UNLIKELY(pager->plan.outlasts_slack)) wait_for_compaction(pager);
 }
 
 static inline struct entry *entry_to_write(struct pager *pager, struct pager_key *key) {
@@ -31,12 +35,17 @@ static inline struct entry *entry_to_write(struct pager *pager, struct pager_key
 
 /* --- Objects in frames ------------------------------------------------------------------------ */
 
+static NOINLINE void forget_record(struct pager *pager, const struct pager_key *key,
+                                   struct object *object) {
+    store_forget(pager->store, key->database, key->fingerprint, object->place);
+    victims_set_place(pager, object, 0);
+}
+
 /* These bracket any change to an object, between which it is neither clean nor counted as dirty. */
 static inline void begin_change(struct pager *pager, const struct pager_key *key,
                                 struct object *object) {
     if (object->place) {
-        store_forget(pager->store, key->database, key->fingerprint, object->place);
-        victims_set_place(pager, object, 0);
+        forget_record(pager, key, object);
     } else if (pager->store) {
         count_dirty(pager, object, false);
     }
@@ -79,7 +88,8 @@ static struct entry *blank_entry(struct pager *pager, struct pager_key *key) {
 }
 
 /* The same as begin_overwrite(), for a key that is absent or paged out. */
-static struct object *begin_creation(struct pager *pager, struct pager_key *key, uint32_t frames) {
+static NOINLINE struct object *begin_creation(struct pager *pager, struct pager_key *key,
+                                              uint32_t frames) {
     struct object *object = residency_create(pager, key, frames);
     if (!object) return NULL;
     key->referenced = true;
@@ -113,7 +123,7 @@ static uint32_t spare_frames(const struct pager *pager, uint32_t frames) {
     const struct plan *plan = &pager->plan;
     uint64_t taken = may_evict(pager) ? (uint64_t)plan->totals.before.frames : pager->policy->used;
     uint64_t left = excess_u64(pager->policy->capacity, taken + (uint64_t)plan->totals.peak.frames);
-    return (uint32_t)min_u64(frames / 4, left / 2 / plan->claims.count);
+    return (uint32_t)min_u64(frames / 4, left / 2 / max_u64(plan->claims.count, 1));
 }
 
 /* Begins a change that keeps the value, and gives the object at least `frames`. NULL on failure. */
@@ -214,7 +224,7 @@ void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_
 
 /* --- Removing --------------------------------------------------------------------------------- */
 
-void pager_remove(struct pager *pager, struct pager_key *key, enum change_reason reason) {
+NOINLINE void pager_remove(struct pager *pager, struct pager_key *key, enum change_reason reason) {
     assert(pager->plan.open);
     wait_for_room_for_tombstone(pager);
     struct entry *entry = key_entry(pager, key);

@@ -175,12 +175,12 @@ static bool flush_options_valid(const struct call *call, size_t first) {
 }
 
 void plan_flushdb(const struct call *call) {
-    if (flush_options_valid(call, 1)) pager_plan_flush(call->pager, call->database);
+    if (flush_options_valid(call, 1)) keyspace_plan_flush(call->keyspace, call->database);
 }
 
 void plan_flushall(const struct call *call) {
     for (unsigned i = 0; i < DATABASE_COUNT && flush_options_valid(call, 1); i++)
-        pager_plan_flush(call->pager, i);
+        keyspace_plan_flush(call->keyspace, i);
 }
 
 static void flush(struct call *call, bool all) {

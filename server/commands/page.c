@@ -13,7 +13,8 @@ void command_page_where(struct call *call) {
 }
 
 void plan_page_out(const struct call *call) {
-    for (size_t i = 0; i < call->key_count; i++) pager_plan_page_out(call->pager, &call->keys[i]);
+    for (size_t i = 0; i < call->key_count; i++)
+        keyspace_plan_page_out(call->keyspace, &call->keys[i]);
 }
 
 void command_page_out(struct call *call) {

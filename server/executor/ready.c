@@ -110,11 +110,13 @@ static inline enum pager_status reserve(struct sequence sequence) {
     bool changes = false;
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence)) {
         if (!call->command->plan) continue;
-        if (!changes) pager_plan_begin(server->pager, client_memory_share(server, SHARE_COMMAND));
+        if (!changes)
+            keyspace_plan_begin(server->keyspace, client_memory_share(server, SHARE_COMMAND));
         changes = true;
         call->command->plan(call);
     }
-    enum pager_status status = changes ? pager_reserve(server->pager, &client->waiter) : PAGER_OK;
+    enum pager_status status =
+        changes ? keyspace_reserve(server->keyspace, &client->waiter) : PAGER_OK;
     if (changes ? status == PAGER_OK
                 : UNLIKELY(server->settings.durability == DURABILITY_ALWAYS) &&
                       reads_unsynced_change(sequence.call, sequence.walker))

@@ -160,7 +160,7 @@ bool rig_logged(const struct rig *rig, const char *words) {
 /* Asks for the reservation that has been planned. True, after a wait, if it must be planned again.
  */
 static bool must_plan_again(struct rig *rig, enum pager_status *status) {
-    *status = pager_reserve(rig->pager, &rig->waiter);
+    *status = keyspace_reserve(rig->keyspace, &rig->waiter);
     if (*status == PAGER_WAIT) rig_await(rig, &rig->waiter);
     return *status == PAGER_WAIT;
 }
@@ -169,7 +169,7 @@ enum pager_status rig_write(struct rig *rig, struct pager_key *key, struct slice
                             int64_t expiry) {
     enum pager_status status;
     do {
-        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_begin(rig->keyspace, SIZE_MAX);
         keyspace_plan_set(rig->keyspace, key, value.length, PLAN_BLINDLY);
     } while (must_plan_again(rig, &status));
     if (status == PAGER_OK) status = keyspace_set(rig->keyspace, key, value, expiry);
@@ -181,7 +181,7 @@ enum pager_status rig_write_many(struct rig *rig, struct pager_key *keys, size_t
                                  struct slice value) {
     enum pager_status status;
     do {
-        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_begin(rig->keyspace, SIZE_MAX);
         for (size_t i = 0; i < count; i++)
             keyspace_plan_set(rig->keyspace, &keys[i], value.length, PLAN_BLINDLY);
     } while (must_plan_again(rig, &status));
@@ -193,7 +193,7 @@ enum pager_status rig_write_many(struct rig *rig, struct pager_key *keys, size_t
 enum pager_status rig_write_expiry(struct rig *rig, struct pager_key *key, int64_t expiry) {
     enum pager_status status;
     do {
-        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_begin(rig->keyspace, SIZE_MAX);
         keyspace_plan_set_expiry(rig->keyspace, key);
     } while (must_plan_again(rig, &status));
     if (status == PAGER_OK) status = keyspace_set_expiry(rig->keyspace, key, expiry);
@@ -204,7 +204,7 @@ enum pager_status rig_write_expiry(struct rig *rig, struct pager_key *key, int64
 enum pager_status rig_move(struct rig *rig, struct pager_key *from, struct pager_key *to) {
     enum pager_status status;
     do {
-        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_begin(rig->keyspace, SIZE_MAX);
         keyspace_plan_copy(rig->keyspace, from, to, true, true);
     } while (must_plan_again(rig, &status));
     if (status == PAGER_OK) status = keyspace_copy(rig->keyspace, from, to, true);
@@ -215,7 +215,7 @@ enum pager_status rig_move(struct rig *rig, struct pager_key *from, struct pager
 bool rig_remove(struct rig *rig, struct pager_key *key) {
     enum pager_status status;
     do {
-        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_begin(rig->keyspace, SIZE_MAX);
         keyspace_plan_delete(rig->keyspace, key, PLAN_BLINDLY);
     } while (must_plan_again(rig, &status));
     assert_int_equal(status, PAGER_OK);
@@ -227,9 +227,9 @@ bool rig_remove(struct rig *rig, struct pager_key *key) {
 void rig_flush(struct rig *rig, unsigned database) {
     enum pager_status status;
     do {
-        pager_plan_begin(rig->pager, SIZE_MAX);
+        keyspace_plan_begin(rig->keyspace, SIZE_MAX);
         for (unsigned i = 0; i < DATABASE_COUNT; i++)
-            if (database == i || database == ALL_DATABASES) pager_plan_flush(rig->pager, i);
+            if (database == i || database == ALL_DATABASES) keyspace_plan_flush(rig->keyspace, i);
     } while (must_plan_again(rig, &status));
     assert_int_equal(status, PAGER_OK);
     if (database == ALL_DATABASES)

@@ -103,9 +103,9 @@ static bool try_to_set(struct rig *rig, struct pager_waiter *waiter, const char 
     static const char zeros[2 * MIB];
     if (pager_waiting(waiter)) return false;
     struct pager_key key = rig_key(rig, name);
-    pager_plan_begin(rig->pager, SIZE_MAX);
+    keyspace_plan_begin(rig->keyspace, SIZE_MAX);
     keyspace_plan_set(rig->keyspace, &key, length, PLAN_BLINDLY);
-    enum pager_status status = pager_reserve(rig->pager, waiter);
+    enum pager_status status = keyspace_reserve(rig->keyspace, waiter);
     if (status == PAGER_WAIT) return false;
     assert_int_equal(status, PAGER_OK);
     assert_int_equal(keyspace_set(rig->keyspace, &key, (struct slice){zeros, length}, 0), PAGER_OK);

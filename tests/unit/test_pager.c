@@ -133,9 +133,9 @@ TEST(a_stalled_disk_slows_writers_and_loses_nothing) {
         REQUIRE(count < 10000);
         struct text name = text_of("key:%u", count);
         struct pager_key key = rig_key(&rig, name.data);
-        pager_plan_begin(rig.pager, SIZE_MAX);
+        keyspace_plan_begin(rig.keyspace, SIZE_MAX);
         keyspace_plan_set(rig.keyspace, &key, sizeof value, PLAN_BLINDLY);
-        if (pager_reserve(rig.pager, &rig.waiter) == PAGER_WAIT) break;
+        if (keyspace_reserve(rig.keyspace, &rig.waiter) == PAGER_WAIT) break;
         random_bytes(value, sizeof value, count);
         REQUIRE(keyspace_set(rig.keyspace, &key, (struct slice){value, sizeof value}, 0) ==
                 PAGER_OK);
