@@ -20,7 +20,7 @@ add_custom_command(OUTPUT dashboard_files.c
 # A server and its clients, without sockets or any particular command.
 add_library(executor STATIC
   client.c client_memory.c engine.c grants.c log.c server.c slowlog.c spares.c timing.c
-  executor/call.c executor/claim.c executor/executor.c executor/lookup.c executor/monitors.c
+  executor/call.c executor/client_needs.c executor/executor.c executor/lookup.c executor/monitors.c
   executor/pipeline.c executor/ready.c executor/refusal.c executor/transaction.c)
 target_headers(executor PUBLIC
   server/executor server/client.h server/client_memory.h server/engine.h server/grants.h

@@ -43,7 +43,8 @@ static void recount(struct server *server, struct client *client) {
 }
 
 static void join(struct server *server, struct client *client) {
-    /* While memory is scarce every large command claims it, so this client has only small ones. */
+    /* While memory is scarce every large command asks for it, so this client has only small ones.
+     */
     client->grant.awaited = !grants_scarce(server);
     list_append(&server->grants.line, &client->grant.link);
     mark_progress(server, client);
@@ -101,7 +102,7 @@ void grants_end_commands(struct server *server, struct client *client, bool unfi
 
 /* --- Granting --------------------------------------------------------------------------------- */
 
-/* What the line would come to if the client's claim were granted. */
+/* What the line would come to if the client got what it wants. */
 static size_t bytes_after(const struct server *server, const struct client *client) {
     return server->grants.bytes - client->grant.counted + bytes_held(client) + client->grant.wanted;
 }
@@ -169,7 +170,7 @@ static bool may_go_at_once(struct server *server, const struct client *client) {
     return state.first == client && first_may_go(server, state);
 }
 
-bool grants_claim(struct server *server, struct client *client, size_t bytes, size_t largest_read) {
+bool grants_ask(struct server *server, struct client *client, size_t bytes, size_t largest_read) {
     struct grant *grant = &client->grant;
     size_t oversize = largest_read > client_memory_share(server, SHARE_OVERSIZE) ? largest_read : 0;
     if (!server->settings.maxmemory_clients ||
@@ -178,7 +179,7 @@ bool grants_claim(struct server *server, struct client *client, size_t bytes, si
         return true;
     if (!in_line(client)) join(server, client);
     server->grants.waiting += !grant->wanted;
-    /* A little extra, so that what grows by small pieces does not claim for each of them. */
+    /* A little extra, so that what grows by small pieces does not ask for each of them. */
     grant->wanted = bytes + GRANT_THRESHOLD;
     grant->oversize = oversize;
     grant->promised = 0;

@@ -1,15 +1,16 @@
 /* Grants of client memory, by which large commands take turns instead of exceeding
  * maxmemory-clients together.
  *
- * A command is large if its request, its disk reads or its reply take over 64 KiB. It claims that
- * memory before it takes it, and its client waits if the claim cannot be granted. Small commands
- * claim nothing and never wait. Clients that hold or want a large amount form a line, oldest first.
+ * A command is large if its request, its disk reads or its reply take over 64 KiB. It asks for that
+ * memory before it takes it, and its client waits if that cannot be granted. Small commands
+ * ask for nothing and never wait. Clients that hold or want a large amount form a line, oldest
+ * first.
  *
  *  1. Grants stay within 3/4 of the limit, which leaves the rest for small commands.
  *  2. All but the first in line stay within half of it. A client may need more while it holds some,
  *     as in a transaction, so this leaves the first enough to finish.
- *  3. While the first in line waits, nobody passes it. If it does not fit, it goes ahead anyway
- * once no other client is making progress, because waiting would then free nothing.
+ *  3. While the first in line waits, nobody passes it. If it does not fit, it goes ahead
+ *     once no other client is making progress, because waiting would then free nothing.
  *  4. A client is stalled if for two seconds it has neither sent nor received 64 KiB. It loses the
  *     unused part of its grant, and nobody waits for it.
  *  5. The read of a value larger than half of the limit is oversize. It does not count against the
@@ -51,10 +52,10 @@ bool grants_scarce(const struct server *server);
 
 /* Asks for `bytes` beyond what the client holds. `largest_read` is the largest value that it is to
  * read from the disk. If the result is false the client is in AWAITS_MEMORY, and will be woken to
- * claim again. */
-bool grants_claim(struct server *server, struct client *client, size_t bytes, size_t largest_read);
+ * ask again. */
+bool grants_ask(struct server *server, struct client *client, size_t bytes, size_t largest_read);
 
-/* Takes back a claim that is waiting. The client keeps its place. */
+/* Stops waiting for memory. The client keeps its place. */
 void grants_withdraw(struct server *server, struct client *client);
 
 /* Call when some of a client's commands have finished: it goes to the end of the line. Its grant
@@ -66,7 +67,7 @@ void grants_update(struct server *server, struct client *client);
 
 void grants_leave(struct server *server, struct client *client);
 
-/* Call at the end of each turn of the loop. Wakes the clients whose claims can now be granted. */
+/* Call at the end of each turn of the loop. Wakes the clients whose memory can now be granted. */
 void grants_serve(struct server *server);
 
 bool grants_stalled(const struct server *server, const struct client *client);

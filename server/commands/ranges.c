@@ -2,8 +2,6 @@
 #include "core/types/string.h"
 #include "server/commands/handlers.h"
 
-_Static_assert(MAX_VALUE_BYTES == RESP_MAX_BULK, "as the error says");
-
 /* Reads the key's value, which is empty if it is absent. If that fails, replies so. */
 static bool fetch(struct call *call, struct pager_value *value) {
     return !call_failed(call, string_get(call->keyspace, &call->keys[0], value));

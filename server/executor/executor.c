@@ -1,7 +1,7 @@
 #include "server/executor/executor.h"
 
 #include "server/client_memory.h"
-#include "server/executor/claim.h"
+#include "server/executor/client_needs.h"
 #include "server/executor/monitors.h"
 #include "server/executor/ready.h"
 #include "server/executor/refusal.h"
@@ -47,11 +47,11 @@ FLATTEN bool executor_dispatch(struct call *call, const struct call *end) {
         return true;
     }
     if (UNLIKELY(client->transaction.open) && !(call->command->flags & COMMAND_UNQUEUED)) {
-        if (client->grant.ask_first && !claim_for_queueing(call)) return false;
+        if (client->grant.ask_first && !obtain_queue_memory(call)) return false;
         transaction_queue(call);
         return true;
     }
-    if (UNLIKELY(client->grant.ask_first) && !claim_for_running(call, NULL)) return false;
+    if (UNLIKELY(client->grant.ask_first) && !obtain_running_memory(call, NULL)) return false;
     if (UNLIKELY(!buffer_reserve(&call->reply->buffer, SHORT_REPLY_BYTES))) return true;
     enum pager_status status = ready_call(call, end);
     if (UNLIKELY(status != PAGER_OK)) return status != PAGER_WAIT && call_failed(call, status);
@@ -83,7 +83,8 @@ static void run_queued(struct call *exec, struct walker *walker) {
 enum pager_status executor_run_transaction(struct call *exec) {
     struct walker walker;
     enum pager_status status = walker_open(&walker, exec) ? PAGER_OK : PAGER_NO_MEMORY;
-    if (status == PAGER_OK && exec->client->grant.ask_first && !claim_for_running(exec, &walker))
+    if (status == PAGER_OK && exec->client->grant.ask_first &&
+        !obtain_running_memory(exec, &walker))
         status = PAGER_WAIT;
     if (status == PAGER_OK) status = ready_transaction(exec, &walker);
     if (status == PAGER_OK) run_queued(exec, &walker);

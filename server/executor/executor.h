@@ -2,7 +2,7 @@
  *
  *   resolve   find its row and hash its keys                          call.h
  *   refuse    if it is unknown or not allowed, or else queue it       refusal.h, transaction.h
- *   claim     wait for client memory, if it needs much                claim.h
+ *   wait      for client memory, if it needs much                     client_needs.h
  *   ready     read its values and ask for room, waiting if need be    ready.h
  *   run       call its handler; tell the slow log and the monitors    here
  *

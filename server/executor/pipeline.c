@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "server/client_memory.h"
-#include "server/executor/claim.h"
+#include "server/executor/client_needs.h"
 #include "server/executor/executor.h"
 #include "server/executor/ready.h"
 
@@ -208,7 +208,7 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
         if (!done) return;
         if (!parsed || !buffer_length(&client->input)) {
             if (client->waiter.holds) pager_waiter_reset(&client->waiter);
-            if (client->state != CLIENT_CLOSING && (parsed || claim_for_input(server, client)))
+            if (client->state != CLIENT_CLOSING && (parsed || obtain_input_memory(server, client)))
                 client->state = CLIENT_IDLE;
             return;
         }

@@ -1,7 +1,7 @@
 #include "server/executor/ready.h"
 
 #include "server/client_memory.h"
-#include "server/executor/claim.h"
+#include "server/executor/client_needs.h"
 
 /* Reads for commands whose turn has not come are limited for each client, and for all together. */
 #define READ_AHEAD_PER_CLIENT (2 * MIB)
@@ -79,7 +79,7 @@ static bool request_values(struct sequence sequence) {
 static NOINLINE enum pager_status start_reads(struct call *call, struct walker *walker,
                                               const struct call *end) {
     struct pager_waiter *waiter = &call->client->waiter;
-    if (!claim_for_running(call, walker)) return PAGER_WAIT;
+    if (!obtain_running_memory(call, walker)) return PAGER_WAIT;
     pager_begin_requests(waiter);
     bool requested = request_values((struct sequence){call, walker, end});
     if (requested) read_ahead(call + 1, end);

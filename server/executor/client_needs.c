@@ -1,4 +1,4 @@
-#include "server/executor/claim.h"
+#include "server/executor/client_needs.h"
 
 #include "server/client_memory.h"
 
@@ -7,18 +7,18 @@
 
 enum { REMEMBERED_READS = 64 };
 
-bool claim_for_input(struct server *server, struct client *client) {
+bool obtain_input_memory(struct server *server, struct client *client) {
     size_t missing = client->progress.bytes_to_skip;
     if (LIKELY(buffer_length(&client->input) + missing <= GRANT_THRESHOLD) ||
         client->progress.skipping || client_needs_password(client, server))
         return true;
-    return grants_claim(server, client, missing, 0);
+    return grants_ask(server, client, missing, 0);
 }
 
-NOINLINE bool claim_for_queueing(const struct call *call) {
+NOINLINE bool obtain_queue_memory(const struct call *call) {
     const struct transaction *transaction = &call->client->transaction;
     return buffer_length(&transaction->commands.buffer) + call->size <= GRANT_THRESHOLD ||
-           transaction->doomed || grants_claim(call->server, call->client, call->size, 0);
+           transaction->doomed || grants_ask(call->server, call->client, call->size, 0);
 }
 
 struct estimate {
@@ -53,7 +53,7 @@ static void add_call(struct estimate *estimate, struct call *call) {
     }
 }
 
-NOINLINE bool claim_for_running(struct call *call, struct walker *walker) {
+NOINLINE bool obtain_running_memory(struct call *call, struct walker *walker) {
     struct client *client = call->client;
     struct estimate estimate; /* the fingerprints are too many to clear for every command */
     estimate.reply_bytes = estimate.read_bytes = estimate.reads = estimate.largest_read = 0;
@@ -81,5 +81,5 @@ NOINLINE bool claim_for_running(struct call *call, struct walker *walker) {
         excess_u64(estimate.read_bytes + estimate.reads * READ_OVERHEAD, client->waiter.held_bytes);
     /* If the other reads are too many even so, it will be refused, and needs no exemption. */
     bool readable = estimate.read_bytes - estimate.largest_read <= most;
-    return grants_claim(call->server, client, reads + reply, readable ? estimate.largest_read : 0);
+    return grants_ask(call->server, client, reads + reply, readable ? estimate.largest_read : 0);
 }
