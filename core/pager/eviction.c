@@ -117,25 +117,28 @@ static bool evict_some(struct step *step) {
     return store_visit_oldest(pager->store, evict_record, step);
 }
 
-/* Old values that the waiter is about to replace are the cheapest to lose. False if none is left.
- */
-static bool evict_disposable(struct step *step) {
-    struct pager *pager = step->pager;
-    bool found = false;
-    for (uint32_t i = 0; i < step->spared->count; i++) {
-        struct claim *claim = &step->spared->items[i];
+/* Evicts old values that the first waiter is about to replace, which are the cheapest to lose. */
+static bool evict_disposable(struct pager *pager, struct pager_demand *demand) {
+    for (uint32_t i = 0; i < pager->spared.count; i++) {
+        struct claim *claim = &pager->spared.items[i];
         if (!claim->disposable) continue;
-        if (!pager->log_shortfall || store_room_to_forget(pager->store) != STORE_ROOM) return true;
+        if (store_room_to_forget(pager->store) != STORE_ROOM) return false;
+        if (!pager->log_shortfall) return true;
+        claim->disposable = false;
         struct entry *entry =
             page_table_find(pager->table, claim->database, claim_fingerprint(claim));
-        claim->disposable = false;
         if (!entry) continue;
         evict(pager, entry);
-        struct pager_demand *demand = &first_in_line(pager)->demand;
         demand->spared_keys = excess_u64(demand->spared_keys, 1);
-        found = true;
     }
-    return found;
+    demand->has_disposable = false;
+    return true;
+}
+
+/* The log's space matters only once the keys themselves fit. */
+static void note_shortfall_of_first_waiter(const struct step *step) {
+    if (first_in_line(step->pager) && !must_evict(step))
+        note_log_shortfall(step->pager, step->demand.log_bytes);
 }
 
 bool eviction_work(struct pager *pager) {
@@ -144,10 +147,9 @@ bool eviction_work(struct pager *pager) {
         return false;
     }
     struct step step = begin_step(pager);
-    if (first_in_line(pager) && !is_over_eviction_point(&step))
-        note_log_shortfall(pager, step.demand.log_bytes);
-    if (UNLIKELY(pager->log_shortfall) && evict_disposable(&step))
-        return store_room_to_forget(pager->store) == STORE_ROOM;
+    note_shortfall_of_first_waiter(&step);
+    if (UNLIKELY(step.demand.has_disposable) && pager->log_shortfall)
+        return evict_disposable(pager, &first_in_line(pager)->demand);
     if (!must_evict(&step)) pager->log_shortfall = 0;
     return may_go_on(&step) && evict_some(&step);
 }

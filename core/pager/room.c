@@ -49,7 +49,9 @@ static inline enum answer judge_capacity(const struct pager *pager,
                footprint + withheld->footprint <= capacity))
         return GRANT;
     if (!demand->keys && !demand->footprint) return GRANT;
-    if (!pager->options.refuse_when_full) return EVICT_FIRST;
+    bool others_can_go = page_table_keys(pager->table) > demand->spared_keys;
+    if (!pager->options.refuse_when_full && (others_can_go || withheld->intent == PAGER_TO_WRITE))
+        return EVICT_FIRST;
     bool full =
         (demand->keys && keys > pager->max_keys) || (demand->footprint && footprint > capacity);
     return full ? REFUSE : GRANT;
@@ -79,7 +81,8 @@ static inline enum answer judge(struct pager *pager, const struct pager_waiter *
     if (LIKELY(answer != WAIT && answer != EVICT_FIRST)) return answer;
     if (store_failing(pager->store)) return DISK_FAILING;
     if (answer == WAIT || (first_in_line(pager) && first_in_line(pager) != waiter)) return WAIT;
-    return page_table_keys(pager->table) > demand->spared_keys ? EVICT_FIRST : REFUSE;
+    bool evictable = page_table_keys(pager->table) > demand->spared_keys || demand->has_disposable;
+    return evictable ? EVICT_FIRST : REFUSE;
 }
 
 /* --- From a plan to a demand ------------------------------------------------------------------ */
@@ -109,7 +112,8 @@ static inline struct pager_demand demand_of_plan(struct pager *pager) {
                                   .keys = (uint64_t)totals->peak.keys,
                                   .footprint = (uint64_t)totals->peak.footprint,
                                   .frames = (uint64_t)totals->peak.frames,
-                                  .spared_keys = (uint64_t)totals->before.keys};
+                                  .spared_keys = (uint64_t)totals->before.keys,
+                                  .has_disposable = totals->disposable > 0};
     /* The page table comes out of the pool, unless that is of a fixed size. */
     if (!pager->store && !pager->options.frames)
         demand.frames += demand.keys * TABLE_BYTES_PER_KEY >> frames_shift(pager->pool);

@@ -91,6 +91,15 @@ TEST(a_large_value_evicts_only_its_shortfall_under_either_durability) {
     assert_in_range(evicted_by_a_large_value("always"), KEYS / 4, under_writeback + KEYS / 50);
 }
 
+TEST(a_value_that_does_not_fit_beside_its_old_self_still_replaces_it) {
+    struct process server = process_new("--maxdisk 64mb --durability always");
+    redisContext *redis = redis_connect(&server);
+    for (uint64_t seed = 1; seed <= 3; seed++) set(redis, "large", 40 * MIB, seed);
+    redis_expect(redis, "OOM*", "APPEND large x");
+    redis_expect(redis, "41943040", "STRLEN large");
+    finish(&server, redis);
+}
+
 TEST(a_transaction_that_can_never_fit_changes_and_evicts_nothing) {
     static const char *const durabilities[] = {"writeback", "always"};
     for (size_t i = 0; i < COUNT_OF(durabilities); i++) {
@@ -153,6 +162,7 @@ int main(void) {
         cmocka_unit_test(a_key_that_a_transaction_edits_many_times_needs_room_once),
         cmocka_unit_test(a_key_that_a_transaction_appends_to_many_times_is_logged_once),
         cmocka_unit_test(a_large_value_evicts_only_its_shortfall_under_either_durability),
+        cmocka_unit_test(a_value_that_does_not_fit_beside_its_old_self_still_replaces_it),
         cmocka_unit_test(a_transaction_that_can_never_fit_changes_and_evicts_nothing),
         cmocka_unit_test(the_key_that_room_is_made_for_is_not_evicted_to_make_it),
         cmocka_unit_test(a_value_larger_than_the_pool_can_be_given_an_expiry),
