@@ -18,10 +18,12 @@ target_headers(io PRIVATE core/io)
 target_link_libraries(io PUBLIC base PRIVATE PkgConfig::LIBURING Threads::Threads)
 
 add_library(store STATIC
-  store/census.c store/compactor.c store/directory.c store/disk.c store/format.c store/hints.c
-  store/journal.c store/log.c store/mend.c store/read.c store/read_around.c store/recover.c
-  store/roster.c store/scan.c store/segments.c store/slots.c store/store.c store/summary.c
-  store/verify.c store/walk.c store/writer.c)
+  store/append.c store/check.c store/commit.c store/compactor.c store/directory.c store/disk.c
+  store/entry_file.c store/extent.c store/format.c store/full_volume.c store/hints.c
+  store/inventory.c store/journal.c store/log.c store/log_scan.c store/read.c store/read_around.c
+  store/recover_tail.c store/recovery.c store/removal.c store/replay.c store/room.c store/roster.c
+  store/segment_scan.c store/segments.c store/source.c store/space.c store/store.c store/summary.c
+  store/verify.c store/walk.c store/work.c store/writer.c)
 target_headers(store PUBLIC core/store/store.h)
 target_headers(store PRIVATE core/store)
 target_link_libraries(store PUBLIC core_headers io)

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <sys/random.h>
-#include <sys/statvfs.h>
 
 #include "server/log.h"
 
@@ -34,17 +33,6 @@ bool engine_check(const struct settings *settings, struct failure *failure) {
     return pager_check_options(&options, failure);
 }
 
-/* Compaction has to write before it can free anything, so a full file system stays full. */
-static void warn_if_short_of_space(const struct settings *settings, uint64_t used_bytes) {
-    struct statvfs space;
-    if (statvfs(settings->dir, &space) != 0) return;
-    uint64_t room = used_bytes + (uint64_t)space.f_bavail * space.f_frsize;
-    if (room < settings->maxdisk)
-        log_warning("the file system has room for only %" PRIu64 " of the %" PRIu64
-                    " bytes in maxdisk; lower that, or writes will be refused when it is full",
-                    room, settings->maxdisk);
-}
-
 static void log_opened(const struct server *server) {
     const struct settings *settings = &server->settings;
     struct pager_stats stats;
@@ -62,7 +50,6 @@ static void log_opened(const struct server *server) {
     log_notice("dir '%s' holds %" PRIu64 " keys in %" PRIu64 " bytes; disk-io %s with %s I/O",
                settings->dir, stats.keys, stats.disk.used_bytes, stats.disk_io,
                stats.disk_direct ? "direct" : "buffered");
-    warn_if_short_of_space(settings, stats.disk.used_bytes);
     if (settings->maxdisk < settings->maxmemory)
         log_warning("maxdisk is below maxmemory; every key must fit on the disk, so some of the "
                     "memory will go unused");

@@ -6,8 +6,9 @@
 struct posix_io {
     struct io io;
     int directory;
-    /* The directory again. A ring outlives a killed process by a moment, with the descriptors of
-     * its requests, so the lock must be on one that no request uses. */
+    /* A second descriptor of the directory, which holds the lock. An io_uring outlives a killed
+     * process by a moment, and keeps the descriptors of its requests open. A lock on one of those
+     * would make an immediate restart fail. */
     int lock;
     bool read_only;
 };

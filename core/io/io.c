@@ -18,6 +18,14 @@ int64_t io_truncate(struct io *io, int fd, uint64_t size) {
     return io->perform(io, &(struct io_request){.op = IO_TRUNCATE, .fd = fd, .offset = size});
 }
 
+int64_t io_size_of(struct io *io, const char *name) {
+    int fd = io_open_file(io, name, 0);
+    if (fd < 0) return fd;
+    int64_t size = io_on_file(io, IO_SIZE, fd);
+    (void)io_on_file(io, IO_CLOSE, fd); /* nothing was written to lose */
+    return size;
+}
+
 /* A transfer may stop short for no reason, so only one of no bytes ends it early. */
 static int64_t transfer(struct io *io, enum io_op op, int fd, char *bytes, size_t length,
                         uint64_t offset) {

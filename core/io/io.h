@@ -1,9 +1,10 @@
 /* The one function table through which the store reaches the disk.
  *
- * An io is bound to one directory. Tests wrap or replace it to delay, reorder and fail requests.
- * Everything here is called from one thread, and completions run on that thread. */
+ * A `struct io` is bound to one directory. Tests wrap or replace it to delay, reorder and fail
+ * requests. Everything here is called from one thread, and completions run on that thread. */
 #pragma once
 
+#include <errno.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -27,6 +28,7 @@ enum io_op {
     IO_SIZE,     /* fd -> bytes */
     IO_TRUNCATE, /* fd, offset */
     IO_RENAME,   /* name, new_name */
+    IO_SPACE,    /* -> bytes that are still available on the volume */
     IO_LIST,     /* calls visit with each name in the directory */
 };
 
@@ -45,6 +47,11 @@ struct io_request {
     int64_t result;                    /* as above, or -errno */
     struct io_request *next;           /* for whoever has it queued */
 };
+
+/* Whether an errno means that the volume, or the user's quota on it, is full. */
+static inline bool io_is_out_of_space(int64_t error) {
+    return error == ENOSPC || error == EDQUOT;
+}
 
 /* A FIFO of requests, linked through `next`. Zeroed, it is empty. */
 struct io_queue {
@@ -93,6 +100,8 @@ int io_open_file(struct io *io, const char *name, unsigned flags);
 int64_t io_on_file(struct io *io, enum io_op op, int fd);
 int64_t io_on_name(struct io *io, enum io_op op, const char *name);
 int64_t io_truncate(struct io *io, int fd, uint64_t size);
+/* The size of a file, or -errno. */
+int64_t io_size_of(struct io *io, const char *name);
 /* Fewer than `length` bytes only at the end of the file. */
 int64_t io_read(struct io *io, int fd, void *to, size_t length, uint64_t offset);
 /* 0 or -errno; a short write is -ENOSPC. */

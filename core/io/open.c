@@ -69,7 +69,8 @@ static void probe_direct(struct posix_io *self) {
     int fd = openat(self->directory, ".", O_TMPFILE | O_RDWR | O_DIRECT | O_CLOEXEC, S_IRUSR);
     if (fd < 0) return;
     ssize_t written = pwrite(fd, block, IO_BLOCK, 0);
-    self->io.direct = written == IO_BLOCK;
+    /* On a full volume nothing can be read back, so reads get the alignment that is always safe. */
+    self->io.direct = written == IO_BLOCK || (written < 0 && io_is_out_of_space(errno));
     if (self->io.direct && pread(fd, block + SECTOR, SECTOR, SECTOR) != SECTOR)
         self->io.read_unit = IO_BLOCK;
     (void)close(fd);

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "core/io/backend.h"
@@ -32,6 +33,17 @@ static int64_t open_file(const struct posix_io *self, const struct io_request *r
     return openat(self->directory, request->name, flags, S_IRUSR | S_IWUSR);
 }
 
+static int64_t available_space(int directory) {
+    struct statvfs space;
+    if (fstatvfs(directory, &space) != 0) return -1;
+    /* A file system that keeps no count, such as ramfs, reports a size of 0. */
+    if (!space.f_blocks || !space.f_frsize || space.f_bavail > INT64_MAX / space.f_frsize) {
+        errno = ENOTSUP;
+        return -1;
+    }
+    return (int64_t)(space.f_bavail * space.f_frsize);
+}
+
 static int64_t call(const struct posix_io *self, struct io_request *request) {
     struct stat status;
     switch (request->op) {
@@ -55,6 +67,8 @@ static int64_t call(const struct posix_io *self, struct io_request *request) {
         return ftruncate(request->fd, (off_t)request->offset);
     case IO_RENAME:
         return renameat(self->directory, request->name, self->directory, request->new_name);
+    case IO_SPACE:
+        return available_space(self->directory);
     case IO_LIST:
         return list_directory(self->directory, request);
     }

@@ -82,7 +82,7 @@ static void uring_close(struct io *io) {
     posix_free(&self->posix);
 }
 
-/* Unlinking is the newest operation used (Linux 5.11), so it vouches for the rest. */
+/* Unlinking is the newest operation used (Linux 5.11), so a kernel that has it has the rest. */
 static bool has_operations(struct io_uring *ring) {
     struct io_uring_probe *probe = io_uring_get_probe_ring(ring);
     if (!probe) return false;

@@ -89,5 +89,5 @@ const char *pager_check(struct pager *pager) {
     /* While the pool shrinks the policy may be over, but never by more than there are frames. */
     if (policy->used > (pager->options.frames ? policy->capacity : frames_extent(pool)))
         return "the policy is over its capacity";
-    return NULL;
+    return pager->store ? store_check(pager->store) : NULL;
 }

@@ -1,96 +1,55 @@
-#include <errno.h>
+#include "core/store/compactor.h"
 
+#include "core/store/append.h"
+#include "core/store/extent.h"
 #include "core/store/internal.h"
 
-enum {
-    /* Compaction starts this many segments before writers would have to wait. */
-    HEAD_START_SEGMENTS = 3,
-    /* With space to spare, a segment is drained only if at most this share of it is live. */
-    CHEAP_SHARE = 16,
-    /* A drain pads one block of the log, and every segment pads two. */
-    LEAST_GAIN = 3 * IO_BLOCK + SEGMENT_HEADER_BYTES + 2 * NOTE_BYTES + SUMMARY_TRAILER_BYTES,
-};
+/* Compaction starts this many segments before writers would have to wait. */
+enum { HEAD_START_SEGMENTS = 3 };
 
-#define SLICE_BYTES (256 * KIB)
+#define STEP_BYTES (256 * KIB)
 #define WINDOW_BYTES (512 * KIB)
 
-/* --- Choosing --------------------------------------------------------------------------------- */
+/* --- Starting --------------------------------------------------------------------------------- */
 
-static uint64_t cost_of(const struct segment *segment) {
-    return segment->live + segment_needed_tombstones(segment) * (NOTE_BYTES + SUMMARY_ENTRY_BYTES);
-}
-
-static bool worth_draining(const struct store *store, const struct segment *segment, uint64_t cost,
-                           bool pressed) {
-    if (!pressed) return cost * CHEAP_SHARE <= segment->size;
-    /* Stubs gain nothing one by one, but merge. */
-    bool stub = segment->size <= min_u64(store->log.segment_size / 4, LARGEST_SHARED_RECORD);
-    return stub || segment->size > cost + LEAST_GAIN;
-}
-
-/* The sealed segment of which the smallest share must be copied. */
-static struct segment *choose_victim(const struct store *store, bool pressed) {
-    struct segment *best = NULL;
-    uint64_t best_cost = 0;
-    for (uint32_t i = 0; i < store->segments.count; i++) {
-        struct segment *segment = segments_at(&store->segments, i);
-        uint64_t cost = cost_of(segment);
-        if (!segment->sealed || !worth_draining(store, segment, cost, pressed)) continue;
-        if (!best || cost * best->size < best_cost * segment->size) {
-            best = segment;
-            best_cost = cost;
-        }
-    }
-    return best;
-}
-
-/* The index still knows what is live, so damage costs no other key as long as the server runs. To
- * keep it so after a restart, all that a lost tombstone may have guarded goes before the segment
- * that lost it. A large value that is alone and live needs no tombstone, and is not moved. */
-static struct segment *choose_for_damage(const struct store *store) {
-    struct segment *oldest = NULL;
-    for (uint32_t i = 0; i < store->segments.count; i++) {
-        struct segment *segment = segments_at(&store->segments, i);
-        if (segment->entries == 1 && segment->live > LARGEST_SHARED_RECORD) continue;
-        if (!oldest) oldest = segment;
-        if (segment->damaged) return segment->hides_notes ? oldest : segment;
-    }
-    return NULL;
-}
-
-static struct segment *find_work(struct store *store) {
+static struct choice choose_for_space(struct store *store) {
     struct compactor *self = &store->compactor;
-    struct segment *victim = segments_find(&store->segments, self->victim_id);
-    if (!victim) victim = choose_for_damage(store);
-    if (victim) return victim;
-
-    int64_t spare = store_free_space(store) - (int64_t)self->demand;
+    int64_t spare = space_free(store, &store->space.current) - (int64_t)self->demand;
     bool pressed = spare < HEAD_START_SEGMENTS * (int64_t)store->log.segment_size;
     if (!pressed) self->demand = 0;
-    victim = choose_victim(store, pressed);
-    struct segment *open = store->log.open;
-    if (!victim && spare < 0 && open && open->size > cost_of(open) + LEAST_GAIN) {
+    struct choice choice = source_for_space(store, &self->search, pressed);
+    if (choice.unfinished) return choice;
+    if (!choice.source && spare < 0 && source_can_be_open_segment(store)) {
+        choice.source = store->log.open;
         log_seal(&store->log);
-        victim = open;
     }
-    self->stuck = !victim && spare < 0;
-    self->space_when_stuck = store_free_space(store);
-    if (!victim) self->demand = 0;
-    return victim;
+    self->stuck = !choice.source && spare < 0;
+    self->space_when_stuck = space_free(store, &store->space.current);
+    if (!choice.source) self->demand = 0;
+    return choice;
+}
+
+static struct choice choose(struct store *store) {
+    struct compactor *self = &store->compactor;
+    struct choice choice = {segments_find(&store->segments, self->source_id), false};
+    if (!choice.source) choice = source_for_damage(store, &self->search);
+    return choice.source || choice.unfinished ? choice : choose_for_space(store);
 }
 
 static bool start_drain(struct store *store) {
     struct compactor *self = &store->compactor;
     if (!self->due) return false;
     bool was_stuck = self->stuck;
-    struct segment *victim = find_work(store);
-    self->due = victim != NULL;
-    if (!victim) return self->stuck && !was_stuck; /* news for those who wait */
+    struct choice choice = choose(store);
+    struct segment *source = choice.source;
+    self->due = source || choice.unfinished;
+    if (!source) return self->due || (self->stuck && !was_stuck); /* news for those who wait */
 
-    self->victim_id = victim->id;
+    log_marker(&store->log, &(struct record){.kind = RECORD_DRAIN, .target = source->id});
+    if (self->source_id != source->id) self->marker_id = store->log.header.id;
+    self->source_id = source->id;
     self->state = DRAIN_COPYING;
-    log_note(&store->log, &(struct record){.kind = RECORD_DRAIN, .target = victim->id});
-    if (victim->live || victim->tombstones) walk_start(store, &self->walk, victim);
+    if (source->live || source->tombstones) walk_start(store, &self->walk, source);
     return true;
 }
 
@@ -118,12 +77,12 @@ static bool window_holds(const struct compactor *self, const struct record *entr
            (uint64_t)entry->offset + entry->size <= self->window_offset + self->window.length;
 }
 
-static void slide_window(struct store *store, struct segment *victim, const struct record *entry) {
+static void slide_window(struct store *store, struct segment *source, const struct record *entry) {
     struct compactor *self = &store->compactor;
-    uint64_t length = min_u64(WINDOW_BYTES, excess_u64(victim->size, entry->offset));
+    uint64_t length = min_u64(WINDOW_BYTES, excess_u64(source->size, entry->offset));
     store_read_release(&self->window);
     self->window_offset = entry->offset;
-    read_extent(store, &self->window, victim, entry->offset, max_u64(length, entry->size), NULL);
+    extent_read(store, &self->window, source, entry->offset, max_u64(length, entry->size), NULL);
 }
 
 static void copy_value(struct store *store, const struct record *entry, store_place place) {
@@ -145,47 +104,48 @@ static void copy_value(struct store *store, const struct record *entry, store_pl
     struct slice body = {key.data, key.length + value.length};
     segments_count_dead(&store->segments, entry->database, place);
     index->moved(index->context, entry, log_put(&store->log, &record, yield_slice, &body));
+    segment_of(&store->segments, place)->needed_until = store->writer.last_commit;
 }
 
 /* False if the entry has to wait for the window to be read. */
-static bool carry_over(struct store *store, struct segment *victim, struct record *entry) {
-    if (entry->kind == RECORD_TOMBSTONE && position_segment(entry->target) != victim->id &&
-        store_needs_tombstone(store, entry)) {
+static bool carry_over(struct store *store, struct segment *source, struct record *entry) {
+    if (entry->kind == RECORD_TOMBSTONE && position_segment(entry->target) != source->id &&
+        append_needs_tombstone(store, entry)) {
         entry->provisional = false;
-        log_note(&store->log, entry);
+        log_marker(&store->log, entry);
     }
-    if (entry->kind != RECORD_VALUE || !victim->live_in[entry->database]) return true;
-    store_place place = place_in(&store->segments, victim, entry);
+    if (entry->kind != RECORD_VALUE || !source->live_in[entry->database]) return true;
+    store_place place = place_in(&store->segments, source, entry);
     if (store->index.locate(store->index.context, entry) != place) return true;
     if (!window_holds(&store->compactor, entry)) {
-        slide_window(store, victim, entry);
+        slide_window(store, source, entry);
         return false;
     }
     copy_value(store, entry, place);
     return true;
 }
 
-static bool copy_slice(struct store *store, unsigned records) {
+static bool copy_step(struct store *store, struct segment *source, unsigned records) {
     struct compactor *self = &store->compactor;
     struct walk *walk = &self->walk;
-    struct segment *victim = segments_find(&store->segments, self->victim_id);
     walk_poll(store, walk);
     if (walk->state == WALK_LOADING || self->window.pending) return false;
     if (walk->state == WALK_FAILED || self->window.error) return give_up(self);
-    if (victim->hides_notes && !walk->next && choose_for_damage(store) != victim) {
+    if (source->lost_markers && !walk->next &&
+        source_for_damage(store, &self->search).source != source) {
         compactor_release(self);
-        self->victim_id = 0;
+        self->source_id = 0;
         self->state = DRAIN_IDLE;
         return true;
     }
     if (writer_backlog(&store->writer) >= WRITER_CHUNKS - 2 || store->writer.failing) return false;
 
-    uint64_t stop = store->writer.appended + min_u64(SLICE_BYTES, store->writer.chunk_size);
+    uint64_t stop = store->writer.appended + min_u64(STEP_BYTES, store->writer.chunk_size);
     for (unsigned seen = 0; walk->next < walk->summary.count; walk->next++) {
         if (seen++ == records || store->writer.appended >= stop) return true;
         struct record entry;
         walk_entry(store, &walk->summary, walk->next, &entry);
-        if (!carry_over(store, victim, &entry)) return true;
+        if (!carry_over(store, source, &entry)) return true;
     }
     compactor_release(self);
     self->ticket = writer_want(&store->writer, true);
@@ -193,75 +153,36 @@ static bool copy_slice(struct store *store, unsigned records) {
     return true;
 }
 
-/* --- Unlinking -------------------------------------------------------------------------------- */
+/* --- Finishing -------------------------------------------------------------------------------- */
 
-static void on_unlink_step(struct io_request *request) {
-    struct store *store = CONTAINER_OF(request, struct store, compactor.request);
+static bool finish_drain(struct store *store) {
     struct compactor *self = &store->compactor;
-    int error = disk_finish(&store->disk, request);
-    if (error && !(error == ENOENT && request->op == IO_UNLINK)) {
-        disk_error(&store->disk, "remove", self->name.text, error);
-        self->state = DRAIN_STRIKING;
-        self->paused = self->failing = true;
-    } else if (request->op == IO_UNLINK) {
-        /* Its tombstones elsewhere may be dropped only once no power loss can bring it back. */
-        request->op = IO_SYNC_DIRECTORY;
-        disk_submit(&store->disk, request);
-    } else {
-        self->state = DRAIN_DONE;
-    }
-}
-
-static void strike_off(struct store *store) {
-    struct compactor *self = &store->compactor;
-    roster_mark(&store->roster, segments_find(&store->segments, self->victim_id),
-                (struct segment_mark){0});
-    self->ticket = roster_sync(&store->roster);
-    self->state = DRAIN_STRIKING;
-}
-
-static void start_unlink(struct store *store) {
-    struct compactor *self = &store->compactor;
-    struct segment *victim = segments_find(&store->segments, self->victim_id);
-    /* Nothing in it is live, so these reads are the last. */
-    if (victim->users || victim->waiters) return;
-    /* With no descriptor left open, the file's blocks are freed by the unlink, off this thread. */
-    segment_close_if_idle(&store->segments, victim);
-    self->name = segment_name(self->victim_id);
-    self->request =
-        (struct io_request){.op = IO_UNLINK, .name = self->name.text, .done = on_unlink_step};
-    self->state = DRAIN_UNLINKING;
-    disk_submit(&store->disk, &self->request);
-}
-
-static void finish_drain(struct store *store) {
-    struct compactor *self = &store->compactor;
-    segments_remove(&store->segments, segments_find(&store->segments, self->victim_id));
-    store->disk.stats.compactions++;
-    self->victim_id = 0;
+    compactor_release(self);
+    store->disk.stats.compactions += self->state == DRAIN_REMOVING;
+    self->source_id = 0;
     self->state = DRAIN_IDLE;
+    self->window.error = 0;
     self->failing = false;
+    return true;
+}
+
+static bool advance(struct store *store, struct segment *source, unsigned records) {
+    struct compactor *self = &store->compactor;
+    /* A full volume may have had the source removed at any stage. */
+    if (!source && self->source_id) return finish_drain(store);
+    if (self->paused) return false;
+    if (!source || self->state == DRAIN_IDLE) return !store->writer.failing && start_drain(store);
+    if (self->state == DRAIN_COPYING) return copy_step(store, source, records);
+    if (store->writer.synced >= self->ticket && removal_start(store, source))
+        self->state = DRAIN_REMOVING;
+    return false;
 }
 
 bool compactor_step(struct store *store, unsigned records) {
     struct compactor *self = &store->compactor;
-    if (self->paused) return false;
-    switch (self->state) {
-    case DRAIN_IDLE:
-        return !store->writer.failing && start_drain(store);
-    case DRAIN_COPYING:
-        return copy_slice(store, records);
-    case DRAIN_SYNCING:
-        if (store->writer.synced >= self->ticket) strike_off(store);
-        return false;
-    case DRAIN_STRIKING:
-        if (store->roster.synced >= self->ticket) start_unlink(store);
-        return false;
-    case DRAIN_UNLINKING:
-        return false;
-    case DRAIN_DONE:
-        finish_drain(store);
-        return true;
-    }
-    return false;
+    struct segment *source =
+        self->source_id ? segments_find(&store->segments, self->source_id) : NULL;
+    /* A source from a time of larger segments needs more than compaction's usual working room. */
+    store->space.for_drain = source ? excess_u64(source->live, store->log.segment_size) : 0;
+    return advance(store, source, records);
 }

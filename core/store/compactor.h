@@ -1,26 +1,21 @@
-/* Compaction: frees space by copying what is live in a segment to the head of the log, and then
- * unlinking the segment. It runs a slice at a time, and never blocks on a healthy disk. */
+/* Compaction frees space by draining one source segment at a time: it copies what is live there to
+ * the head of the log, syncs the log, and then has the source removed. It runs in steps, and never
+ * blocks on a healthy disk. */
 #pragma once
 
+#include "core/store/source.h"
 #include "core/store/walk.h"
 
 struct compactor {
-    enum {
-        DRAIN_IDLE,
-        DRAIN_COPYING,
-        DRAIN_SYNCING,
-        DRAIN_STRIKING,
-        DRAIN_UNLINKING,
-        DRAIN_DONE
-    } state;
-    uint64_t victim_id; /* stays set until the segment is gone, so that a retry picks it again */
+    enum { DRAIN_IDLE, DRAIN_COPYING, DRAIN_SYNCING, DRAIN_REMOVING } state;
+    uint64_t source_id; /* stays set until the segment is gone, so that a retry picks it again */
+    uint64_t marker_id; /* the segment that holds the first drain marker for this source */
     struct walk walk;
-    struct store_read window; /* some of the victim's records */
+    struct store_read window; /* some of the source's records */
     uint64_t window_offset;
-    uint64_t ticket; /* the log's while it syncs, and then the roster's */
-    struct io_request request;
-    struct segment_name name;
+    uint64_t ticket; /* the copies are synced once the writer has synced this much */
 
+    struct source_search search;
     uint64_t demand; /* the most space that a waiting writer wants */
     int64_t space_when_stuck;
     bool due;     /* something has changed that may give it work */
@@ -29,7 +24,7 @@ struct compactor {
     bool failing; /* from an error until a drain succeeds */
 };
 
-/* One slice. True if another is ready to run at once. */
+/* One step, while no removal is under way. True if another is ready to run at once. */
 bool compactor_step(struct store *store, unsigned records);
 
 /* No request may be outstanding. */

@@ -119,13 +119,13 @@ static bool write_identity(struct disk *disk, struct failure *failure) {
     struct io_request rename = {.op = IO_RENAME, .name = IDENTITY_DRAFT, .new_name = IDENTITY_NAME};
     if (result >= 0) result = io->perform(io, &rename);
     if (result >= 0) result = io_on_name(io, IO_SYNC_DIRECTORY, NULL);
-    return result >= 0 ||
-           fail(failure, "cannot write " IDENTITY_NAME ": %s", strerror((int)-result));
+    return result >= 0 || disk_cannot(disk, failure, "write", IDENTITY_NAME, result);
 }
 
 bool directory_update_identity(struct disk *disk, struct failure *failure) {
     if (!disk->identity_stale) return true;
     if (!write_identity(disk, failure)) return false;
+    disk->identity_stale = false;
     if (disk->version < FORMAT_VERSION)
         report(&disk->reporter, REPORT_NOTICE, "upgraded the store from format version %u to %d",
                disk->version, FORMAT_VERSION);

@@ -67,16 +67,16 @@ enum format_check identity_decode(char from[IDENTITY_BYTES], struct secret *secr
     return *version > FORMAT_VERSION ? FORMAT_NEWER : intact ? FORMAT_VALID : FORMAT_REPAIRED;
 }
 
-void roster_entry_encode(char to[SLOT_BYTES], uint64_t seed, uint64_t id,
+void roster_entry_encode(char to[FILE_ENTRY_BYTES], uint64_t seed, uint64_t id,
                          struct segment_mark mark) {
     store_le(to, id, 8);
     store_le(to + 8, mark.offset, 8);
     store_le(to + 16, mark.sequence, 8);
     store_le(to + 24, mark.sealed, 4);
-    end_in_checksum(roster_seed(seed), to, SLOT_BYTES);
+    end_in_checksum(roster_seed(seed), to, FILE_ENTRY_BYTES);
 }
 
-uint64_t roster_entry_decode(const char from[SLOT_BYTES], struct segment_mark *mark) {
+uint64_t roster_entry_decode(const char from[FILE_ENTRY_BYTES], struct segment_mark *mark) {
     *mark =
         (struct segment_mark){load_le(from + 8, 8), load_le(from + 16, 8), load_le(from + 24, 4)};
     return load_le(from, 8);
@@ -167,9 +167,9 @@ struct value_traces record_value_traces(const char from[RECORD_HEADER_BYTES]) {
                                  record_size(load_le(from + 10, 4), load_le(from + 14, 4))};
 }
 
-void note_encode(char to[NOTE_BYTES], uint64_t seed, const struct record *record) {
+void marker_encode(char to[MARKER_BYTES], uint64_t seed, const struct record *record) {
     record_encode(to, record);
-    end_in_checksum(seed, to, NOTE_BYTES);
+    end_in_checksum(seed, to, MARKER_BYTES);
 }
 
 void summary_entry_encode(char to[SUMMARY_ENTRY_BYTES], const struct record *record) {

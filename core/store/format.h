@@ -13,8 +13,8 @@ enum {
     SEGMENT_HEADER_BYTES = 160,
     RECORD_HEADER_BYTES = 28,
     CHECKSUM_BYTES = 4,
-    NOTE_BYTES = RECORD_OVERHEAD, /* any record but a value */
-    SLOT_BYTES = NOTE_BYTES,      /* of the journal and of the roster */
+    MARKER_BYTES = RECORD_OVERHEAD,  /* any record but a value */
+    FILE_ENTRY_BYTES = MARKER_BYTES, /* of the journal and of the roster */
     SUMMARY_MAX_ENTRIES = 32768,
     SUMMARY_TRAILER_BYTES = SEGMENT_HEADER_BYTES + 16,
     PADDING_BYTE = 0xFF,
@@ -41,9 +41,11 @@ struct segment_header {
     uint64_t floors[DATABASE_COUNT]; /* each database's latest flush target */
 };
 
-static inline void segment_header_apply(struct segment_header *header, const struct record *note) {
-    if (note->kind == RECORD_FLUSH)
-        header->floors[note->database] = max_u64(header->floors[note->database], note->target);
+static inline void segment_header_apply(struct segment_header *header,
+                                        const struct record *marker) {
+    if (marker->kind == RECORD_FLUSH)
+        header->floors[marker->database] =
+            max_u64(header->floors[marker->database], marker->target);
 }
 
 /* Whether every record up to a position is dead, whatever its database. */
@@ -88,15 +90,16 @@ void identity_encode(char to[IDENTITY_BYTES], const struct secret *secret);
 enum format_check identity_decode(char from[IDENTITY_BYTES], struct secret *secret,
                                   unsigned *version);
 
-/* A seed of its own keeps a note from passing for an entry. */
+/* A seed of its own keeps a marker from passing for an entry. */
 static inline uint64_t roster_seed(uint64_t seed) {
     return ~seed;
 }
 
 /* The id is a segment's, or 0 for the journal, whose size is then the mark's offset. Decoding
  * returns it; the checksum is the caller's to check. */
-void roster_entry_encode(char to[SLOT_BYTES], uint64_t seed, uint64_t id, struct segment_mark mark);
-uint64_t roster_entry_decode(const char from[SLOT_BYTES], struct segment_mark *mark);
+void roster_entry_encode(char to[FILE_ENTRY_BYTES], uint64_t seed, uint64_t id,
+                         struct segment_mark mark);
+uint64_t roster_entry_decode(const char from[FILE_ENTRY_BYTES], struct segment_mark *mark);
 
 void segment_header_encode(char to[SEGMENT_HEADER_BYTES], uint64_t seed,
                            const struct segment_header *header);
@@ -120,7 +123,7 @@ struct value_traces {
 struct value_traces record_value_traces(const char from[RECORD_HEADER_BYTES]);
 
 /* A whole record that has no key or value, checksum included. */
-void note_encode(char to[NOTE_BYTES], uint64_t seed, const struct record *record);
+void marker_encode(char to[MARKER_BYTES], uint64_t seed, const struct record *record);
 
 void summary_entry_encode(char to[SUMMARY_ENTRY_BYTES], const struct record *record);
 void summary_entry_decode(const char from[SUMMARY_ENTRY_BYTES], struct record *record);

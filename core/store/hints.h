@@ -11,3 +11,6 @@ struct hints {
     struct iovec part;
     struct disk *disk; /* NULL unless it is being written */
 };
+
+/* Removes the file to free its space. False if there is none, or it is being written. */
+bool hints_remove(struct store *store);

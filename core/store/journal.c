@@ -2,16 +2,13 @@
 
 #include <errno.h>
 
-#include "core/store/slots.h"
-
-static bool journal_failed(struct failure *failure, const char *action, int64_t result) {
-    return fail(failure, "cannot %s " JOURNAL_NAME ": %s", action, strerror((int)-result));
-}
+#include "core/store/entry_file.h"
 
 /* --- What the last run left ------------------------------------------------------------------- */
 
-static bool decode(enum slot_state state, const char bytes[SLOT_BYTES], struct record *note) {
-    return (state == SLOT_INTACT || state == SLOT_REPAIRED) && record_decode(bytes, note);
+static bool decode(enum entry_state state, const char bytes[FILE_ENTRY_BYTES],
+                   struct record *marker) {
+    return (state == ENTRY_INTACT || state == ENTRY_REPAIRED) && record_decode(bytes, marker);
 }
 
 struct reading {
@@ -19,19 +16,20 @@ struct reading {
     void *context;
 };
 
-static void read_slot(void *context, enum slot_state state, const char bytes[SLOT_BYTES],
-                      uint64_t offset) {
+static void read_entry(void *context, enum entry_state state, const char bytes[FILE_ENTRY_BYTES],
+                       uint64_t offset) {
     (void)offset;
     const struct reading *reading = context;
-    struct record note;
-    if (decode(state, bytes, &note) && note.sequence) reading->visit(reading->context, &note);
+    struct record marker;
+    if (decode(state, bytes, &marker) && marker.sequence) reading->visit(reading->context, &marker);
 }
 
 bool journal_read(struct disk *disk, void (*visit)(void *context, const struct record *),
                   void *context, struct failure *failure) {
-    int64_t result = slots_read(disk->io, JOURNAL_NAME, disk->seed, read_slot,
-                                &(struct reading){visit, context});
-    return result >= 0 || result == -ENOENT || journal_failed(failure, "read", result);
+    int64_t result = entry_file_read(disk->io, JOURNAL_NAME, disk->seed, read_entry,
+                                     &(struct reading){visit, context});
+    return result >= 0 || result == -ENOENT ||
+           disk_cannot(disk, failure, "read", JOURNAL_NAME, result);
 }
 
 /* Sequence numbers rise along the ring as far as its head, and a filler's is 0. So a hole lost
@@ -39,37 +37,38 @@ bool journal_read(struct disk *disk, void (*visit)(void *context, const struct r
 struct audit {
     struct disk *disk;
     uint64_t size, logged;
-    uint64_t before; /* the number of the last note */
+    uint64_t before; /* the number of the last marker */
     bool in_hole, complete;
 };
 
 static void open_hole(struct audit *audit, uint64_t offset) {
-    if (!audit->in_hole) disk_damage(audit->disk, "note", JOURNAL_NAME, offset);
+    if (!audit->in_hole) disk_damage(audit->disk, "entry", JOURNAL_NAME, offset);
     audit->in_hole = true;
 }
 
-static void audit_slot(void *context, enum slot_state state, const char bytes[SLOT_BYTES],
-                       uint64_t offset) {
+static void audit_entry(void *context, enum entry_state state, const char bytes[FILE_ENTRY_BYTES],
+                        uint64_t offset) {
     struct audit *audit = context;
-    struct record note;
+    struct record marker;
     if (offset >= audit->size) return;
-    if (!decode(state, bytes, &note)) {
+    if (!decode(state, bytes, &marker)) {
         open_hole(audit, offset);
         return;
     }
-    if (state == SLOT_REPAIRED) disk_damage(audit->disk, "note", JOURNAL_NAME, offset);
-    if (audit->in_hole && (note.sequence < audit->before || note.sequence >= audit->logged))
+    if (state == ENTRY_REPAIRED) disk_damage(audit->disk, "entry", JOURNAL_NAME, offset);
+    if (audit->in_hole && (marker.sequence < audit->before || marker.sequence >= audit->logged))
         audit->complete = false;
-    audit->before = note.sequence;
+    audit->before = marker.sequence;
     audit->in_hole = false;
 }
 
 bool journal_audit(struct disk *disk, uint64_t size, uint64_t logged, bool *complete,
                    struct failure *failure) {
     struct audit audit = {disk, size, logged, .before = UINT64_MAX, .complete = true};
-    int64_t result = size ? slots_read(disk->io, JOURNAL_NAME, disk->seed, audit_slot, &audit) : 0;
+    int64_t result =
+        size ? entry_file_read(disk->io, JOURNAL_NAME, disk->seed, audit_entry, &audit) : 0;
     if (result == -ENOENT) result = 0;
-    if (result < 0) return journal_failed(failure, "read", result);
+    if (result < 0) return disk_cannot(disk, failure, "read", JOURNAL_NAME, result);
     if ((uint64_t)result < size) open_hole(&audit, (uint64_t)result);
     *complete = audit.complete && !(audit.in_hole && audit.before);
     return true;
@@ -77,18 +76,18 @@ bool journal_audit(struct disk *disk, uint64_t size, uint64_t logged, bool *comp
 
 /* --- This run --------------------------------------------------------------------------------- */
 
-bool journal_start(struct journal *journal, struct writer *writer, uint64_t size,
+bool journal_start(struct journal *journal, uint64_t old_size, uint64_t size,
                    struct failure *failure) {
+    struct writer *writer = journal->writer;
     struct io *io = writer->disk->io;
     int fd = io_open_file(io, JOURNAL_NAME, IO_OPEN_CREATE);
-    if (fd < 0) return journal_failed(failure, "open", fd);
+    if (fd < 0) return disk_cannot(writer->disk, failure, "open", JOURNAL_NAME, fd);
     journal->disk = writer->disk;
-    journal->writer = writer;
     journal->fd = fd;
-    for (size_t at = 0; at < IO_BLOCK; at += NOTE_BYTES)
-        note_encode(journal->buffer + at, journal->disk->seed,
-                    &(struct record){.kind = RECORD_COMMIT});
-    /* Writing the whole ring now means that a full file system cannot refuse a note later. Small
+    for (size_t at = 0; at < IO_BLOCK; at += MARKER_BYTES)
+        marker_encode(journal->buffer + at, journal->disk->seed,
+                      &(struct record){.kind = RECORD_COMMIT});
+    /* Writing the whole ring now means that a full file system cannot refuse a marker later. Small
      * writes keep the kernel from caching it in large folios, which are slow to dirty. */
     int64_t result = 0;
     for (uint64_t at = 0; result >= 0 && at < size; at += IO_BLOCK)
@@ -96,15 +95,24 @@ bool journal_start(struct journal *journal, struct writer *writer, uint64_t size
     if (result >= 0) result = io_truncate(io, fd, size);
     if (result >= 0) result = io_on_file(io, IO_SYNC, fd);
     if (result >= 0) result = io_on_name(io, IO_SYNC_DIRECTORY, NULL);
-    if (result < 0) return journal_failed(failure, "write", result);
-    journal->size = size;
-    return true;
+    if (result >= 0) {
+        journal->size = size;
+        return true;
+    }
+    if (size > old_size) (void)io_truncate(io, fd, old_size); /* only to give the space back */
+    return disk_cannot(journal->disk, failure, "write", JOURNAL_NAME, result);
 }
 
 void journal_close(struct journal *journal) {
     if (!journal->disk) return;
     int64_t result = io_on_file(journal->disk->io, IO_CLOSE, journal->fd);
     if (result < 0) disk_error(journal->disk, "close", JOURNAL_NAME, (int)-result);
+    journal->disk = NULL;
+    journal->size = 0;
+}
+
+bool journal_sync(struct journal *journal) {
+    return !journal->size || io_on_file(journal->disk->io, IO_SYNC, journal->fd) >= 0;
 }
 
 static void fall_back_on_log(struct journal *journal) {
@@ -129,14 +137,17 @@ void journal_commit(struct journal *journal) {
 }
 
 void journal_add(struct journal *journal, const struct record *record) {
-    if (!journal->size) return;
+    if (!journal->size) {
+        if (journal->postponed) fall_back_on_log(journal);
+        return;
+    }
     uint64_t half = journal->size / 2;
     if (journal->writer->synced < journal->half_synced_by[journal->offset >= half]) {
         fall_back_on_log(journal);
         return;
     }
-    note_encode(journal->buffer + journal->buffered, journal->disk->seed, record);
-    journal->buffered += NOTE_BYTES;
+    marker_encode(journal->buffer + journal->buffered, journal->disk->seed, record);
+    journal->buffered += MARKER_BYTES;
     uint64_t end = journal->offset + journal->buffered;
     if (journal->buffered == sizeof journal->buffer || end == half || end == journal->size)
         journal_commit(journal);

@@ -1,6 +1,7 @@
 /* The head of the log: turns records into bytes, and opens and seals segments. */
 #pragma once
 
+#include "core/store/summary.h"
 #include "core/store/writer.h"
 
 /* A larger record gets a segment to itself, so compaction never has to copy one. */
@@ -9,7 +10,7 @@
 /* The most that a segment takes beyond its records and their summary entries: a header, the end
  * marker, two stretches of padding and a trailer. */
 enum {
-    SEGMENT_OVERHEAD = SEGMENT_HEADER_BYTES + NOTE_BYTES + 2 * IO_BLOCK + SUMMARY_TRAILER_BYTES
+    SEGMENT_OVERHEAD = SEGMENT_HEADER_BYTES + MARKER_BYTES + 2 * IO_BLOCK + SUMMARY_TRAILER_BYTES
 };
 
 struct log {
@@ -25,14 +26,21 @@ struct log {
 bool log_init(struct log *log, struct writer *writer, uint64_t segment_size);
 void log_release(struct log *log);
 
+void log_set_segment_size(struct log *log, uint64_t segment_size);
+
 /* Appends a value record. A `sequence` of 0 asks for a new one. */
-store_place log_put(struct log *log, const struct record *record, store_producer source,
+store_place log_put(struct log *log, const struct record *record, store_producer produce,
                     void *context);
 
 /* Appends a record of any other kind, and gives `record` its sequence number. */
-void log_note(struct log *log, struct record *record);
+void log_marker(struct log *log, struct record *record);
 
 void log_seal(struct log *log);
+
+/* Seals the last run's newest segment through the write buffers, before anything else is appended.
+ * Its file ends at its mark, and `last_block` has the bytes after the last whole block. */
+void log_seal_recovered(struct log *log, struct segment *segment, struct summary *summary,
+                        const char *last_block);
 
 /* A position at or after every record so far, and before every later one. */
 uint64_t log_end(const struct log *log);

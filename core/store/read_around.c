@@ -1,12 +1,14 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "core/store/extent.h"
 #include "core/store/internal.h"
 
 enum {
-    FIRST_RECORDS = 8, /* in the first window of a walk; each one that is used doubles the next */
+    FIRST_RECORDS =
+        8, /* in the first window of a run of reads; each one that is used doubles the next */
     WORTHWHILE_USES = 3,
-    MOST_DISTRUST = 255,
+    MOST_BACKOFF = 255,
     WINDOW_SHARE = 4,
 };
 
@@ -33,7 +35,7 @@ static void retire(struct store *store, unsigned index) {
     struct window *window = self->windows[index];
     if (window->uses < WORTHWHILE_USES) {
         store->disk.stats.clusters_wasted++;
-        self->skips = self->distrust = (unsigned)min_u64(2 * self->distrust + 1, MOST_DISTRUST);
+        self->skips = self->backoff = (unsigned)min_u64(2 * self->backoff + 1, MOST_BACKOFF);
     }
     self->bytes -= length_of(window->span);
     self->windows[index] = self->windows[--self->count];
@@ -90,7 +92,7 @@ static void on_window(struct store_read *whole) {
     for (struct io_request *request; (request = io_queue_pop(&window->joined));) {
         struct store_read *read = CONTAINER_OF(request, struct store_read, request);
         if (whole->error)
-            read_extent(window->store, read, whole->segment, request->offset, read->length,
+            extent_read(window->store, read, whole->segment, request->offset, read->length,
                         read->done);
         else
             copy_out(window, read);
@@ -104,7 +106,7 @@ static void join(struct window *window, struct store_read *read, uint64_t offset
     struct read_around *self = &window->store->read_around;
     if (window->uses++) window->store->disk.stats.clustered_reads++;
     if (window->uses == WORTHWHILE_USES) {
-        self->distrust /= 2;
+        self->backoff /= 2;
         self->skips = 0;
     }
     window->last_use = ++self->clock;
@@ -124,7 +126,7 @@ static struct window *open_window(struct store *store, struct segment *segment,
     struct window *window = make_room(store, length_of(span)) ? malloc(sizeof *window) : NULL;
     if (!window) return NULL;
     *window = (struct window){.store = store, .span = span, .busy = true};
-    read_extent(store, &window->read, segment, (uint32_t)span.start, length_of(span), on_window);
+    extent_read(store, &window->read, segment, (uint32_t)span.start, length_of(span), on_window);
     if (!window->read.pending) {
         store_read_release(&window->read);
         free(window);
@@ -136,7 +138,7 @@ static struct window *open_window(struct store *store, struct segment *segment,
     return window;
 }
 
-/* --- Noticing a walk -------------------------------------------------------------------------- */
+/* --- Noticing a run of reads ----------------------------------------------------------------- */
 
 /* 1 if `next` follows `last` closely, -1 if it comes closely before, and otherwise 0. Padding, a
  * dead record or one that is resident may lie between. */

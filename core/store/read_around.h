@@ -19,10 +19,10 @@ struct read_around {
     struct window *windows[MOST_WINDOWS];
     struct log_span recent[REMEMBERED_READS];
     uint64_t clock;
-    unsigned distrust, skips; /* after a wasted window, this many chances are passed over */
+    unsigned backoff, skips; /* after a wasted window, this many chances are passed over */
 };
 
-/* As read_extent(), if the bytes are in a window or are worth one. Otherwise false. */
+/* As extent_read(), if the bytes are in a window or are worth one. Otherwise false. */
 bool read_around_serve(struct store *store, struct store_read *read, struct segment *segment,
                        uint64_t offset, size_t length, void (*done)(struct store_read *));
 

@@ -1,29 +1,38 @@
-/* What the steps of a start share: mend.c repairs the end of the log, and recover.c replays it. */
+/* What the steps of a start share. recover_tail.c repairs the end of the log, and replay.c then
+ * replays it. A start needs no free space: what it cannot write yet is written later. */
 #pragma once
 
-#include "core/store/census.h"
 #include "core/store/internal.h"
+#include "core/store/inventory.h"
 
 struct recovery {
     struct store *store;
     struct failure *failure;
-    struct census census;
+    struct inventory inventory;
     struct summary summary;
     uint64_t floors[DATABASE_COUNT]; /* from the log and the journal together */
-    uint64_t mended_id;              /* a segment that was sealed with damage in it, or 0 */
-    unsigned first_slice, end_slice; /* of the fingerprints, for this pass over the log */
+    uint64_t repaired_id;            /* a segment that was sealed with damage in it, or 0 */
+    uint64_t first_sequence;         /* of any marker that this start adds to the log */
+    uint64_t unsealed_id;      /* the newest, if the volume had no space for its summary, or 0 */
+    char last_block[IO_BLOCK]; /* that segment's bytes after its last whole block */
+    unsigned first_partition, end_partition; /* of the fingerprints, for this pass over the log */
 };
 
-/* Runs `step` on the open file of the segment at `index` in the census. */
+/* Runs `step` on the open file of the segment at `index` in the inventory. */
 bool recovery_open(struct recovery *self, size_t index,
                    bool (*step)(struct recovery *, size_t index, int fd));
 
 /* Sets the failure, and is false. */
 bool recovery_cannot(const struct recovery *self, const char *action, size_t index, int64_t result);
 
-/* Notes that were in `file` may be lost, so no record before them can be trusted. Under writeback
+/* Markers that were in `file` may be lost, so no record before them can be trusted. Under writeback
  * it logs that those will be dropped. Under always it sets the failure, and is false. */
 bool recovery_may_drop(const struct recovery *self, const char *file, const char *state);
 
-/* Leaves the last segment sealed, and the log's header as that has it. */
-bool recovery_mend_end(struct recovery *self);
+/* Seals the last segment, or else sets `unsealed_id` and leaves its summary in `summary`. Gives the
+ * log the header that the segment ends with. */
+bool recovery_repair_tail(struct recovery *self);
+
+/* The last step of a start: it refills the journal and updates the identity. If the volume is too
+ * full, `start_unfinished` stays set, to have it called again. False for any other failure. */
+bool recovery_finish(struct store *store, struct failure *failure);

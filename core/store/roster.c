@@ -1,4 +1,4 @@
-/* Slot 0 is about the journal, and slot N + 1 about the segment in slot N of the table. */
+/* Entry 0 is about the journal, and entry N + 1 about the segment in row N of the table. */
 #include "core/store/roster.h"
 
 #include "base/list.h"
@@ -7,18 +7,17 @@ static struct disk *disk_of(const struct roster *roster) {
     return roster->segments->disk;
 }
 
-static bool cannot(struct failure *failure, const char *action, int64_t result) {
-    return fail(failure, "cannot %s " ROSTER_NAME ": %s", action, strerror((int)-result));
-}
-
-int64_t roster_read(const struct disk *disk, slot_visitor visit, void *context) {
-    return slots_read(disk->io, ROSTER_NAME, roster_seed(disk->seed), visit, context);
+int64_t roster_read(const struct disk *disk, entry_visitor visit, void *context) {
+    return entry_file_read(disk->io, ROSTER_NAME, roster_seed(disk->seed), visit, context);
 }
 
 bool roster_open(struct roster *roster, struct segments *segments, struct failure *failure) {
     int fd = io_open_file(segments->disk->io, ROSTER_NAME, IO_OPEN_CREATE);
-    if (fd < 0) return cannot(failure, "open", fd);
+    if (fd < 0) return disk_cannot(segments->disk, failure, "open", ROSTER_NAME, fd);
     *roster = (struct roster){.segments = segments, .fd = fd};
+    int64_t size = io_on_file(segments->disk->io, IO_SIZE, fd);
+    if (size < 0) return disk_cannot(segments->disk, failure, "measure", ROSTER_NAME, size);
+    roster->entries = (uint64_t)size / FILE_ENTRY_BYTES;
     return true;
 }
 
@@ -28,44 +27,51 @@ void roster_close(struct roster *roster) {
 }
 
 uint64_t roster_bytes(const struct segments *segments) {
-    return ((uint64_t)segments->slots_used + 1) * SLOT_BYTES;
+    return ((uint64_t)segments->rows_used + 1) * FILE_ENTRY_BYTES;
 }
 
 /* --- Writing ---------------------------------------------------------------------------------- */
 
-static void encode(const struct roster *roster, uint64_t slot, char to[SLOT_BYTES]) {
-    const struct segment *segment = slot ? segment_of(roster->segments, 0) + slot - 1 : NULL;
+static void encode(const struct roster *roster, uint64_t entry, char to[FILE_ENTRY_BYTES]) {
+    const struct segment *segment = entry ? segment_of(roster->segments, 0) + entry - 1 : NULL;
     if (!segment)
         roster_entry_encode(to, disk_of(roster)->seed, 0,
                             (struct segment_mark){.offset = roster->journal_size});
     else if (segment->mark.offset)
         roster_entry_encode(to, disk_of(roster)->seed, segment->id, segment->mark);
     else
-        memset(to, 0, SLOT_BYTES);
+        memset(to, 0, FILE_ENTRY_BYTES);
 }
 
-/* 0 or -errno. */
-static int write_slots(const struct roster *roster, uint64_t first, uint64_t end) {
+/* 0 or -errno. The roster may lag, so it is no error if a full volume keeps the file from growing.
+ * Striking a segment off never needs it to, and so works on a full volume. */
+static int write_entries(struct roster *roster, uint64_t first, uint64_t end) {
+    enum { BLOCK_ENTRIES = IO_BLOCK / FILE_ENTRY_BYTES };
     char block[IO_BLOCK];
-    int result = 0;
-    for (uint64_t count; first < end && !result; first += count) {
-        count = min_u64(end - first, IO_BLOCK / SLOT_BYTES);
-        for (uint64_t i = 0; i < count; i++) encode(roster, first + i, block + i * SLOT_BYTES);
-        result = io_write(disk_of(roster)->io, roster->fd, block, count * SLOT_BYTES,
-                          first * SLOT_BYTES);
+    for (uint64_t at = min_u64(first, roster->entries), count; at < end; at += count) {
+        bool grows = at >= roster->entries;
+        count = min_u64((grows ? end : min_u64(end, roster->entries)) - at,
+                        BLOCK_ENTRIES - at % BLOCK_ENTRIES);
+        for (uint64_t i = 0; i < count; i++) encode(roster, at + i, block + i * FILE_ENTRY_BYTES);
+        int result = io_write(disk_of(roster)->io, roster->fd, block, count * FILE_ENTRY_BYTES,
+                              at * FILE_ENTRY_BYTES);
+        if (grows) roster->behind = io_is_out_of_space(-result);
+        if (result < 0) return grows && roster->behind ? 0 : result;
+        roster->entries = max_u64(roster->entries, at + count);
     }
-    return result;
+    return 0;
 }
 
-static int write_all(const struct roster *roster) {
-    return write_slots(roster, 0, roster_bytes(roster->segments) / SLOT_BYTES);
+static int write_all(struct roster *roster) {
+    return write_entries(roster, 0, roster_bytes(roster->segments) / FILE_ENTRY_BYTES);
 }
 
 /* --- Starting and stopping -------------------------------------------------------------------- */
 
-static bool sync_now(const struct roster *roster, int64_t written, struct failure *failure) {
+static bool sync_now(struct roster *roster, int64_t written, struct failure *failure) {
     int64_t result = written < 0 ? written : io_on_file(disk_of(roster)->io, IO_SYNC, roster->fd);
-    return result >= 0 || cannot(failure, "write", result);
+    if (result < 0) roster->stale = roster->active;
+    return result >= 0 || disk_cannot(disk_of(roster), failure, "write", ROSTER_NAME, result);
 }
 
 struct withdrawal {
@@ -74,39 +80,42 @@ struct withdrawal {
     int result;
 };
 
-/* An empty slot is written again too: it may be one that a failed sync has left only in memory. */
-static void withdraw_slot(void *context, enum slot_state state, const char bytes[SLOT_BYTES],
-                          uint64_t offset) {
-    static const char zeros[SLOT_BYTES];
+/* An empty entry is written again too: it may be one that a failed sync has left only in memory. */
+static void withdraw_entry(void *context, enum entry_state state,
+                           const char bytes[FILE_ENTRY_BYTES], uint64_t offset) {
+    static const char zeros[FILE_ENTRY_BYTES];
     struct withdrawal *self = context;
     struct segment_mark mark;
     if (!self->result &&
-        (state == SLOT_EMPTY || roster_entry_decode(bytes, &mark) == self->segment_id))
+        (state == ENTRY_EMPTY || roster_entry_decode(bytes, &mark) == self->segment_id))
         self->result =
-            io_write(disk_of(self->roster)->io, self->roster->fd, zeros, SLOT_BYTES, offset);
+            io_write(disk_of(self->roster)->io, self->roster->fd, zeros, FILE_ENTRY_BYTES, offset);
 }
 
 bool roster_withdraw(struct roster *roster, uint64_t segment_id, struct failure *failure) {
     struct withdrawal withdrawal = {roster, segment_id, 0};
-    int64_t read = roster_read(disk_of(roster), withdraw_slot, &withdrawal);
-    return read < 0 ? cannot(failure, "read", read) : sync_now(roster, withdrawal.result, failure);
+    int64_t read = roster_read(disk_of(roster), withdraw_entry, &withdrawal);
+    return read < 0 ? disk_cannot(disk_of(roster), failure, "read", ROSTER_NAME, read)
+                    : sync_now(roster, withdrawal.result, failure);
 }
 
 bool roster_start(struct roster *roster, struct failure *failure) {
     int64_t result = write_all(roster);
+    roster->entries = min_u64(roster->entries, roster_bytes(roster->segments) / FILE_ENTRY_BYTES);
     if (result >= 0)
-        result = io_truncate(disk_of(roster)->io, roster->fd, roster_bytes(roster->segments));
+        result = io_truncate(disk_of(roster)->io, roster->fd, roster->entries * FILE_ENTRY_BYTES);
     return roster->active = sync_now(roster, result, failure);
 }
 
 bool roster_set_journal(struct roster *roster, uint64_t size, struct failure *failure) {
     roster->journal_size = size;
-    return sync_now(roster, write_slots(roster, 0, 1), failure);
+    int result = write_entries(roster, 0, 1);
+    return sync_now(roster, result || roster->entries ? result : -ENOSPC, failure);
 }
 
 /* --- Running ---------------------------------------------------------------------------------- */
 
-static void note_failure(struct roster *roster, const char *action, int error) {
+static void record_failure(struct roster *roster, const char *action, int error) {
     disk_error(disk_of(roster), action, ROSTER_NAME, error);
     roster->stale = roster->failing = true;
 }
@@ -115,9 +124,9 @@ void roster_mark(struct roster *roster, struct segment *segment, struct segment_
     segment->mark = mark;
     if (!roster->active) return;
     roster->changes++;
-    uint64_t slot = (uint64_t)(segment - segment_of(roster->segments, 0)) + 1;
-    int result = roster->stale ? 0 : write_slots(roster, slot, slot + 1);
-    if (result < 0) note_failure(roster, "write", -result);
+    uint64_t entry = (uint64_t)(segment - segment_of(roster->segments, 0)) + 1;
+    int result = roster->stale ? 0 : write_entries(roster, entry, entry + 1);
+    if (result < 0) record_failure(roster, "write", -result);
 }
 
 static void pump(struct roster *roster);
@@ -127,7 +136,7 @@ static void on_synced(struct io_request *request) {
     roster->in_flight = false;
     int error = disk_finish(disk_of(roster), request);
     if (error) {
-        note_failure(roster, "sync", error);
+        record_failure(roster, "sync", error);
         return;
     }
     roster->synced = roster->syncing;
@@ -141,7 +150,7 @@ static void pump(struct roster *roster) {
     if (roster->in_flight || (roster->synced >= roster->wanted && !roster->stale)) return;
     int result = roster->stale ? write_all(roster) : 0;
     if (result < 0) {
-        note_failure(roster, "write", -result);
+        record_failure(roster, "write", -result);
         return;
     }
     roster->stale = false;
@@ -151,7 +160,15 @@ static void pump(struct roster *roster) {
     disk_submit(disk_of(roster), &roster->request);
 }
 
+static void catch_up(struct roster *roster) {
+    uint64_t before = roster->entries;
+    int result = write_entries(roster, before, roster_bytes(roster->segments) / FILE_ENTRY_BYTES);
+    if (result < 0) record_failure(roster, "write", -result);
+    roster->changes += roster->entries > before;
+}
+
 uint64_t roster_sync(struct roster *roster) {
+    if (roster->behind && roster->active) catch_up(roster);
     roster->wanted = roster->changes;
     pump(roster);
     return roster->wanted;

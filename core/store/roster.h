@@ -8,8 +8,8 @@
  * no sync of its own. */
 #pragma once
 
+#include "core/store/entry_file.h"
 #include "core/store/segments.h"
-#include "core/store/slots.h"
 
 #define ROSTER_NAME "roster"
 
@@ -17,15 +17,17 @@ struct roster {
     struct segments *segments; /* NULL until it is open */
     int fd;
     bool active, in_flight;
-    bool stale;   /* a write or sync failed, so any entry may be lost until all are rewritten */
-    bool failing; /* from then until that is synced */
+    bool stale;       /* a write or sync failed, so any entry may be lost until all are rewritten */
+    bool failing;     /* from then until that is synced */
+    bool behind;      /* the volume had no space for the file to grow */
+    uint64_t entries; /* in the file */
     uint64_t journal_size;
     uint64_t changes, wanted, syncing, synced; /* counts of changes */
     struct io_request request;
 };
 
-/* As slots_read(). */
-int64_t roster_read(const struct disk *disk, slot_visitor visit, void *context);
+/* As entry_file_read(). */
+int64_t roster_read(const struct disk *disk, entry_visitor visit, void *context);
 
 /* Opens the file, creating it if need be. Marks are ignored until roster_start(). */
 bool roster_open(struct roster *roster, struct segments *segments, struct failure *failure);
@@ -33,7 +35,7 @@ void roster_close(struct roster *roster);
 
 /* These three block, and sync. The first withdraws all that the last run said of a segment. The
  * second rewrites the file from the table of segments. The third says that the journal has this
- * many bytes and may hold notes that the log lacks, or with 0 that it holds none. */
+ * many bytes and may hold markers that the log lacks, or with 0 that it holds none. */
 bool roster_withdraw(struct roster *roster, uint64_t segment_id, struct failure *failure);
 bool roster_start(struct roster *roster, struct failure *failure);
 bool roster_set_journal(struct roster *roster, uint64_t size, struct failure *failure);

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define NO_SLOT UINT32_MAX
+#define NO_ROW UINT32_MAX
 
 struct segment_name segment_name(uint64_t id) {
     struct segment_name name;
@@ -19,8 +19,8 @@ bool segment_parse_name(const char *name, uint64_t *id) {
            strcmp(name, segment_name(*id).text) == 0;
 }
 
-static struct segment *slot_at(const struct segments *segments, uint32_t slot) {
-    return segment_of(segments, 0) + slot;
+static struct segment *row_at(const struct segments *segments, uint32_t row) {
+    return segment_of(segments, 0) + row;
 }
 
 static uint32_t *order_of(const struct segments *segments) {
@@ -28,8 +28,9 @@ static uint32_t *order_of(const struct segments *segments) {
 }
 
 bool segments_init(struct segments *segments, struct disk *disk, unsigned open_limit) {
-    *segments = (struct segments){.disk = disk, .free_slot = NO_SLOT, .open_limit = open_limit};
-    return region_resize(&segments->slots, MAX_SEGMENTS * sizeof(struct segment)) &&
+    *segments = (struct segments){
+        .disk = disk, .free_row = NO_ROW, .open_limit = open_limit, .damaged_from = UINT64_MAX};
+    return region_resize(&segments->rows, MAX_SEGMENTS * sizeof(struct segment)) &&
            region_resize(&segments->order, MAX_SEGMENTS * sizeof(uint32_t));
 }
 
@@ -43,27 +44,27 @@ static void close_file(struct segments *segments, struct segment *segment) {
 }
 
 void segments_release(struct segments *segments) {
-    for (uint32_t slot = 0; slot < segments->slots_used; slot++)
-        close_file(segments, slot_at(segments, slot));
-    region_free(&segments->slots);
+    for (uint32_t row = 0; row < segments->rows_used; row++)
+        close_file(segments, row_at(segments, row));
+    region_free(&segments->rows);
     region_free(&segments->order);
 }
 
 struct segment *segments_add(struct segments *segments, uint64_t id) {
-    uint32_t slot = segments->free_slot;
-    if (slot == NO_SLOT)
-        slot = segments->slots_used++;
+    uint32_t row = segments->free_row;
+    if (row == NO_ROW)
+        row = segments->rows_used++;
     else
-        segments->free_slot = slot_at(segments, slot)->next_free;
-    assert(slot < MAX_SEGMENTS);
-    order_of(segments)[segments->count++] = slot;
-    struct segment *segment = slot_at(segments, slot);
+        segments->free_row = row_at(segments, row)->next_free;
+    assert(row < MAX_SEGMENTS);
+    order_of(segments)[segments->count++] = row;
+    struct segment *segment = row_at(segments, row);
     *segment = (struct segment){.id = id, .fd = -1};
     return segment;
 }
 
 struct segment *segments_at(const struct segments *segments, uint32_t index) {
-    return slot_at(segments, order_of(segments)[index]);
+    return row_at(segments, order_of(segments)[index]);
 }
 
 static uint32_t index_from(const struct segments *segments, uint64_t id) {
@@ -93,24 +94,28 @@ void segments_remove(struct segments *segments, struct segment *segment) {
     uint32_t index = index_from(segments, segment->id);
     uint32_t *order = order_of(segments);
     memmove(order + index, order + index + 1, (--segments->count - index) * sizeof *order);
-    for (; index < segments->count; index++) {
-        uint32_t *guarded = segments_at(segments, index)->guarded;
-        for (unsigned i = 0; i < TOMBSTONE_SAMPLES; i++)
-            if (guarded[i] == (uint32_t)segment->id) guarded[i] = 0;
-    }
+    segments_set_damaged(segments, segment, false);
     segments->bytes -= segment->size;
     close_file(segments, segment);
-    segment->next_free = segments->free_slot;
-    segments->free_slot = (uint32_t)(segment - slot_at(segments, 0));
+    segment->next_free = segments->free_row;
+    segments->free_row = (uint32_t)(segment - row_at(segments, 0));
 }
 
-void segments_clear_database(struct segments *segments, unsigned database) {
+void segments_set_damaged(struct segments *segments, struct segment *segment, bool damaged) {
+    segments->damaged = segments->damaged - segment->damaged + damaged;
+    segment->damaged = damaged;
+    if (damaged) segments->damaged_from = min_u64(segments->damaged_from, segment->id);
+}
+
+bool segments_clear_database(struct segments *segments, unsigned database) {
+    uint64_t before = segments->live;
     for (uint32_t i = 0; i < segments->count; i++) {
         struct segment *segment = segments_at(segments, i);
         segments->live -= segment->live_in[database];
         segment->live -= segment->live_in[database];
         segment->live_in[database] = 0;
     }
+    return segments->live < before;
 }
 
 void segments_grow(struct segments *segments, struct segment *segment, uint64_t bytes) {
@@ -124,10 +129,10 @@ void segment_close_if_idle(struct segments *segments, struct segment *segment) {
 
 bool segments_make_room_to_open(struct segments *segments, const struct segment *segment) {
     if (segment->fd >= 0) return true;
-    for (uint32_t left = segments->slots_used; left && segments->open_count >= segments->open_limit;
+    for (uint32_t left = segments->rows_used; left && segments->open_count >= segments->open_limit;
          left--) {
-        segments->close_hand = (segments->close_hand + 1) % segments->slots_used;
-        segment_close_if_idle(segments, slot_at(segments, segments->close_hand));
+        segments->close_hand = (segments->close_hand + 1) % segments->rows_used;
+        segment_close_if_idle(segments, row_at(segments, segments->close_hand));
     }
     return segments->open_count < segments->open_limit;
 }
@@ -149,16 +154,26 @@ void segment_leave(struct segment *segment) {
     segment->users--;
 }
 
-void segment_note_tombstone(struct segment *segment, uint64_t target) {
+void segment_count_tombstone(struct segment *segment, uint64_t target) {
+    uint64_t id = position_segment(target);
+    if (id < segment->id) {
+        segment->oldest_target = segment->oldest_target ? min_u64(segment->oldest_target, id) : id;
+        segment->newest_target = max_u64(segment->newest_target, id);
+    }
     /* Reservoir sampling, with a hash of the target for a random number. */
     uint64_t seen = segment->tombstones++;
     uint64_t random = (target + seen) * 0x9E3779B97F4A7C15U >> 32;
     uint64_t index = seen < TOMBSTONE_SAMPLES ? seen : random * (seen + 1) >> 32;
-    if (index < TOMBSTONE_SAMPLES) segment->guarded[index] = (uint32_t)position_segment(target);
+    if (index < TOMBSTONE_SAMPLES)
+        segment->target_distances[index] = (uint32_t)excess_u64(segment->id, id);
 }
 
-uint64_t segment_needed_tombstones(const struct segment *segment) {
+uint64_t segments_needed_tombstones(const struct segments *segments, struct segment *segment) {
     uint64_t samples = min_u64(segment->tombstones, TOMBSTONE_SAMPLES), needed = 0;
-    for (uint64_t i = 0; i < samples; i++) needed += segment->guarded[i] != 0;
+    for (uint64_t i = 0; i < samples; i++) {
+        uint32_t *distance = &segment->target_distances[i];
+        if (*distance && !segments_find(segments, segment->id - *distance)) *distance = 0;
+        needed += *distance != 0;
+    }
     return samples ? segment->tombstones * needed / samples : 0;
 }

@@ -1,10 +1,15 @@
-/* The table of segment files: their order, how much of each is live, and their descriptors. */
+/* The table of segment files: their order, how much of each is live, and their descriptors.
+ * A segment keeps its row in the table for life, and a place names the segment by that row. */
 #pragma once
 
 #include "base/region.h"
 #include "core/store/disk.h"
 
-enum { MAX_SEGMENTS = 1 << SEGMENT_INDEX_BITS, TOMBSTONE_SAMPLES = 16 };
+enum {
+    MAX_SEGMENTS = 1 << SEGMENT_ROW_BITS,
+    STEP_SEGMENTS = 256, /* the most that one step of a search looks at */
+    TOMBSTONE_SAMPLES = 16,
+};
 
 struct segment {
     uint64_t id;
@@ -17,23 +22,30 @@ struct segment {
     uint32_t waiters;                 /* reads that are waiting for one, or for their turn */
     int fd;                           /* -1 when closed */
     bool sealed;
-    bool damaged;     /* so compaction is to drain it next */
-    bool hides_notes; /* some of its tombstones cannot be read, so all older segments go first */
+    bool damaged;      /* so compaction is to drain it next */
+    bool lost_markers; /* some of its tombstones cannot be read, so all older segments go first */
     struct segment_mark mark; /* as the roster has it */
-    /* Tombstones that were needed when written, and a uniform sample of the ids that they guard
-     * (0 once that segment is gone), from which compaction estimates how many still are. */
+    /* The position of the last copy or replacement of one of its records. Until the log is durable
+     * that far, a crash would leave the dead record here as the key's only one. */
+    uint64_t needed_until;
+    /* The range of the ids of other segments that hold its tombstones' targets; zeros if none. */
+    uint64_t oldest_target, newest_target;
+    /* Tombstones that were needed when written, and a uniform sample of how many ids back their
+     * targets are (0 if known to need no copy). Compaction estimates from it how many still are. */
     uint32_t tombstones;
-    uint32_t guarded[TOMBSTONE_SAMPLES];
+    uint32_t target_distances[TOMBSTONE_SAMPLES];
     uint32_t next_free;
 };
 
 struct segments {
     struct disk *disk;
-    struct region slots; /* never moves; only the slots in use are ever touched */
-    struct region order; /* slot numbers by ascending id */
-    uint32_t count, slots_used, free_slot;
+    struct region rows;  /* never moves; only the rows in use are ever touched */
+    struct region order; /* row numbers by ascending id */
+    uint32_t count, rows_used, free_row;
     uint32_t open_count, open_limit, close_hand;
-    uint64_t bytes, live; /* totals */
+    uint64_t bytes, live;  /* totals */
+    uint32_t damaged;      /* how many segments are */
+    uint64_t damaged_from; /* none of them has a lower id */
 };
 
 struct segment_name {
@@ -59,8 +71,10 @@ struct segment *segments_at(const struct segments *segments, uint32_t index);
 struct segment *segments_from(const struct segments *segments, uint64_t id);
 struct segment *segments_find(const struct segments *segments, uint64_t id);
 
-/* Counts every record of one database as dead. */
-void segments_clear_database(struct segments *segments, unsigned database);
+void segments_set_damaged(struct segments *segments, struct segment *segment, bool damaged);
+
+/* Counts every record of one database as dead. False if none was live. */
+bool segments_clear_database(struct segments *segments, unsigned database);
 
 void segments_grow(struct segments *segments, struct segment *segment, uint64_t bytes);
 
@@ -73,11 +87,13 @@ void segment_leave(struct segment *segment);
 
 void segment_close_if_idle(struct segments *segments, struct segment *segment);
 
-void segment_note_tombstone(struct segment *segment, uint64_t target);
-uint64_t segment_needed_tombstones(const struct segment *segment);
+void segment_count_tombstone(struct segment *segment, uint64_t target);
+
+/* An estimate of how many of its tombstones have a target in another segment that still exists. */
+uint64_t segments_needed_tombstones(const struct segments *segments, struct segment *segment);
 
 static inline struct segment *segment_of(const struct segments *segments, store_place place) {
-    return (struct segment *)(void *)segments->slots.base + (place >> OFFSET_BITS) % MAX_SEGMENTS;
+    return (struct segment *)(void *)segments->rows.base + (place >> OFFSET_BITS) % MAX_SEGMENTS;
 }
 
 static inline uint32_t place_offset(store_place place) {
@@ -86,8 +102,8 @@ static inline uint32_t place_offset(store_place place) {
 
 static inline store_place place_in(const struct segments *segments, const struct segment *segment,
                                    const struct record *record) {
-    uint64_t slot = (uint64_t)(segment - segment_of(segments, 0));
-    return ((uint64_t)size_code_encode(record->size) << SEGMENT_INDEX_BITS | slot) << OFFSET_BITS |
+    uint64_t row = (uint64_t)(segment - segment_of(segments, 0));
+    return ((uint64_t)size_code_encode(record->size) << SEGMENT_ROW_BITS | row) << OFFSET_BITS |
            record->offset;
 }
 

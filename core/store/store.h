@@ -1,19 +1,23 @@
 /* The disk store: an append-only log of segments, which is also the restart format.
  *
  * The store knows records and places. It has no index: its owner keeps each key's place, and lends
- * the store a view of that through `struct store_index`.
+ * the store a view of that through `struct store_index`. A record is a value or a marker. Markers
+ * are tombstones, flushes, commits and the like; the record that a tombstone kills is its target.
  *
- * Invariants
- *  1. A key has at most one live record. A record stops being live only through store_forget() or
- *     store_flush(), which log a note that says so, or by being copied by compaction.
- *  2. A tombstone is kept for as long as the segment of the record that it kills exists.
+ * Invariants, which store_check() verifies as far as they show in memory
+ *  1. A key has at most one live record, and the index names it. A record stops being live only
+ *     with a marker in the log that says so, or by being copied by compaction.
+ *  2. A tombstone is kept for as long as the segment of its target exists.
  *  3. The log reaches the disk in order, and a segment is sealed and synced before the next is
  *     created. After any crash the log is therefore a prefix of what was appended.
  *  4. One segment is drained at a time, and is unlinked only once all that was appended during its
- *     drain is synced. A drain cut short by a crash is the first to run after it.
+ *     drain is synced. A drain cut short by a crash is the first to run after it. Only on a full
+ *     volume does a segment go without a drain, and then it has no live record or needed marker.
  *  5. Segment ids are never reused, so a position names one record for ever.
  *  6. The roster claims only what is on stable storage, so whatever falls short of it is damage.
- *  7. Bytes stay in the write buffers until they are synced, and a failed sync writes them again.
+ *  7. Bytes stay in the write buffers until they are synced or their segment is removed, and a
+ *     failed sync writes them again.
+ *  8. The files stay within maxdisk, as long as callers append only what store_room() allows.
  *
  * Appending never fails. Callers ask store_room() first; one that does not, or whose record is
  * larger than the write buffers, blocks until the disk has taken enough. */
@@ -66,15 +70,15 @@ static inline uint64_t record_size(uint64_t key_length, uint64_t value_length) {
     return RECORD_OVERHEAD + key_length + value_length;
 }
 
-/* Where a record is and roughly how large, in 54 bits: | size code | segment index | offset |.
+/* Where a record is and roughly how large, in 54 bits: | size code | segment row | offset |.
  * 0 is nowhere. A place means something only while its record is live. */
 typedef uint64_t store_place;
 
-enum { SEGMENT_INDEX_BITS = 18, PLACE_BITS = SIZE_CODE_BITS + SEGMENT_INDEX_BITS + OFFSET_BITS };
+enum { SEGMENT_ROW_BITS = 18, PLACE_BITS = SIZE_CODE_BITS + SEGMENT_ROW_BITS + OFFSET_BITS };
 
 /* At least the size of the record. */
 static inline uint64_t store_place_size(store_place place) {
-    return size_code_decode((uint32_t)(place >> (SEGMENT_INDEX_BITS + OFFSET_BITS)));
+    return size_code_decode((uint32_t)(place >> (SEGMENT_ROW_BITS + OFFSET_BITS)));
 }
 
 /* The footprint of a record of `size` bytes: the disk bytes that it counts for, against
@@ -126,6 +130,7 @@ struct store_options {
 
 struct store_stats {
     uint64_t used_bytes, live_bytes, segments;
+    uint64_t limit_bytes; /* maxdisk, or less while the volume has less */
     uint64_t reads, writes, written_bytes;
     uint64_t errors;  /* failed requests and damaged records */
     uint64_t damaged; /* the latter alone */
@@ -151,7 +156,8 @@ const struct secret *store_secret(const struct store *store);
 /* Replays the log into `index`. Call it once, before anything below. */
 bool store_recover(struct store *store, const struct store_index *index, struct failure *failure);
 
-/* Blocks until all that was appended is on stable storage. False if the disk fails. */
+/* Blocks until all changes are on stable storage. False if the disk fails. If the volume is full,
+ * it may evict keys. */
 bool store_sync(struct store *store);
 
 /* Seals the log, so that the next start reads only summaries, and frees the store. */
@@ -173,8 +179,8 @@ bool store_verify(struct io *io, const struct reporter *reporter, struct store_v
 enum store_room {
     STORE_ROOM,    /* go ahead */
     STORE_BUSY,    /* wait for the disk or for compaction */
-    STORE_FULL,    /* compaction can free no more until records are forgotten */
-    STORE_FAILING, /* the disk is returning errors; the store keeps retrying */
+    STORE_FULL,    /* no more can be freed until records are forgotten */
+    STORE_FAILING, /* the disk returns errors, or is so full that evicting would not help */
 };
 
 /* The most that the store grows if `records` values and tombstones, whose record_size()s add up to
@@ -192,10 +198,12 @@ uint64_t store_shortfall(const struct store *store, uint64_t bytes);
 /* As store_room(), for work that can be put off: it leaves half of the write buffers to others. */
 bool store_has_spare_room(struct store *store);
 
-/* The same, for tombstones, which free space and so are never refused for lack of it. */
+/* The same, for tombstones and flushes. They free space, so they are never refused for lack of it:
+ * STORE_FULL only asks for removals that can be put off, such as expiry, to wait. */
 enum store_room store_room_to_forget(struct store *store);
 
-/* Blocks, compacting if need be, until store_room() is not STORE_BUSY. */
+/* Blocks, compacting if need be, until store_room() is not STORE_BUSY. It gives up, and says
+ * STORE_BUSY, within an atomic group or if the volume is full. */
 enum store_room store_wait_for_room(struct store *store, uint64_t bytes);
 
 /* The footprint of all live records. */
@@ -224,7 +232,7 @@ void store_allow_eviction(struct store *store, bool allowed);
 typedef struct slice (*store_producer)(void *context);
 
 /* `record` gives the database, fingerprint, expiry and both lengths. */
-store_place store_put(struct store *store, const struct record *record, store_producer source,
+store_place store_put(struct store *store, const struct record *record, store_producer produce,
                       void *context);
 
 /* Kills a live record, by logging a tombstone. */
@@ -344,7 +352,7 @@ bool store_saving_hints(const struct store *store);
 /* Call about ten times a second: it syncs the log, and retries what failed. */
 void store_tick(struct store *store, uint64_t now_ms);
 
-/* Does one slice of compaction, over at most so many records. True if another is ready at once. */
+/* Does one step of compaction, over at most so many records. True if another is ready at once. */
 bool store_work(struct store *store, unsigned records);
 
 /* Whether any request is outstanding, so that a poll may wait. */
@@ -353,6 +361,9 @@ bool store_io_pending(const struct store *store);
 bool store_failing(const struct store *store);
 
 void store_get_stats(const struct store *store, struct store_stats *stats);
+
+/* For tests: which invariant is broken, or NULL. It goes through the whole index twice. */
+const char *store_check(struct store *store);
 
 /* Zeroes the counters. */
 void store_reset_stats(struct store *store);

@@ -3,8 +3,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "core/store/scan.h"
-
 void summary_release(struct summary *summary) {
     free(summary->allocation);
     *summary = (struct summary){0};
@@ -34,8 +32,7 @@ bool summary_lists(const struct summary *summary, uint32_t offset) {
     return false;
 }
 
-/* Reads the stored summary, if there is an intact one. */
-static int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary) {
+int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary) {
     summary_release(summary);
     int64_t result = io_on_file(disk->io, IO_SIZE, fd);
     if (result < 0) return (int)result;
@@ -55,17 +52,6 @@ static int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *
                       summary_verify(summary->entries, count, disk->seed, &summary->header) &&
                       summary->header.id == id;
     summary->count = summary->stored ? count : 0;
-    return 0;
-}
-
-int summary_load(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
-                 struct summary *summary) {
-    int result = summary_read(disk, fd, id, summary);
-    if (result < 0 || summary->stored) return result;
-    result = scan_segment(disk, fd, id, mark, summary);
-    if (result < 0 || !mark_is_whole(mark)) return result;
-    summary->damaged = true;
-    disk_damage(disk, "summary", segment_name(id).text, summary->end);
     return 0;
 }
 
@@ -89,21 +75,18 @@ int summary_cut(struct disk *disk, int fd, struct summary *summary, uint32_t cou
     return 0;
 }
 
-int summary_seal(struct disk *disk, int fd, struct summary *summary) {
+int summary_write(struct disk *disk, int fd, struct summary *summary) {
     struct io *io = disk->io;
     uint64_t end = summary_mark(summary).offset;
     size_t length = summary_size(summary->count);
-    size_t gap = round_up(end + NOTE_BYTES + length, IO_BLOCK) - end - length;
+    size_t gap = round_up(end + MARKER_BYTES + length, IO_BLOCK) - end - length;
 
-    char closing[NOTE_BYTES + IO_BLOCK];
+    char closing[MARKER_BYTES + IO_BLOCK];
     memset(closing, PADDING_BYTE, sizeof closing);
-    note_encode(closing, disk->seed, &(struct record){.kind = RECORD_END});
+    marker_encode(closing, disk->seed, &(struct record){.kind = RECORD_END});
     summary_finish(summary->entries, summary->count, disk->seed, &summary->header);
 
-    /* The records must be durable before a summary vouches for them. */
-    int64_t result = io_truncate(io, fd, end);
-    if (result >= 0) result = io_on_file(io, IO_SYNC, fd);
-    if (result >= 0) result = io_write(io, fd, closing, gap, end);
+    int64_t result = io_write(io, fd, closing, gap, end);
     if (result >= 0) result = io_write(io, fd, summary->entries, length, end + gap);
     if (result >= 0) result = io_on_file(io, IO_SYNC, fd);
     return (int)result;

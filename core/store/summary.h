@@ -10,7 +10,7 @@ struct summary {
     struct segment_header header; /* as of the last entry */
     bool stored;                  /* it was read from the segment's end; if not, a scan says: */
     bool damaged;                 /* that it met damage; a lost record has no entry */
-    uint64_t untrusted;           /* the last position at which a note may have been lost, or 0 */
+    uint64_t untrusted;           /* the last position at which a marker may have been lost, or 0 */
     uint64_t end;                 /* the offset after the end record, or 0 if it met none */
 };
 
@@ -32,13 +32,11 @@ bool summary_lists(const struct summary *summary, uint32_t offset);
 /* The blocking routines, for recovery and for damage. Each takes an open, buffered descriptor, and
  * returns 0 or -errno. Release `summary` whatever the result. */
 
-/* Reads the stored summary, or failing that scans. A sealed segment that lacks one is counted as
- * damaged. */
-int summary_load(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
-                 struct summary *summary);
+/* Reads the summary at the end of the file, and sets `stored` if there is an intact one. */
+int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary);
 
 /* Drops the provisional entries from `count` on, and their effect on the header. */
 int summary_cut(struct disk *disk, int fd, struct summary *summary, uint32_t count);
 
-/* Cuts the segment after its last entry, seals it and syncs it. */
-int summary_seal(struct disk *disk, int fd, struct summary *summary);
+/* Seals a file that ends with the last listed record and is synced, and syncs it again. */
+int summary_write(struct disk *disk, int fd, struct summary *summary);

@@ -1,12 +1,12 @@
 /* store_verify(): the offline check of a store's files. */
-#include "core/store/census.h"
 #include "core/store/directory.h"
+#include "core/store/inventory.h"
 #include "core/store/journal.h"
-#include "core/store/scan.h"
+#include "core/store/segment_scan.h"
 
 struct verification {
     struct disk disk;
-    struct census census;
+    struct inventory inventory;
     struct summary stored, scanned;
     struct segment_header last; /* as a start would find the end of the log */
     uint64_t untrusted;
@@ -28,11 +28,12 @@ static int64_t verify_closing(struct verification *self, int fd, uint64_t id, ui
 static int64_t verify_segment(struct verification *self, int fd, size_t index) {
     struct disk *disk = &self->disk;
     struct summary *summary = &self->stored;
-    uint64_t id = self->census.ids[index];
-    disk->complaints = 0; /* a few lines for each */
+    uint64_t id = self->inventory.ids[index];
+    disk->lines_logged = 0; /* a few lines for each */
     int64_t size = io_on_file(disk->io, IO_SIZE, fd);
-    int result =
-        size < 0 ? (int)size : summary_load(disk, fd, id, self->census.marks[index], summary);
+    int result = size < 0
+                     ? (int)size
+                     : segment_load_summary(disk, fd, id, self->inventory.marks[index], summary);
     if (result < 0) return result;
     self->verdict->records += summary->count;
     self->verdict->bytes += (uint64_t)size;
@@ -45,14 +46,14 @@ static int64_t verify_segment(struct verification *self, int fd, size_t index) {
                    segment_name(id).text);
         return 0;
     }
-    result = scan_segment(disk, fd, id, summary_mark(summary), &self->scanned);
+    result = segment_scan(disk, fd, id, summary_mark(summary), &self->scanned);
     return result < 0 ? result : verify_closing(self, fd, id, (uint64_t)size);
 }
 
 static bool verify_segments(struct verification *self, struct failure *failure) {
     struct io *io = self->disk.io;
-    for (size_t i = 0; i < self->census.count; i++) {
-        struct segment_name name = segment_name(self->census.ids[i]);
+    for (size_t i = 0; i < self->inventory.count; i++) {
+        struct segment_name name = segment_name(self->inventory.ids[i]);
         int fd = io_open_file(io, name.text, 0);
         int64_t result = fd < 0 ? fd : verify_segment(self, fd, i);
         if (fd >= 0) (void)io_on_file(io, IO_CLOSE, fd); /* nothing was written to lose */
@@ -63,19 +64,20 @@ static bool verify_segments(struct verification *self, struct failure *failure) 
     return true;
 }
 
-static void apply_note(void *header, const struct record *note) {
-    segment_header_apply(header, note);
+static void apply_marker(void *header, const struct record *marker) {
+    segment_header_apply(header, marker);
 }
 
 static bool verify_journal(struct verification *self, struct failure *failure) {
-    const struct census *census = &self->census;
+    const struct inventory *inventory = &self->inventory;
     bool complete;
-    self->disk.complaints = 0;
-    if (!journal_audit(&self->disk, census->journal_size, self->last.sequence, &complete, failure))
+    self->disk.lines_logged = 0;
+    if (!journal_audit(&self->disk, inventory->journal_size, self->last.sequence, &complete,
+                       failure))
         return false;
-    if (!complete && census->count)
-        self->untrusted = position_of(census->ids[census->count - 1], UINT64_MAX);
-    return journal_read(&self->disk, apply_note, &self->last, failure);
+    if (!complete && inventory->count)
+        self->untrusted = position_of(inventory->ids[inventory->count - 1], UINT64_MAX);
+    return journal_read(&self->disk, apply_marker, &self->last, failure);
 }
 
 bool store_verify(struct io *io, const struct reporter *reporter, struct store_verdict *verdict,
@@ -83,15 +85,15 @@ bool store_verify(struct io *io, const struct reporter *reporter, struct store_v
     *verdict = (struct store_verdict){0};
     struct verification self = {.disk = {.io = io, .reporter = *reporter}, .verdict = verdict};
     bool read = directory_recognise(&self.disk, failure) &&
-                census_take(&self.disk, &self.census, failure) && verify_segments(&self, failure) &&
-                verify_journal(&self, failure);
-    if (self.census.newest_missing)
+                inventory_take(&self.disk, &self.inventory, failure) &&
+                verify_segments(&self, failure) && verify_journal(&self, failure);
+    if (self.inventory.newest_missing)
         self.untrusted =
-            max_u64(self.untrusted, position_of(self.census.newest_missing, UINT64_MAX));
+            max_u64(self.untrusted, position_of(self.inventory.newest_missing, UINT64_MAX));
     verdict->damaged = self.disk.stats.damaged;
     verdict->untrusted = !floors_cover(self.last.floors, self.untrusted);
     summary_release(&self.stored);
     summary_release(&self.scanned);
-    census_release(&self.census);
+    inventory_release(&self.inventory);
     return read;
 }

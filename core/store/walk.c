@@ -1,6 +1,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "core/store/extent.h"
 #include "core/store/internal.h"
 
 void walk_stop(struct walk *walk) {
@@ -26,7 +27,7 @@ void walk_start(struct store *store, struct walk *walk, struct segment *segment)
     }
     size_t length = min_u64(summary_size(segment->entries), segment->size);
     walk->summary.count = segment->entries;
-    read_extent(store, &walk->read, segment, segment->size - length, length, NULL);
+    extent_read(store, &walk->read, segment, segment->size - length, length, NULL);
 }
 
 struct salvage {
@@ -55,8 +56,8 @@ static int load_blocking(struct disk *disk, const struct segment *segment,
         return 0;
     }
     if (fd < 0) return fd;
-    int result = summary_load(disk, fd, segment->id,
-                              segment->mark.sealed ? segment->mark : MARK_WHOLE, summary);
+    int result = segment_load_summary(disk, fd, segment->id,
+                                      segment->mark.sealed ? segment->mark : MARK_WHOLE, summary);
     (void)io_on_file(disk->io, IO_CLOSE, fd); /* nothing was written to lose */
     return result;
 }
@@ -69,9 +70,10 @@ static bool rebuild(struct store *store, struct walk *walk) {
     if (result < 0) disk_error(&store->disk, "read", segment_name(segment->id).text, -result);
     if (result < 0 || !walk->summary.damaged) return result == 0;
 
-    segment->damaged = store->compactor.due = true;
-    if (walk->summary.untrusted && segment->tombstones && !segment->hides_notes) {
-        segment->hides_notes = true;
+    segments_set_damaged(&store->segments, segment, true);
+    store->compactor.due = true;
+    if (walk->summary.untrusted && segment->tombstones && !segment->lost_markers) {
+        segment->lost_markers = true;
         report(&store->disk.reporter, REPORT_WARNING,
                "%s may have held deletions: compacting every older segment, so that none is needed",
                segment_name(segment->id).text);
@@ -105,58 +107,4 @@ void walk_entry(const struct store *store, const struct summary *summary, uint32
         store->index.prefetch(store->index.context, records, count);
     }
     summary_entry_decode(entry, record);
-}
-
-static struct segment *next_with_live_records(const struct store *store, uint64_t after) {
-    struct segment *segment = segments_from(&store->segments, after + 1);
-    while (segment && !segment->live) segment = segments_from(&store->segments, segment->id + 1);
-    return segment;
-}
-
-/* False if `visit` stopped it. */
-static bool visit_rest(struct store *store, struct walk *walk, store_visitor visit, void *context) {
-    const struct segment *segment = segments_find(&store->segments, walk->segment_id);
-    while (segment && segment->live && walk->next < walk->summary.count) {
-        struct record record;
-        walk_entry(store, &walk->summary, walk->next++, &record);
-        if (record.kind == RECORD_VALUE && segment->live_in[record.database] &&
-            !visit(context, &record, place_in(&store->segments, segment, &record)))
-            return false;
-    }
-    return true;
-}
-
-bool store_visit_oldest(struct store *store, store_visitor visit, void *context) {
-    struct walk *walk = &store->oldest;
-    if (walk->state == WALK_IDLE) {
-        struct segment *next = next_with_live_records(store, walk->segment_id);
-        if (!next) next = next_with_live_records(store, 0);
-        if (!next) return false;
-        walk_start(store, walk, next);
-    }
-    walk_poll(store, walk);
-    if (walk->state != WALK_READY) return false; /* store_tick() moves on from a failure */
-    if (visit_rest(store, walk, visit, context)) walk_stop(walk);
-    return true;
-}
-
-enum store_scan store_scan_log(struct store *store, store_visitor visit, void *context) {
-    struct walk *walk = &store->tour;
-    if (walk->state == WALK_IDLE) {
-        struct segment *next = next_with_live_records(store, walk->segment_id);
-        if (!next) return STORE_SCAN_OVER;
-        walk_start(store, walk, next);
-    }
-    walk_poll(store, walk);
-    if (walk->state == WALK_LOADING) return STORE_SCAN_WAITING;
-    if (walk->state == WALK_FAILED || visit_rest(store, walk, visit, context))
-        walk_stop(walk);
-    else
-        walk->next--;
-    return STORE_SCAN_MOVED;
-}
-
-bool store_end_log_scan(struct store *store) {
-    if (!store->tour.read.pending) walk_stop(&store->tour);
-    return !store->tour.read.pending;
 }

@@ -1,7 +1,7 @@
 /* A cursor over one segment's summary, which it loads without blocking. Zeroed, it is idle. */
 #pragma once
 
-#include "core/store/summary.h"
+#include "core/store/segment_scan.h"
 
 struct walk {
     uint64_t segment_id; /* the segment being walked, or that was walked last */

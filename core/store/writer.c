@@ -58,11 +58,18 @@ void writer_release(struct writer *writer) {
 static void pause_on(struct writer *writer, const char *action, uint64_t segment_id, int error) {
     disk_error(writer->disk, action, segment_name(segment_id).text, error);
     writer->paused = writer->failing = true;
+    writer->out_of_space = io_is_out_of_space(error);
+}
+
+static void recycle_chunk(struct writer *writer, struct chunk *chunk) {
+    if (writer->allocated > MOST_CHUNKS)
+        free_chunk(writer, chunk);
+    else
+        list_append(&writer->spare, &chunk->link);
 }
 
 static void finish_write(struct writer *writer) {
-    for (int i = 0; i < writer->request.part_count; i++) {
-        if (writer->parts[i].iov_base == writer->zeros.base) break;
+    for (int i = 0; i < writer->chunks_in_flight; i++) {
         struct chunk *chunk = chunk_of(list_pop(&writer->queue));
         list_append(&writer->unsynced, &chunk->link);
         writer->queued--;
@@ -75,7 +82,7 @@ static void finish_write(struct writer *writer) {
 }
 
 /* Puts what was not synced back at the front of the queue. */
-static void unwrite(struct writer *writer) {
+static void requeue_unsynced(struct writer *writer) {
     for (; writer->kept; writer->kept--, writer->queued++) {
         struct chunk *chunk = chunk_of(writer->unsynced.prev);
         list_remove(&chunk->link);
@@ -88,15 +95,13 @@ static void unwrite(struct writer *writer) {
 
 static void finish_sync(struct writer *writer) {
     if (writer->failing) report(&writer->disk->reporter, REPORT_NOTICE, "the disk works again");
-    writer->failing = writer->sync_due = false;
+    writer->failing = writer->out_of_space = writer->sync_due = false;
     writer->synced = writer->written;
     struct segment_mark mark = writer->current->mark;
     for (struct link *link; (link = list_pop(&writer->unsynced)); writer->kept--) {
         mark = chunk_of(link)->mark;
-        if (writer->allocated > MOST_CHUNKS)
-            free_chunk(writer, chunk_of(link));
-        else
-            list_append(&writer->spare, link);
+        writer->durable = chunk_of(link)->last_commit;
+        recycle_chunk(writer, chunk_of(link));
     }
     roster_mark(writer->roster, writer->current, mark);
     if (!mark.sealed) return;
@@ -104,12 +109,41 @@ static void finish_sync(struct writer *writer) {
     writer->current = NULL;
 }
 
+/* Leaves in the request only the blocks that it has yet to write. False if there are none. */
+static bool skip_written(struct writer *writer, size_t written) {
+    struct io_request *request = &writer->request;
+    struct iovec *part = writer->parts + (request->parts - writer->parts);
+    request->offset += written;
+    for (; request->part_count && written >= part->iov_len; request->part_count--)
+        written -= part++->iov_len;
+    if (!request->part_count) return false;
+    *part = (struct iovec){(char *)part->iov_base + written, part->iov_len - written};
+    request->parts = part;
+    return true;
+}
+
+/* For a write that took less than a block, and gave no reason. */
+static int guess_error(const struct writer *writer) {
+    int64_t available = io_on_name(writer->disk->io, IO_SPACE, NULL);
+    return available >= 0 && available < IO_BLOCK ? ENOSPC : EIO;
+}
+
 static void on_done(struct io_request *request) {
     struct writer *writer = CONTAINER_OF(request, struct writer, request);
-    writer->in_flight = false;
     int error = disk_finish(writer->disk, request);
+    if (!error && request->op == IO_WRITE) {
+        /* A write that stops short says why only when the rest of it is tried. */
+        size_t written = round_down((size_t)request->result, IO_BLOCK);
+        if (!written) {
+            error = guess_error(writer);
+        } else if (skip_written(writer, written)) {
+            disk_submit(writer->disk, request);
+            return;
+        }
+    }
+    writer->in_flight = false;
     if (error) {
-        if (request->op == IO_SYNC) unwrite(writer);
+        if (request->op == IO_SYNC) requeue_unsynced(writer);
         pause_on(writer, request->op == IO_WRITE ? "write" : "sync", writer->current->id, error);
         return;
     }
@@ -165,20 +199,22 @@ static void start_write(struct writer *writer) {
         writer->parts[count++] = (struct iovec){last->data, last->length};
         if (last->barrier || count == WRITER_CHUNKS) break;
     }
+    writer->chunks_in_flight = count;
     uint64_t end = last->offset + last->length;
     if (last->mark.sealed && writer->extent > end && !cut_zeros(writer, end)) return;
     /* A sync that has to record a longer file takes about twice the time. So a small write that
      * lengthens it brings zeros, for the next few to overwrite. */
     if (writer->zeros.base && end > writer->extent && !last->barrier &&
-        end - first->offset <= writer->chunk_size / 4) {
-        writer->parts[count++] = (struct iovec){writer->zeros.base, writer->chunk_size};
-        writer->extent = end + writer->chunk_size;
+        end - first->offset <= writer->zero_bytes / 4) {
+        writer->parts[count++] = (struct iovec){writer->zeros.base, writer->zero_bytes};
+        writer->extent = end + writer->zero_bytes;
     }
     submit(writer, IO_WRITE, count, first->offset);
 }
 
 static void queue_tail(struct writer *writer) {
     writer->tail->mark = writer->mark;
+    writer->tail->last_commit = writer->last_commit;
     list_append(&writer->queue, &writer->tail->link);
     writer->queued++;
     writer->tail = NULL;
@@ -206,8 +242,28 @@ static void pump(struct writer *writer) {
 }
 
 void writer_retry(struct writer *writer) {
-    writer->paused = false;
+    writer->paused = writer->held;
     pump(writer);
+}
+
+void writer_let_go(struct writer *writer, struct segment *segment) {
+    if (writer->current != segment) return;
+    requeue_unsynced(writer);
+    segment_leave(segment);
+    writer->current = NULL;
+}
+
+void writer_discard(struct writer *writer, const struct segment *segment) {
+    if (segment->written == segment->size) return;
+    for (; writer->queued && chunk_of(writer->queue.next)->segment == segment; writer->queued--) {
+        struct chunk *chunk = chunk_of(list_pop(&writer->queue));
+        writer->synced = writer->written += chunk->length;
+        recycle_chunk(writer, chunk);
+    }
+    /* With nothing left to write, no sync would come to end the failure. */
+    if (writer->synced == writer->appended) writer->failing = writer->out_of_space = false;
+    /* Otherwise the next retry must have something to try, even if it is only the tail. */
+    writer->write_wanted = writer->sync_wanted = writer->appended;
 }
 
 uint64_t writer_want(struct writer *writer, bool sync) {

@@ -68,9 +68,9 @@ static void forge(struct fake_file *file, size_t at, uint64_t seed) {
     uint32_t entries;
     struct record record;
     if (!strstr(file->name, ".seg")) {
-        if (round_down(at, SLOT_BYTES) + SLOT_BYTES <= file->size)
+        if (round_down(at, FILE_ENTRY_BYTES) + FILE_ENTRY_BYTES <= file->size)
             mend_checksum(strcmp(file->name, ROSTER_NAME) ? seed : roster_seed(seed),
-                          file->bytes + round_down(at, SLOT_BYTES), SLOT_BYTES);
+                          file->bytes + round_down(at, FILE_ENTRY_BYTES), FILE_ENTRY_BYTES);
     } else if (file->size < SUMMARY_TRAILER_BYTES) {
         return;
     } else if (at < SEGMENT_HEADER_BYTES) {
@@ -82,7 +82,7 @@ static void forge(struct fake_file *file, size_t at, uint64_t seed) {
                       summary_size(entries));
     } else {
         for (size_t start = SEGMENT_HEADER_BYTES;
-             start <= at && start + NOTE_BYTES <= file->size;) {
+             start <= at && start + MARKER_BYTES <= file->size;) {
             bool whole =
                 record_decode(file->bytes + start, &record) && record.size <= file->size - start;
             if (whole && start + record.size > at)

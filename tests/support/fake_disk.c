@@ -134,10 +134,26 @@ static int64_t transfer(struct fake_disk *disk, const struct io_request *request
     return (int64_t)(at - request->offset);
 }
 
+uint64_t fake_disk_available(const struct fake_disk *disk) {
+    if (!disk->volume) return INT64_MAX / 2;
+    uint64_t used = disk->stranger;
+    for (const struct fake_file *file = disk->files; file < disk->files + disk->file_count; file++)
+        if (*file->name || file->opens) used += round_up(file->size, IO_BLOCK);
+    return round_down(excess_u64(disk->volume, used), IO_BLOCK);
+}
+
+static int64_t write_within_volume(struct fake_disk *disk, const struct io_request *request) {
+    uint64_t end = round_up(disk->files[request->fd].size, IO_BLOCK) + fake_disk_available(disk);
+    if (end > request->offset) return transfer(disk, request, end - request->offset);
+    disk->refusals++;
+    return disk->quota ? -EDQUOT : -ENOSPC;
+}
+
 static int64_t run_on_file(struct fake_disk *disk, const struct io_request *request) {
     struct fake_file *file = &disk->files[request->fd];
     REQUIRE(file->opens);
-    if (request->op == IO_READ || request->op == IO_WRITE) return transfer(disk, request, SIZE_MAX);
+    if (request->op == IO_READ) return transfer(disk, request, SIZE_MAX);
+    if (request->op == IO_WRITE) return write_within_volume(disk, request);
     if (request->op == IO_SIZE) return (int64_t)file->size;
     if (request->op == IO_TRUNCATE) resize(disk, file, request->offset);
     if (request->op == IO_SYNC) sync_file(file);
@@ -237,6 +253,8 @@ void fake_disk_plan(struct fake_disk *disk, enum fake_fault fault, uint64_t skip
 
 static int64_t perform(struct io *io, struct io_request *request) {
     struct fake_disk *disk = (struct fake_disk *)io;
+    if (request->op == IO_SPACE) /* it is asked at every tick, so it is not counted as a request */
+        return disk->quota ? INT64_MAX / 2 : (int64_t)fake_disk_available(disk);
     disk->requests++;
     disk->changes += changes_files(request);
     request->result = run_or_fail(disk, request);
@@ -341,6 +359,9 @@ struct fake_disk *fake_disk_after_crash(struct fake_disk *disk, bool power_loss)
     after->fault_first = disk->fault_first;
     after->fault_count = disk->fault_count;
     after->faults = disk->faults;
+    after->volume = disk->volume;
+    after->stranger = disk->stranger;
+    after->quota = disk->quota;
     after->file_count = disk->file_count;
     EACH_FILE(file, after) {
         *file = disk->files[file - after->files];

@@ -34,6 +34,13 @@ struct fake_disk {
     bool held;            /* a poll that does not wait finishes nothing */
     unsigned failing_ops; /* a bit for each io_op that fails with EIO */
 
+    /* The volume, in which each file takes whole blocks until it is unlinked and closed. A write
+     * that does not fit stops short, or fails if none of it does. */
+    uint64_t volume;   /* its size, or 0 for no limit */
+    uint64_t stranger; /* the bytes of it that someone else has taken */
+    bool quota;        /* it is a quota: IO_SPACE does not show it, and the error is EDQUOT */
+    uint64_t refusals; /* writes that have failed for it */
+
     uint64_t requests;                 /* that have run */
     uint64_t fault_first, fault_count; /* these of them meet the fault, counting from 1 */
     enum fake_fault fault;
@@ -50,6 +57,9 @@ struct fake_disk {
 
 struct fake_disk *fake_disk_create(uint64_t seed);
 void fake_disk_destroy(struct fake_disk *disk);
+
+/* The bytes of the volume that are free. */
+uint64_t fake_disk_available(const struct fake_disk *disk);
 
 /* The next `count` requests after `skipped` more meet the fault. */
 void fake_disk_plan(struct fake_disk *disk, enum fake_fault fault, uint64_t skipped,

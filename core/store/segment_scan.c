@@ -1,4 +1,4 @@
-#include "core/store/scan.h"
+#include "core/store/segment_scan.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -71,19 +71,19 @@ static bool record_at(struct scan *self, uint64_t offset, struct record *record)
 
 /* --- Damage ----------------------------------------------------------------------------------- */
 
-static void note_damage(struct scan *self, const char *what, uint64_t offset) {
+static void report_damage(struct scan *self, const char *what, uint64_t offset) {
     if (self->error) return;
     self->summary->damaged = true;
     disk_damage(self->disk, what, segment_name(self->id).text, offset);
 }
 
-static bool repaired_note_at(struct scan *self, uint64_t offset, struct record *record) {
-    char note[NOTE_BYTES];
-    const char *bytes = bytes_at(self, offset, sizeof note);
+static bool repaired_marker_at(struct scan *self, uint64_t offset, struct record *record) {
+    char marker[MARKER_BYTES];
+    const char *bytes = bytes_at(self, offset, sizeof marker);
     if (!bytes) return false;
-    memcpy(note, bytes, sizeof note);
-    return format_repair(self->disk->seed, note, sizeof note) && record_decode(note, record) &&
-           record->kind != RECORD_VALUE;
+    memcpy(marker, bytes, sizeof marker);
+    return format_repair(self->disk->seed, marker, sizeof marker) &&
+           record_decode(marker, record) && record->kind != RECORD_VALUE;
 }
 
 /* The first good record after `offset`, or else the mark. */
@@ -107,8 +107,8 @@ static uint64_t skip_hole(struct scan *self, uint64_t offset) {
     struct record next;
     /* A wrong length may happen to lead to a later record, past good ones. */
     uint64_t found = search(self, offset);
-    bool alone = traces.size > NOTE_BYTES && (traces.kind || in_turn) && end <= self->mark.offset &&
-                 found >= end &&
+    bool alone = traces.size > MARKER_BYTES && (traces.kind || in_turn) &&
+                 end <= self->mark.offset && found >= end &&
                  (end == self->mark.offset || record_at(self, after_padding(self, end), &next));
     if (in_turn && (alone || traces.kind))
         ++*sequence;
@@ -122,7 +122,7 @@ static uint64_t skip_hole(struct scan *self, uint64_t offset) {
 static void settle(struct scan *self, uint64_t sequence) {
     uint64_t lost = excess_u64(sequence, self->summary->header.sequence);
     if (self->skipped_to && lost > (self->doubtful ? 0 : self->values)) {
-        if (!self->summary->damaged) note_damage(self, "padding", self->skipped_to);
+        if (!self->summary->damaged) report_damage(self, "padding", self->skipped_to);
         self->summary->untrusted = position_of(self->id, self->skipped_to - 1);
     }
     self->skipped_to = self->values = self->doubtful = 0;
@@ -141,7 +141,7 @@ static bool scan_header(struct scan *self) {
     *header = (struct segment_header){.id = self->id};
     if (!self->mark.offset) return false;
 
-    note_damage(self, "header", 0);
+    report_damage(self, "header", 0);
     /* Another segment's file has taken this one's name, or the flushes up to here are unknown. */
     if (intact || !format_repair(self->disk->seed, copy, sizeof copy) ||
         !segment_header_decode(copy, self->disk->seed, header) || header->id != self->id) {
@@ -171,14 +171,14 @@ static void scan_records(struct scan *self) {
         offset = padded;
         if (!record_at(self, offset, &record)) {
             if (offset >= self->mark.offset) return;
-            note_damage(self, "record", offset);
-            if (!repaired_note_at(self, offset, &record)) {
+            report_damage(self, "record", offset);
+            if (!repaired_marker_at(self, offset, &record)) {
                 offset = skip_hole(self, offset);
                 continue;
             }
         }
         if (record.kind == RECORD_END) {
-            self->summary->end = offset + NOTE_BYTES;
+            self->summary->end = offset + MARKER_BYTES;
             return;
         }
         if (self->summary->count == SUMMARY_MAX_ENTRIES || offset >> OFFSET_BITS) return;
@@ -188,7 +188,7 @@ static void scan_records(struct scan *self) {
     }
 }
 
-int scan_segment(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
+int segment_scan(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
                  struct summary *summary) {
     int64_t size = io_on_file(disk->io, IO_SIZE, fd);
     if (size < 0) return (int)size;
@@ -206,4 +206,15 @@ int scan_segment(struct disk *disk, int fd, uint64_t id, struct segment_mark mar
     summary->header.sequence = max_u64(summary->header.sequence, mark.sequence);
     free(self.window);
     return -self.error;
+}
+
+int segment_load_summary(struct disk *disk, int fd, uint64_t id, struct segment_mark mark,
+                         struct summary *summary) {
+    int result = summary_read(disk, fd, id, summary);
+    if (result < 0 || summary->stored) return result;
+    result = segment_scan(disk, fd, id, mark, summary);
+    if (result < 0 || !mark_is_whole(mark)) return result;
+    summary->damaged = true;
+    disk_damage(disk, "summary", segment_name(id).text, summary->end);
+    return 0;
 }

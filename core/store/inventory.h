@@ -3,7 +3,7 @@
 
 #include "core/store/segments.h"
 
-struct census {
+struct inventory {
     size_t count;
     uint64_t *ids;              /* ascending */
     struct segment_mark *marks; /* what each is known to have held */
@@ -11,7 +11,7 @@ struct census {
     uint64_t journal_size;      /* 0 if the journal held nothing that the log lacks */
 };
 
-/* It changes nothing, and counts and logs what is missing or damaged. Release `census` whatever the
- * result. */
-bool census_take(struct disk *disk, struct census *census, struct failure *failure);
-void census_release(struct census *census);
+/* It changes nothing, and counts and logs what is missing or damaged. Release `inventory` whatever
+ * the result. */
+bool inventory_take(struct disk *disk, struct inventory *inventory, struct failure *failure);
+void inventory_release(struct inventory *inventory);

@@ -1,0 +1,13 @@
+/* The changes that reach the log: values, tombstones and flushes. store.h declares most of them. */
+#pragma once
+
+#include "core/store/format.h"
+
+/* Whether a tombstone's target could come back at a restart without it. */
+bool append_needs_tombstone(const struct store *store, const struct record *tombstone);
+
+/* Logs that a database's records up to `position` are dead. The caller counts them so. */
+void append_flush(struct store *store, unsigned database, uint64_t position);
+
+/* Kills every record up to `position`, and searches the whole index for those that were live. */
+void append_flush_through(struct store *store, uint64_t position, enum store_loss why);
