@@ -12,7 +12,7 @@
 
 enum {
     TABLE_PERCENT = 75, /* the most that the page table may take */
-    BUFFER_SHARE = 8,   /* the most that fixed buffers are charged; the rest is in the 16 MiB */
+    BUFFER_SHARE = 8,   /* the most that fixed buffers count for; the rest is in the 16 MiB */
     READ_AROUND_SHARE = 64,
     SMALLEST_POOL_SHARE = 32,
     RESERVE_SHARE = 32,

@@ -152,7 +152,7 @@ void pager_plan_flush(struct pager *pager, unsigned database) {
             page_table_find(pager->table, database, claim_fingerprint(claim));
         unclaimed.keys -= entry != NULL;
         unclaimed.footprint -= claim->old_footprint;
-        unclaimed.frames -= claim->in_policy ? entry_object(pager, entry)->node.size : 0;
+        unclaimed.frames -= entry && claim->in_policy ? entry_object(pager, entry)->node.size : 0;
         pager_plan_removal(pager, claim, true);
     }
     totals->before.keys += unclaimed.keys;

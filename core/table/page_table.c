@@ -349,19 +349,19 @@ void page_table_withdraw(struct page_table *table, struct entry *entry) {
     part->room = room + 1;
 }
 
-void page_table_detach(struct page_table *table, unsigned number) {
-    struct table_database *database = &table->databases[number];
-    for (size_t slot = 0; database->directory && slot >> database->depth == 0;) {
-        struct table_part *part = database->directory[slot];
-        slot += slots_of(database, part);
-        table->directory_slots -= slots_of(database, part);
+void page_table_detach(struct page_table *table, unsigned database) {
+    struct table_database *owner = &table->databases[database];
+    for (size_t slot = 0; owner->directory && slot >> owner->depth == 0;) {
+        struct table_part *part = owner->directory[slot];
+        slot += slots_of(owner, part);
+        table->directory_slots -= slots_of(owner, part);
         part->next_detached = table->detached;
         table->detached = part;
     }
-    free(database->directory);
-    table->keys -= database->totals.keys;
+    free(owner->directory);
+    table->keys -= owner->totals.keys;
     table->version++;
-    *database = (struct table_database){0};
+    *owner = (struct table_database){0};
 }
 
 bool page_table_has_detached(const struct page_table *table) {

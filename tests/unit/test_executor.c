@@ -104,11 +104,25 @@ TEST(the_reply_to_a_write_is_held_until_it_is_synced) {
     bench_close(bench);
 }
 
+static void require_plan_if_it_changes_keys(const struct command *row) {
+    bool changes = (row->keys[0].access | row->keys[1].access) & (KEY_WRITE | KEY_DELETE);
+    REQUIRE_THAT(changes == (row->plan != NULL), "%s", row->name);
+}
+
+TEST(every_row_that_changes_keys_has_a_plan) {
+    for (const struct command *row = command_table; row->name; row++) {
+        require_plan_if_it_changes_keys(row);
+        for (const struct command *sub = row->subcommands; sub && sub->name; sub++)
+            require_plan_if_it_changes_keys(sub);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_command_waits_only_for_the_values_that_its_row_asks_for),
         cmocka_unit_test(a_transaction_waits_once_for_all_its_values_in_any_database),
         cmocka_unit_test(the_reply_to_a_write_is_held_until_it_is_synced),
+        cmocka_unit_test(every_row_that_changes_keys_has_a_plan),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

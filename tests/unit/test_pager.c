@@ -310,14 +310,14 @@ TEST(the_last_minute_forgets_what_is_older) {
     rig_release(&rig);
 }
 
-static uint64_t expired_in_next_slice(struct rig *rig, unsigned requests) {
+static uint64_t expired_in_next_step(struct rig *rig, unsigned requests) {
     uint64_t before = rig_stats(rig).keys_expired;
     for (unsigned i = 0; i < requests; i++) REQUIRE(rig_get(rig, "absent", 0, 0) == PAGER_ABSENT);
     REQUIRE(rig_turn(rig));
     return rig_stats(rig).keys_expired - before;
 }
 
-TEST(mass_expiry_goes_in_slices_that_follow_the_traffic) {
+TEST(mass_expiry_goes_in_steps_that_follow_the_traffic) {
     enum { KEYS = 5000 };
     struct rig rig;
     rig_init(&rig, 0, 1);
@@ -329,8 +329,8 @@ TEST(mass_expiry_goes_in_slices_that_follow_the_traffic) {
     rig.now.unix_ms += 2;
     pager_set_time(rig.pager, rig.now);
     keyspace_tick(rig.keyspace);
-    assert_in_range(expired_in_next_slice(&rig, 0), 1, 50);
-    assert_in_range(expired_in_next_slice(&rig, 500), 500, 600);
+    assert_in_range(expired_in_next_step(&rig, 0), 1, 50);
+    assert_in_range(expired_in_next_step(&rig, 500), 500, 600);
     rig_settle(&rig);
     assert_int_equal(rig_stats(&rig).keys_expired, KEYS);
     rig_release(&rig);
@@ -351,7 +351,7 @@ int main(void) {
         cmocka_unit_test(values_larger_than_the_buffers_or_a_smaller_pool_are_still_served),
         cmocka_unit_test(a_store_that_outgrew_lowered_limits_is_refused_or_trimmed),
         cmocka_unit_test(the_last_minute_forgets_what_is_older),
-        cmocka_unit_test(mass_expiry_goes_in_slices_that_follow_the_traffic),
+        cmocka_unit_test(mass_expiry_goes_in_steps_that_follow_the_traffic),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
