@@ -51,6 +51,7 @@ include_directories(SYSTEM ${XXHASH_INCLUDE_DIRS})
 pkg_check_modules(HIREDIS REQUIRED IMPORTED_TARGET hiredis)
 pkg_check_modules(ZSTD REQUIRED IMPORTED_TARGET libzstd)
 pkg_check_modules(ZLIB REQUIRED IMPORTED_TARGET zlib)
+pkg_check_modules(LZMA REQUIRED IMPORTED_TARGET liblzma)
 
 # The source tree is on no include path, so that a target can include only its own headers and
 # those of what it links. This shows a target the given folders or files, through links in the

@@ -1,12 +1,13 @@
-add_library(cli STATIC cli/flags.c cli/table.c)
+add_library(cli STATIC cli/flags.c cli/printable.c cli/table.c)
 target_headers(cli PUBLIC toolkit/cli)
 target_link_libraries(cli PUBLIC base protocol PkgConfig::JANSSON)
 
 add_library(trace STATIC
-  trace/actions.c trace/cells.c trace/columns.c trace/layout.c trace/lines.c trace/monitor.c
-  trace/oracle.c trace/source.c trace/trace.c trace/words.c)
+  trace/actions.c trace/cells.c trace/codecs.c trace/columns.c trace/layout.c trace/lines.c
+  trace/monitor.c trace/oracle.c trace/source.c trace/trace.c trace/words.c)
 target_headers(trace PUBLIC toolkit/trace)
-target_link_libraries(trace PUBLIC base protocol PRIVATE PkgConfig::ZLIB PkgConfig::ZSTD)
+target_link_libraries(trace PUBLIC base protocol
+  PRIVATE PkgConfig::LZMA PkgConfig::ZLIB PkgConfig::ZSTD)
 
 add_library(latency STATIC latency/latency.c)
 target_headers(latency PUBLIC toolkit/latency)

@@ -2,12 +2,14 @@
  *
  * 1. Requests are well formed, and a trace that gives none says why.
  * 2. A rewind gives the same requests.
- * 3. So do gzip and zstd, in two members or frames; and if those are cut short, it fails.
+ * 3. So do gzip, xz and zstd, in two members or frames; and if those are cut short, it fails.
  * 4. So do a byte-order mark, other line ends and UTF-16. */
+#include <lzma.h>
 #include <zlib.h>
 #include <zstd.h>
 
 #include "tests/fuzz/fuzz.h"
+#include "toolkit/trace/codecs.h"
 #include "toolkit/trace/trace.h"
 
 /* A few compressed bytes can stand for any number of requests. */
@@ -117,10 +119,24 @@ static void append_zstd(struct buffer *to, struct slice bytes) {
     to->end += length;
 }
 
+static void append_xz(struct buffer *to, struct slice bytes) {
+    lzma_options_lzma settings;
+    REQUIRE(!lzma_lzma_preset(&settings, 0));
+    settings.dict_size = LZMA_DICT_SIZE_MIN;
+    lzma_filter filters[] = {{LZMA_FILTER_LZMA2, &settings}, {LZMA_VLI_UNKNOWN, NULL}};
+    size_t room = lzma_stream_buffer_bound(bytes.length), length = 0;
+    REQUIRE(lzma_stream_buffer_encode(filters, LZMA_CHECK_CRC32, NULL, (const uint8_t *)bytes.data,
+                                      bytes.length, (uint8_t *)buffer_reserve(to, room), &length,
+                                      room) == LZMA_OK);
+    to->end += length;
+}
+
 static void check_packed(const struct outcome *plain, struct trace_options options,
                          struct slice bytes, uint64_t *random) {
+    static void (*const packers[])(struct buffer *, struct slice) = {append_gzip, append_xz,
+                                                                     append_zstd};
     void (*append)(struct buffer *, struct slice) =
-        random_below(random, 2) ? append_gzip : append_zstd;
+        packers[random_below(random, COUNT_OF(packers))];
     size_t split = random_below(random, bytes.length + 1);
     struct buffer packed = {0};
     append(&packed, (struct slice){bytes.data, split});
@@ -136,18 +152,18 @@ static void check_packed(const struct outcome *plain, struct trace_options optio
 }
 
 /* Only one layer of compression is taken off. */
-static bool is_packed(struct slice bytes, const struct outcome *outcome) {
-    uint64_t magic = load_le(bytes.data, min_u64(bytes.length, 4));
-    return (magic & 0xFFFFFF) == 0x088B1F || magic == ZSTD_MAGICNUMBER ||
-           (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START ||
-           strstr(outcome->failure.text, "give it plain");
+static bool is_packed(struct slice bytes) {
+    const struct codec *codec;
+    struct failure unsupported;
+    return !codec_choose(bytes, &codec, &unsupported) || codec;
 }
 
 static void check_file(struct trace_options options, struct slice bytes, uint64_t random) {
     struct outcome outcome = read_bytes(options, bytes, true);
-    if (!is_packed(bytes, &outcome)) {
+    if (!is_packed(bytes)) {
         check_packed(&outcome, options, bytes, &random);
-        if (options.format != TRACE_ORACLE && fuzz_is_plain_text(bytes)) {
+        bool binary = options.format == TRACE_ORACLE || strstr(outcome.failure.text, "binary data");
+        if (!binary && fuzz_is_plain_text(bytes)) {
             struct buffer saved =
                 fuzz_save_as(bytes, (enum saved_as)random_below(&random, SAVED_FORMS));
             require_same(&outcome, read_bytes(options, buffer_bytes(&saved), false),

@@ -144,6 +144,18 @@ TEST(pipes_and_threads_change_nothing) {
     json_decref(together);
 }
 
+/* The line never ends, and the limit on a file's size (4 MiB or more) stops a copy of it. */
+TEST(an_endless_line_is_refused_before_it_is_stored) {
+    require_refusal(shell("ulimit -f 8192; { seq 99999; tr '\\0' x </dev/zero; } | " SIM
+                          "--trace - --policy opt"),
+                    "line 100000: it is longer than 1 MiB");
+}
+
+TEST(messages_hold_no_raw_bytes) {
+    shell_write("odd", "a\nb\nc\n\x1B[2J \xFF\xC3\xA9\n");
+    require_refusal(shell(SIM "--trace odd"), "line 4: '?[2J ?\xC3\xA9' may not be one key");
+}
+
 /* It comes first, as it reads the most memory that any program run so far has used. */
 TEST(memory_does_not_grow_with_the_trace) {
     long peaks[2];
@@ -208,6 +220,8 @@ int main(void) {
         cmocka_unit_test(policies_get_their_parameters_and_dirty_bits),
         cmocka_unit_test(pipes_and_threads_change_nothing),
         cmocka_unit_test(memory_does_not_grow_with_the_trace),
+        cmocka_unit_test(an_endless_line_is_refused_before_it_is_stored),
+        cmocka_unit_test(messages_hold_no_raw_bytes),
         cmocka_unit_test(the_plot_has_opt_and_keeps_names_as_text),
         cmocka_unit_test(mistakes_are_named),
     };

@@ -169,6 +169,47 @@ TEST(oracle_general) {
     expect_file((struct trace_options){.format = TRACE_ORACLE}, "!record 3 has an impossible");
 }
 
+TEST(other_binary_formats_are_called_binary) {
+    uint32_t big_endian[300];
+    uint64_t wide[300], random = 1;
+    char noise[600];
+    for (size_t i = 0; i < COUNT_OF(wide); i++) {
+        wide[i] = random_below(&random, 5000);
+        big_endian[i] = __builtin_bswap32((uint32_t)wide[i]);
+    }
+    random_bytes(noise, sizeof noise, 1);
+    const struct slice files[] = {{(const char *)big_endian, sizeof big_endian},
+                                  {(const char *)wide, sizeof wide},
+                                  {noise, sizeof noise}};
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        write_file(shell_path("trace").data, files[i].data, files[i].length);
+        expect_file((struct trace_options){0}, "!it is binary data");
+    }
+}
+
+TEST(lines_and_keys_have_limits) {
+    static const struct {
+        const char *before;
+        size_t filler;
+        const char *after, *expected;
+    } cases[] = {
+        {"key,note\na,", MIB - 2, "\n", "r a|"},
+        {"key,note\na,", MIB - 1, "\n", "!line 2: it is longer than 1 MiB"},
+        {"a\n", 64 * KIB + 1, "\nb\n", "!line 2: its key has 65537 bytes, and the limit"},
+        {FIRST "\"set\" \"a\" \"", 2 * MIB, "\"\n", "w a 2097152|"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct buffer text = {0}, filler = repeated("x", cases[i].filler);
+        buffer_append_text(&text, cases[i].before);
+        buffer_append(&text, filler.data, filler.end);
+        buffer_append_text(&text, cases[i].after);
+        write_file(shell_path("trace").data, text.data, text.end);
+        expect_file((struct trace_options){0}, cases[i].expected);
+        buffer_release(&text);
+        buffer_release(&filler);
+    }
+}
+
 /* Long enough that characters and line ends straddle the blocks in which it is read. */
 TEST(encodings_and_compression) {
     static const char *const same[] = {
@@ -179,6 +220,7 @@ TEST(encodings_and_compression) {
         "printf '\\376\\377'; iconv -f UTF-8 -t UTF-16BE clean",
         "iconv -f UTF-8 -t UTF-16 clean | gzip",
         "head -c 99999 clean | gzip; tail -c +100000 clean | gzip",
+        "head -c 99999 clean | xz -0; tail -c +100000 clean | xz -0",
     };
     static const struct example broken[] = {
         {"iconv -f UTF-8 -t UTF-16LE clean", "!line 1: it holds a NUL byte", USUAL},
@@ -186,7 +228,9 @@ TEST(encodings_and_compression) {
         {"iconv -f UTF-8 -t UTF-16 clean; printf a", "!line 60001: it is not valid", USUAL},
         {"gzip <clean | head -c 50000", "!cut short", USUAL},
         {"gzip <clean; echo junk", "!gzip data is damaged", USUAL},
-        {"printf '\\375\\067zXZ\\0'", "!it is xz data", USUAL},
+        {"xz -0 <clean | head -c -1", "!cut short", USUAL},
+        {"xz -0 <clean | tr a b", "!xz data is damaged", USUAL},
+        {"printf 'BZh11AY&SY'", "!it is bzip2 data", USUAL},
     };
     struct buffer text = {0}, expected = {0};
     for (unsigned i = 0; i < 60000; i++) {
@@ -219,9 +263,14 @@ TEST(encodings_and_compression) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(one_key_per_line), cmocka_unit_test(csv),
-        cmocka_unit_test(twitter),          cmocka_unit_test(monitor),
-        cmocka_unit_test(oracle_general),   cmocka_unit_test(encodings_and_compression),
+        cmocka_unit_test(one_key_per_line),
+        cmocka_unit_test(csv),
+        cmocka_unit_test(twitter),
+        cmocka_unit_test(monitor),
+        cmocka_unit_test(oracle_general),
+        cmocka_unit_test(other_binary_formats_are_called_binary),
+        cmocka_unit_test(lines_and_keys_have_limits),
+        cmocka_unit_test(encodings_and_compression),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -6,6 +6,7 @@
 
 #include "base/parse.h"
 #include "protocol/text.h"
+#include "toolkit/cli/printable.h"
 
 static bool refuse(const char *flag, struct slice text, const struct failure *cause,
                    struct failure *failure) {
@@ -112,6 +113,9 @@ bool flags_read(const struct program *program, int argc, char **argv, struct fai
 int flags_exit_status(const char *program, bool succeeded, const struct failure *failure) {
     bool written = fflush(stdout) == 0 && !ferror(stdout);
     if (!written) (void)fprintf(stderr, "%s: cannot write: %s\n", program, strerror(errno));
-    if (!succeeded) (void)fprintf(stderr, "%s: %s\n", program, failure->text);
+    if (!succeeded) {
+        struct failure shown = *failure;
+        (void)fprintf(stderr, "%s: %s\n", program, printable(shown.text));
+    }
     return succeeded && written ? EXIT_SUCCESS : EXIT_FAILURE;
 }

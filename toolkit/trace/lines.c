@@ -4,8 +4,9 @@
 #include <inttypes.h>
 
 #define SAMPLE_BYTES (256 * KIB)
+#define LONGEST_LINE MIB
 /* MONITOR prints a whole value on one line. */
-#define LONGEST_LINE (256 * MIB)
+#define LONGEST_MONITOR_LINE (256 * MIB)
 
 enum { LONGEST_CHARACTER = 4 };
 
@@ -25,6 +26,38 @@ struct slice trim_slowly(struct slice text, bool tabs) {
         i = !tabs;
     }
     return text;
+}
+
+/* Whether most units of `width` bytes are ASCII, and none is a control character. */
+static bool is_text_of_width(struct slice start, size_t width, bool big_endian) {
+    size_t ascii = 0;
+    for (size_t at = 0; at + width <= start.length; at += width) {
+        uint64_t unit = load_le(start.data + at, width);
+        if (big_endian) unit = __builtin_bswap64(unit) >> 8 * (sizeof unit - width);
+        if (unit < ' ' && unit != '\t' && unit != '\n' && unit != '\r') return false;
+        ascii += unit <= '~';
+    }
+    return 2 * ascii > start.length / width;
+}
+
+/* UTF-16 or UTF-32 without a byte-order mark. */
+static bool is_wide_text(struct slice start) {
+    return is_text_of_width(start, 2, false) || is_text_of_width(start, 2, true) ||
+           is_text_of_width(start, 4, false) || is_text_of_width(start, 4, true);
+}
+
+bool lines_are_binary(const struct lines *lines) {
+    struct slice start = buffer_bytes(&lines->source->bytes);
+    start.length = min_u64(start.length, KIB);
+    size_t nuls = 0, controls = 0;
+    for (size_t i = 0; i < start.length; i++) {
+        unsigned char byte = (unsigned char)start.data[i];
+        nuls += !byte;
+        controls += byte && byte < ' ' && !strchr("\t\n\v\f\r\x1A\x1B", byte);
+    }
+    if (lines->encoding || is_wide_text(start)) return false;
+    /* A stray byte or two in text is reported with its line. A tenth of random bytes count here. */
+    return nuls + controls > 2 && nuls + controls > start.length / 32;
 }
 
 bool lines_open(struct lines *lines, struct source *source, struct failure *failure) {
@@ -80,6 +113,24 @@ static size_t unify_line_ends(struct lines *lines, char *text, size_t length) {
     return kept;
 }
 
+/* Whether it starts with a time and a bracket, as in `1700000000.123456 [0 ...`. */
+static bool starts_as_monitor(struct slice line) {
+    const size_t longest_time = 32;
+    line = trim((struct slice){line.data, min_u64(line.length, longest_time)}, true);
+    size_t at = 0;
+    while (at < line.length && strchr("+0123456789.", line.data[at])) at++;
+    return at &&
+           slice_starts_with((struct slice){line.data + at, line.length - at}, slice_of(" ["));
+}
+
+/* `line` may be unfinished. Returns the limit that it passes, in words, or NULL. */
+static const char *check_length(struct slice line) {
+    if (LIKELY(line.length <= LONGEST_LINE)) return NULL;
+    if (!starts_as_monitor(line)) return "it is longer than 1 MiB, the limit for a line";
+    if (line.length <= LONGEST_MONITOR_LINE) return NULL;
+    return "it is longer than 256 MiB, the limit for a line of MONITOR output";
+}
+
 /* Adds a block to `text`. A flaw ends the text, and is reported when its line is reached. */
 static bool refill(struct lines *lines, struct failure *failure) {
     struct source *source = lines->source;
@@ -94,11 +145,16 @@ static bool refill(struct lines *lines, struct failure *failure) {
                       "mark; save it as UTF-8";
     }
     if (source->ended && !lines->flaw) room[length++] = '\n';
-    const char *last = memrchr(room, '\n', length);
-    if (last) lines->whole = buffer_length(&lines->text) + (size_t)(last + 1 - room);
+    /* A block is shorter than the limit, so only the line that it continues can be too long. */
+    const char *first = memchr(room, '\n', length), *last = memrchr(room, '\n', length);
+    const char *line = lines->text.data + lines->text.start + lines->whole;
+    const char *too_long =
+        check_length((struct slice){line, (size_t)((first ? first : room + length) - line)});
+    if (too_long)
+        lines->flaw = too_long;
+    else if (last)
+        lines->whole = buffer_length(&lines->text) + (size_t)(last + 1 - room);
     lines->text.end += length;
-    if (buffer_length(&lines->text) - lines->whole > LONGEST_LINE)
-        lines->flaw = "it is longer than 256 MiB";
     lines->ended = source->ended || lines->flaw;
     return true;
 }

@@ -29,6 +29,9 @@ struct sample {
 bool lines_open(struct lines *lines, struct source *source, struct failure *failure);
 void lines_close(struct lines *lines);
 
+/* Judges by the source's first bytes, so it comes before any line is read. */
+bool lines_are_binary(const struct lines *lines);
+
 /* Passes over the lines up to and including line `number`. */
 bool lines_skip(struct lines *lines, uint64_t number, struct failure *failure);
 

@@ -16,9 +16,14 @@ static bool is_record(const char *record, int64_t furthest) {
 }
 
 bool oracle_recognises(struct slice start) {
-    for (size_t at = 0; at + RECORD_BYTES <= min_u64(start.length, KIB); at += RECORD_BYTES)
-        if (!is_record(start.data + at, FURTHEST_AT_START)) return false;
-    return start.length >= RECORD_BYTES;
+    /* A plain array of small 64-bit keys passes for records too, but has zeros in these places. */
+    bool only_zeros = true;
+    for (size_t at = 0; at + RECORD_BYTES <= min_u64(start.length, KIB); at += RECORD_BYTES) {
+        const char *record = start.data + at;
+        if (!is_record(record, FURTHEST_AT_START)) return false;
+        only_zeros &= !load_le(record + ID_AT, 4) && !load_le(record + SIZE_AT, 4);
+    }
+    return !only_zeros;
 }
 
 bool oracle_next(struct trace *trace, struct trace_request *request) {

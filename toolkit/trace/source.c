@@ -1,156 +1,103 @@
 #include "toolkit/trace/source.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <sys/stat.h>
-#include <zlib.h>
-#include <zstd.h>
 
 #define BLOCK (32 * KIB)
 
-enum { GZIP_WINDOW_BITS = 16 + MAX_WBITS, ZSTD_LONGEST_WINDOW_LOG = 31 };
-
-static bool spool(struct source *source, struct failure *failure) {
-    FILE *copy = tmpfile();
-    bool copied = copy != NULL;
-    char block[BUFSIZ];
-    for (size_t got; copied && (got = fread(block, 1, sizeof block, source->file));)
-        copied = fwrite(block, 1, got, copy) == got;
-    copied = copied && !ferror(source->file) && fseek(copy, 0, SEEK_SET) == 0;
-    if (!copied) failure_set(failure, "cannot copy it to a temporary file: %s", strerror(errno));
-    source_close(source);
-    source->file = copy;
-    return copied;
+static bool copy_failed(struct failure *failure) {
+    return fail(failure, "cannot copy it to a temporary file: %s", strerror(errno));
 }
 
 bool source_open(struct source *source, FILE *file, bool rewindable, struct failure *failure) {
-    *source = (struct source){.file = file};
-    if (rewindable && ftello(file) < 0 && !spool(source, failure)) return false;
-    source->origin = ftello(source->file);
+    *source = (struct source){file, .origin = ftello(file)};
     struct stat status;
-    if (fstat(fileno(source->file), &status) == 0 && S_ISREG(status.st_mode))
+    if (fstat(fileno(file), &status) == 0 && S_ISREG(status.st_mode))
         source->size = excess_u64((uint64_t)status.st_size, (uint64_t)source->origin);
-    return true;
+    if (!rewindable || source->origin >= 0) return true;
+    source->copy = tmpfile();
+    return source->copy || copy_failed(failure);
 }
 
 static void stop(struct source *source) {
-    if (source->gzip) (void)inflateEnd(source->gzip);
-    free(source->gzip);
-    (void)ZSTD_freeDCtx(source->zstd);
+    if (source->decoder) source->codec->close(source->decoder);
     buffer_release(&source->packed);
     buffer_release(&source->bytes);
-    *source = (struct source){source->file, source->origin, .size = source->size};
+    *source = (struct source){source->file, source->origin, source->size, .copy = source->copy,
+                              .copied = source->copied};
 }
 
 void source_close(struct source *source) {
     stop(source);
-    if (source->file && source->file != stdin) (void)fclose(source->file); /* it was only read */
-    source->file = NULL;
+    /* Nothing is lost if closing fails: one was only read, and the other is thrown away. */
+    if (source->file && source->file != stdin) (void)fclose(source->file);
+    if (source->copy) (void)fclose(source->copy);
+    source->file = source->copy = NULL;
 }
 
+static bool extend_copy(struct source *source, const char *bytes, size_t length) {
+    source->copied += length;
+    return fseeko(source->copy, 0, SEEK_END) == 0 &&
+           fwrite(bytes, 1, length, source->copy) == length && fflush(source->copy) == 0;
+}
+
+/* Adds nothing at the end of the file. */
 static bool read_block(struct source *source, struct buffer *to, struct failure *failure) {
     char *room = buffer_reserve(to, BLOCK);
     if (!room) return fail(failure, "out of memory");
-    size_t got = fread(room, 1, BLOCK, source->file);
+    FILE *from = source->taken < source->copied ? source->copy : source->file;
+    size_t got = feof(from) ? 0 : fread(room, 1, BLOCK, from);
     to->end += got;
     source->taken += got;
-    return !ferror(source->file) || fail(failure, "%s", strerror(errno));
-}
-
-static bool refuse_other_packing(struct slice start, struct failure *failure) {
-    static const struct {
-        struct slice magic;
-        const char *name;
-    } others[] = {{{"\xFD\x37zXZ", 5}, "xz"},
-                  {{"BZh91AY&SY", 10}, "bzip2"},
-                  {{"PK\3\4", 4}, "zip or xlsx"},
-                  {{"\4\"M\x18", 4}, "lz4"}};
-    for (size_t i = 0; i < COUNT_OF(others); i++)
-        if (slice_starts_with(start, others[i].magic))
-            return fail(failure, "it is %s data; give it plain, or in gzip or zstd",
-                        others[i].name);
-    return true;
-}
-
-static bool is_zstd(struct slice start) {
-    uint64_t magic = start.length >= 4 ? load_le(start.data, 4) : 0;
-    return magic == ZSTD_MAGICNUMBER ||
-           (magic & ZSTD_MAGIC_SKIPPABLE_MASK) == ZSTD_MAGIC_SKIPPABLE_START;
+    if (ferror(from)) return fail(failure, "%s", strerror(errno));
+    return !source->copy || from == source->copy || extend_copy(source, room, got) ||
+           copy_failed(failure);
 }
 
 bool source_start(struct source *source, struct failure *failure) {
-    if (source->taken && fseeko(source->file, source->origin, SEEK_SET) != 0)
+    if (source->taken && (source->copy ? fseeko(source->copy, 0, SEEK_SET)
+                                       : fseeko(source->file, source->origin, SEEK_SET)) != 0)
         return fail(failure, "cannot read it again: %s", strerror(errno));
+    if (source->copy && feof(source->file)) source->size = source->copied;
     stop(source);
-    if (!read_block(source, &source->packed, failure)) return false;
-    struct slice start = buffer_bytes(&source->packed);
-    if (slice_starts_with(start, slice_of("\x1F\x8B\x08"))) {
-        source->gzip = calloc(1, sizeof(z_stream));
-        return (source->gzip && inflateInit2(source->gzip, GZIP_WINDOW_BITS) == Z_OK) ||
-               fail(failure, "out of memory");
-    }
-    if (is_zstd(start)) {
-        source->zstd = ZSTD_createDCtx();
-        if (!source->zstd) return fail(failure, "out of memory");
-        /* For `zstd --long`. Where it is refused, such a file fails with zstd's own message. */
-        (void)ZSTD_DCtx_setParameter(source->zstd, ZSTD_d_windowLogMax, ZSTD_LONGEST_WINDOW_LOG);
-        return true;
+    if (!read_block(source, &source->packed, failure) ||
+        !codec_choose(buffer_bytes(&source->packed), &source->codec, failure))
+        return false;
+    if (source->codec) {
+        source->decoder = source->codec->open();
+        return source->decoder || fail(failure, "out of memory");
     }
     source->bytes = source->packed;
     source->packed = (struct buffer){0};
-    return refuse_other_packing(start, failure);
-}
-
-static bool unpack_gzip(struct source *source, char *room, struct failure *failure) {
-    z_stream *stream = source->gzip;
-    size_t offered = buffer_length(&source->packed);
-    stream->next_in = (Bytef *)source->packed.data + source->packed.start;
-    stream->avail_in = (uInt)offered;
-    stream->next_out = (Bytef *)room;
-    stream->avail_out = BLOCK;
-    int status = inflate(stream, Z_NO_FLUSH);
-    buffer_consume(&source->packed, offered - stream->avail_in);
-    source->bytes.end += BLOCK - stream->avail_out;
-    source->mid_frame = status != Z_STREAM_END;
-    if (status == Z_STREAM_END) status = inflateReset(stream); /* another member may follow */
-    return status == Z_OK || status == Z_BUF_ERROR ||
-           fail(failure, "its gzip data is damaged: %s",
-                stream->msg ? stream->msg : zError(status));
-}
-
-static bool unpack_zstd(struct source *source, char *room, struct failure *failure) {
-    struct slice packed = buffer_bytes(&source->packed);
-    ZSTD_inBuffer input = {packed.data, packed.length, 0};
-    ZSTD_outBuffer output = {room, BLOCK, 0};
-    size_t status = ZSTD_decompressStream(source->zstd, &output, &input);
-    buffer_consume(&source->packed, input.pos);
-    source->bytes.end += output.pos;
-    source->mid_frame = status != 0;
-    return !ZSTD_isError(status) ||
-           fail(failure, "its zstd data is damaged: %s", ZSTD_getErrorName(status));
+    return true;
 }
 
 static bool unpack(struct source *source, struct failure *failure) {
     if (!buffer_length(&source->packed) && !read_block(source, &source->packed, failure))
         return false;
     bool drained = !buffer_length(&source->packed);
-    source->ended = drained && !source->mid_frame;
+    source->ended = drained && !source->mid_stream;
     if (source->ended) return true;
-    char *room = buffer_reserve(&source->bytes, BLOCK);
-    if (!room) return fail(failure, "out of memory");
-    size_t before = buffer_length(&source->bytes);
-    if (!(source->gzip ? unpack_gzip : unpack_zstd)(source, room, failure)) return false;
-    return !drained || !source->mid_frame || buffer_length(&source->bytes) > before ||
+    struct codec_step step = {buffer_bytes(&source->packed), buffer_reserve(&source->bytes, BLOCK),
+                              .room = BLOCK};
+    if (!step.output) return fail(failure, "out of memory");
+    const char *damage = source->codec->step(source->decoder, &step);
+    if (damage) return fail(failure, "its %s data is damaged: %s", source->codec->name, damage);
+    buffer_consume(&source->packed, step.consumed);
+    source->bytes.end += step.produced;
+    source->mid_stream = step.mid_stream;
+    return !drained || !step.mid_stream || step.produced ||
            fail(failure, "its compressed data is cut short");
 }
 
 bool source_fill(struct source *source, size_t wanted, struct failure *failure) {
     while (!source->ended && buffer_length(&source->bytes) < wanted) {
-        if (source->gzip || source->zstd) {
+        if (source->codec) {
             if (!unpack(source, failure)) return false;
         } else {
+            uint64_t before = source->taken;
             if (!read_block(source, &source->bytes, failure)) return false;
-            source->ended = feof(source->file);
+            source->ended = source->taken == before;
         }
     }
     return true;

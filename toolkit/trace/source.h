@@ -1,22 +1,25 @@
-/* The bytes of a file or pipe, decompressed if they start as gzip or zstd does. */
+/* The bytes of a file or pipe, decompressed if they start as gzip, xz or zstd does. */
 #pragma once
 
 #include <stdio.h>
 
-#include "base/report.h"
-#include "protocol/buffer.h"
+#include "toolkit/trace/codecs.h"
 
 struct source {
     FILE *file;
-    int64_t origin;        /* where the trace starts in the file */
-    uint64_t size, taken;  /* of the file; `size` is 0 for a pipe */
-    struct buffer packed;  /* read, and not yet decompressed */
-    struct buffer bytes;   /* for the reader to consume */
-    void *gzip, *zstd;     /* at most one is set */
-    bool mid_frame, ended; /* once it has ended, `bytes` is all that is left */
+    int64_t origin;       /* where the trace starts in the file */
+    uint64_t size, taken; /* of the file; `size` is 0 for a pipe until a copy has all of it */
+    FILE *copy;           /* what has been read of a pipe that must be read again, or NULL */
+    uint64_t copied;
+    struct buffer packed;      /* read, and not yet decompressed */
+    struct buffer bytes;       /* for the reader to consume */
+    const struct codec *codec; /* NULL if it is not compressed */
+    void *decoder;
+    bool mid_stream, ended; /* once it has ended, `bytes` is all that is left */
 };
 
-/* Takes `file` over, even on failure. */
+/* Takes `file` over, even on failure. A pipe that must be `rewindable` is copied to a temporary
+ * file as it is read, so that bad input is refused before the rest of it is stored. */
 bool source_open(struct source *source, FILE *file, bool rewindable, struct failure *failure);
 void source_close(struct source *source);
 

@@ -11,8 +11,13 @@ static void describe(struct trace *trace, const char *description) {
 static bool start_text(struct trace *trace) {
     const struct trace_options *options = trace->options;
     struct sample sample;
-    if (!lines_open(&trace->lines, &trace->source, &trace->failure) ||
-        !lines_skip(&trace->lines, options->skip_lines, &trace->failure) ||
+    if (!lines_open(&trace->lines, &trace->source, &trace->failure)) return false;
+    bool said_to_be_text = options->refs || options->separator || options->format == TRACE_KEYS;
+    if (!said_to_be_text && lines_are_binary(&trace->lines))
+        return fail(&trace->failure,
+                    "it is binary data, and not oracleGeneral, the only binary format that can be "
+                    "read; convert it to CSV, or to one key per line");
+    if (!lines_skip(&trace->lines, options->skip_lines, &trace->failure) ||
         !lines_sample(&trace->lines, &sample, &trace->failure))
         return false;
     if (options->refs || !sample.count) {
@@ -86,6 +91,9 @@ void trace_close(struct trace *trace) {
 
 bool trace_next(struct trace *trace, struct trace_request *request) {
     bool found = !*trace->failure.text && trace->next(trace, request);
+    if (found && UNLIKELY(request->key.length > TRACE_LONGEST_KEY))
+        return fail_here(trace, "its key has %zu bytes, and the limit for a key is 64 KiB",
+                         request->key.length);
     trace->requests += found;
     return found;
 }

@@ -1,6 +1,6 @@
 /* Reads a trace of cache requests, in any of several formats, in bounded memory.
  *
- *   source (file or pipe; gzip, zstd) -> lines (encodings, line ends) -> a format's reader
+ *   source (file or pipe; gzip, xz, zstd) -> lines (encodings, line ends) -> a format's reader
  *
  * Compression, encoding, format, separator and header are found from the content. What could be
  * read in two ways is a failure that names the line and the flag that settles it. */
@@ -10,6 +10,7 @@
 #include "base/report.h"
 
 #define TRACE_NO_SIZE UINT32_MAX
+#define TRACE_LONGEST_KEY (64 * KIB)
 
 enum trace_action {
     TRACE_READ,
@@ -42,7 +43,7 @@ struct trace_options {
 /* The rows of a flag table (toolkit/cli/flags.h) that fill in a struct trace_options. */
 /* clang-format off */
 #define TRACE_FLAGS(options)                                                                       \
-    {"trace", "FILE", NULL, "The trace: plain, gzip or zstd; - is standard input",                 \
+    {"trace", "FILE", NULL, "The trace: plain, gzip, xz or zstd; - is standard input",             \
      .text = &(options)->path},                                                                    \
     {"trace-format", "auto|keys|csv|twitter|oracleGeneral|monitor", "auto",                        \
      "Its format; keys takes each whole line as a key", .choice = &(options)->format},             \
@@ -62,8 +63,8 @@ struct trace_options {
 
 struct trace;
 
-/* NULL on failure. `options` must outlive the trace. To be `rewindable`, a pipe is first copied to
- * a temporary file. */
+/* NULL on failure. `options` must outlive the trace. To be `rewindable`, a pipe is copied to
+ * a temporary file as it is read. */
 struct trace *trace_open(const struct trace_options *options, bool rewindable,
                          struct failure *failure);
 void trace_close(struct trace *trace);
