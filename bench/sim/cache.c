@@ -68,11 +68,8 @@ static uint32_t take_id(struct cache *cache) {
     return cache->id_count++;
 }
 
-static bool fault(struct cache *cache, const struct reference *reference) {
-    bool write = reference->action == TRACE_WRITE;
-    cache->counts.faults++;
-    cache->counts.read_faults += !write;
-    cache->counts.faulted_bytes += reference->bytes;
+static bool admit(struct cache *cache, const struct reference *reference) {
+    bool write = reference->action != TRACE_READ;
     if (UNLIKELY(reference->frames > cache->policy->capacity)) {
         cache->counts.writebacks += write;
         return true;
@@ -84,6 +81,13 @@ static bool fault(struct cache *cache, const struct reference *reference) {
     *cache_resident(cache, id) = (struct resident){.key = reference->key, .dirty = write};
     policy_insert(cache->policy, id, reference->frames);
     return true;
+}
+
+static bool fault(struct cache *cache, const struct reference *reference) {
+    cache->counts.faults++;
+    cache->counts.read_faults += reference->action == TRACE_READ;
+    cache->counts.faulted_bytes += reference->bytes;
+    return admit(cache, reference);
 }
 
 static void overwrite(struct cache *cache, uint32_t id, uint32_t frames) {
@@ -117,22 +121,26 @@ bool cache_replay(struct cache *cache, const struct reference *references, size_
     for (const struct reference *at = references, *end = at + count; at < end; at++) {
         if (end - at > PREFETCH_DISTANCE) key_map_prefetch(&cache->ids, at[PREFETCH_DISTANCE].key);
         const struct key_slot slot = *key_map_slot(&cache->ids, at->key);
+        uint32_t id = (uint32_t)slot.value;
         if (LIKELY(is_reference(at))) {
             cache->counts.references++;
             cache->counts.reads += at->action == TRACE_READ;
             cache->counts.bytes += at->bytes;
             if (policy->type == &policy_opt) opt_foresee(policy, at->next_use);
             if (slot.key)
-                policy_hit(policy, slot.value);
+                policy_hit(policy, id);
             else if (!fault(cache, at))
                 return false;
+        } else if (at->recreates && !slot.key) {
+            if (policy->type == &policy_opt) opt_foresee(policy, at->next_use);
+            if (!admit(cache, at)) return false;
         }
         if (UNLIKELY(cache->shadows)) tell_shadows(cache->shadows, at, slot.key);
         if (LIKELY(at->action == TRACE_READ) || !slot.key) continue;
         if (at->action == TRACE_DELETE)
-            discard(cache, slot.value);
+            discard(cache, id);
         else
-            overwrite(cache, slot.value, at->frames);
+            overwrite(cache, id, at->frames);
     }
     return true;
 }

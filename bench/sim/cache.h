@@ -6,8 +6,8 @@
 
 #include "base/region.h"
 #include "bench/sim/feed.h"
-#include "bench/sim/key_map.h"
 #include "core/estimate/estimate.h"
+#include "toolkit/trace/key_map.h"
 
 struct counts {
     uint64_t references, faults;

@@ -50,10 +50,12 @@ size_t feed_read(struct feed *feed, struct reference *references, size_t most) {
     unsigned shift = floor_log2(options->frame_size);
     struct trace_request request;
     size_t count = 0;
-    for (; count < most && trace_next(feed->trace, &request); count++, feed->position++) {
+    while (count < most && trace_next(feed->trace, &request)) {
+        if (request.action == TRACE_EXPIRE) continue;
         uint64_t key = XXH3_64bits_withSeed(request.key.data, request.key.length, request.database);
         struct reference *reference = &references[count];
-        *reference = (struct reference){max_u64(key, 1), 1, 1, NEVER, request.action};
+        *reference =
+            (struct reference){max_u64(key, 1), 1, 1, NEVER, request.action, request.recreates};
         if (feed->position < feed->next_use_count)
             reference->next_use = feed->next_uses[feed->position];
         uint64_t size =
@@ -65,6 +67,8 @@ size_t feed_read(struct feed *feed, struct reference *references, size_t most) {
         feed->fewest_frames = (uint32_t)min_u64(feed->fewest_frames, reference->frames);
         feed->most_frames = (uint32_t)max_u64(feed->most_frames, reference->frames);
         feed->key = request.key;
+        feed->position++;
+        count++;
     }
     return count;
 }

@@ -10,7 +10,8 @@ struct reference {
     uint32_t frames;
     uint32_t bytes;    /* of the key and value; 1 where the size is unknown */
     uint32_t next_use; /* the position of the key's next reference, or NEVER; only for opt */
-    enum trace_action action;
+    enum trace_action action : 8;
+    bool recreates; /* a fill that brings a deleted key back in */
 };
 
 struct known_size {

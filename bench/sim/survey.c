@@ -1,7 +1,7 @@
 #include "bench/sim/survey.h"
 
-#include "bench/sim/key_map.h"
 #include "bench/sim/progress.h"
+#include "toolkit/trace/key_map.h"
 
 enum { BLOCK = 1024, BLOCKS_BETWEEN_BARS = 256, MOST_SAMPLED_KEYS = 1000000 };
 
@@ -46,7 +46,7 @@ static bool link_use(struct survey *survey, struct key_map *latest,
     struct key_slot *slot = key_map_slot(latest, reference->key);
     next_uses[position] = NEVER;
     if (reference->action == TRACE_DELETE && slot->key) key_map_remove(latest, slot);
-    if (!is_reference(reference)) return true;
+    if (!is_reference(reference) && !reference->recreates) return true;
     if (slot->key) next_uses[slot->value] = position;
     return key_map_put(latest, reference->key, position);
 }

@@ -59,12 +59,18 @@ static void append_number(struct buffer *to, uint64_t number) {
     buffer_append(to, digits, text_from_integer(digits, (int64_t)number));
 }
 
+/* A trace is not replayed at its own speed, so its expiries would mean nothing. In cache-aside mode
+ * it is this server's misses that call for fills, not the traced one's. */
+static bool is_replayed(const struct options *options, const struct trace_request *traced) {
+    if (traced->action == TRACE_FILL) return options->mode == MODE_MIX || traced->recreates;
+    return traced->action != TRACE_EXPIRE;
+}
+
 static bool next_traced(struct workload *workload, struct request *request) {
     struct trace_request traced;
-    /* In cache-aside mode it is this server's misses that call for fills, not the traced one's. */
     do {
         if (!trace_next(workload->trace, &traced)) return false;
-    } while (traced.action == TRACE_FILL && workload->options->mode == MODE_CACHE_ASIDE);
+    } while (!is_replayed(workload->options, &traced));
     if (traced.database) {
         append_number(&request->key, traced.database);
         buffer_append_text(&request->key, ":");

@@ -50,12 +50,16 @@ struct outcome {
 static struct outcome read_requests(struct trace *trace) {
     struct outcome outcome = {.description = text_of("%s", trace_description(trace))};
     unsigned count = 0;
+    uint64_t time_ms = 0;
     struct trace_request request;
     for (; count < MOST_REQUESTS && trace_next(trace, &request); count++) {
-        REQUIRE(request.action <= TRACE_DELETE && request.key.data);
-        REQUIRE(request.action != TRACE_FILL || request.value_size != TRACE_NO_SIZE);
-        const uint64_t fields[] = {request.action, request.database, request.key_size,
-                                   request.value_size, request.key.length};
+        REQUIRE(request.action <= TRACE_EXPIRE && request.key.data);
+        REQUIRE(request.action == TRACE_FILL || !request.recreates);
+        REQUIRE(request.time_ms >= time_ms);
+        time_ms = request.time_ms;
+        const uint64_t fields[] = {request.action,     request.database,   request.key_size,
+                                   request.value_size, request.key.length, request.time_ms,
+                                   request.ttl_ms,     request.ttl_rule};
         buffer_append(&outcome.requests, fields, sizeof fields);
         buffer_append(&outcome.requests, request.key.data, request.key.length);
     }

@@ -110,6 +110,26 @@ TEST(sizes_writes_and_deletes) {
     REQUIRE_CONTAINS(output_of(shell(SIM "--trace sized.csv --ignore-sizes")), "take 3 frames");
 }
 
+#define AT(seconds) "170000000" #seconds ".000000 [0 127.0.0.1:5000] "
+
+TEST(a_read_and_its_fill_are_one_reference) {
+    (void)output_of(
+        shell("for command in GET SET GET; do for key in a b c d; do "
+              "echo '" AT(0) "'\\\"$command\\\" \\\"$key\\\" "
+                             "$([ $command = GET ] || echo '\"value\"'); done; done >pipelined"));
+    json_t *rows = json_of(shell(SIM "--trace pipelined --policy lru --frames 100%%" JSON));
+    REQUIRE_FIELD(rows, 0, "references", 8);
+    REQUIRE_FIELD(rows, 0, "faults", 4);
+    json_decref(rows);
+
+    /* An application may delete what is left of a hash before it fills it. */
+    shell_write("refilled", AT(0) "\"HGETALL\" \"h\"\n" AT(0) "\"DEL\" \"h\"\n" AT(
+                                0) "\"HSET\" \"h\" \"f\" \"1\"\n" AT(1) "\"HGETALL\" \"h\"\n");
+    rows = json_of(shell(SIM "--trace refilled --policy lru,opt --frames 9" JSON));
+    for (size_t row = 0; row < 2; row++) REQUIRE_FIELD(rows, row, "miss_ratio", 0.5);
+    json_decref(rows);
+}
+
 TEST(policies_get_their_parameters_and_dirty_bits) {
     json_t *rows = json_of(shell(SIM "--refs 'a a b c a' --frames 2 --policy lru-k" JSON));
     REQUIRE_FIELD(rows, 0, "faults", 3);
@@ -217,6 +237,7 @@ int main(void) {
         cmocka_unit_test(every_row_of_the_expected_faults),
         cmocka_unit_test(steps_show_use_bits_and_the_hand),
         cmocka_unit_test(sizes_writes_and_deletes),
+        cmocka_unit_test(a_read_and_its_fill_are_one_reference),
         cmocka_unit_test(policies_get_their_parameters_and_dirty_bits),
         cmocka_unit_test(pipes_and_threads_change_nothing),
         cmocka_unit_test(memory_does_not_grow_with_the_trace),

@@ -1,18 +1,23 @@
 /* The trace readers give the same requests for every form of a file, or say what is wrong. */
+#include <inttypes.h>
 #include <zstd.h>
 
 #include "protocol/buffer.h"
 #include "tests/lab/shell.h"
 #include "toolkit/trace/trace.h"
 
-/* Appends "r key 10|", with "@database" and "#key size" where they are not the usual. */
+/* Appends "r key 10|", with "@database" and "#key size" where they are not the usual. A time to
+ * live is " +60000", or " ?60000" if it applies only to a key that has none. */
 static void describe(const struct trace_request *request, struct buffer *to) {
-    static const char letters[] = "rwfd";
+    static const char letters[] = "rwfdx";
     buffer_printf(to, "%c %.*s", letters[request->action], (int)request->key.length,
                   request->key.data);
     if (request->database) buffer_printf(to, "@%u", request->database);
     if (request->key_size != request->key.length) buffer_printf(to, "#%u", request->key_size);
     if (request->value_size != TRACE_NO_SIZE) buffer_printf(to, " %u", request->value_size);
+    if (request->ttl_ms)
+        buffer_printf(to, " %c%" PRIu64, request->ttl_rule == TRACE_TTL_SET ? '+' : '?',
+                      request->ttl_ms);
     buffer_append_text(to, "|");
 }
 
@@ -139,21 +144,92 @@ TEST(monitor) {
     static const struct example examples[] = {
         {"OK\n" FIRST "\"GET\" \"a \\\"\\x41\"\n" FIRST "\"ping\"\n" SECOND
          "\"setex\" \"b\" \"60\" \"\\x00\\n\"\n",
-         "r a \"A|w b@3 2|", USUAL},
+         "r a \"A|w b@3 2 +60000|", USUAL},
         {FIRST "\"mset\" \"a\" \"1\" \"b\" \"\"\n" FIRST "\"mget\" \"a\" \"b\"\n" FIRST
                "\"del\" \"a\" \"b\"\n" FIRST "\"set\" \"a\" \"12\" \"EX\" \"5\"\n",
-         "w a 1|w b 0|r a|r b|d a|d b|w a 2|", USUAL},
+         "w a 1|w b 0|r a|r b|d a|d b|f a 2 +5000|", USUAL},
         {FIRST "\"get\" \"a\"\n" SECOND "\"set\" \"a\" \"1\"\n" FIRST "\"set\" \"a\" \"1\"\n" FIRST
                "\"set\" \"a\" \"1\"\n",
          "r a|w a@3 1|f a 1|w a 1|", USUAL},
         {"Tuesday\nOK\n" FIRST "\"get\" \"a\"\n", "!line 1: 'Tuesday' is not a line of", USUAL},
-        {FIRST "\"get\" \"a\"\n" FIRST "\"get\" \"cu", "!line 2: a quote is not closed", USUAL},
+        {FIRST "\"get\" \"a\"\n" FIRST "\"get\" \"cu\n" FIRST "\"get\" \"a\"\n",
+         "!line 2: a quote is not closed", USUAL},
         {FIRST "\"set\" \"a\"\n", "!line 1: set lacks an argument", USUAL},
-        {FIRST "\"hget\" \"a\" \"b\"\n", "!no requests that read or write a string", USUAL},
+        {FIRST "\"ping\"\n", "!no requests that read or write a key", USUAL},
         {"OK\n", "!it holds no requests", USUAL},
         {FIRST "\"get\" \"a\"\n", "!its format (MONITOR output) has none", {.key_column = "1"}},
     };
     expect_all(examples, COUNT_OF(examples));
+}
+
+/* Each command is "seconds client words...", and a semicolon ends it. */
+static void expect_recordings(const char *const (*cases)[2], size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        (void)output_of(shell("echo '%s' | tr ';' '\\n' | awk 'NF { printf \"%%.6f [0 %%s]\", "
+                              "1700000000 + $1, $2; for (i = 3; i <= NF; i++) "
+                              "printf \" \\\"%%s\\\"\", $i; print \"\" }' >trace",
+                              cases[i][0]));
+        expect_file((struct trace_options){0}, cases[i][1]);
+    }
+}
+
+TEST(fills_are_told_from_writes) {
+    static const char *const cases[][2] = {
+        {"0 A GET a; 0 A GET b; 0 A SET b 1; 0 A SET a 1", "r a|r b|f b 1|f a 1|"},
+        {"0 A MGET a b c; 0 A MSET a 1 c 22 d 1", "r a|r b|r c|f a 1|f c 2|w d 1|"},
+        /* A pool of connections, and a stampede. */
+        {"0 A GET a; 0 B GET b; 1 B SET a 1; 1 C SET b 1", "r a|r b|f a 1|f b 1|"},
+        {"0 A GET a; 0 B GET a; 0 A SET a 1; 0 B SET a 1; 0 B SET a 1",
+         "r a|r a|f a 1|f a 1|w a 1|"},
+        /* A write long after the read, and one from a client that only updates. */
+        {"0 A GET a; 60 A SET a 1", "r a|w a 1|"},
+        {"0 W SET a 1; 0 A GET a; 0 W SET a 1", "w a 1|r a|w a 1|"},
+        {"0 W SETEX a 1 1; 2 A GET a; 2 W SET a 1", "w a 1 +1000|r a|f a 1|"},
+        {"0 A GET a; 0 A INCR a; 0 A APPEND a 1", "r a|w a 4|w a|"},
+        {"0 A EVALSHA 12ab 1 a; 0 lua GET a; 0 lua SET a 1 PX 70", "r a|f a 1 +70|"},
+        {"0 A HGETALL h; 0 A HSET h f 1; 0 A HSET h g 1; 0 A EXPIRE h 9; 60 A HSET h g 2",
+         "r h|f h 2|f h 4|x h +9000|w h 2|"},
+        {"0 A LRANGE l 0 -1; 0 A RPUSH l x y; 0 A LPOP l", "r l|f l|w l|"},
+    };
+    expect_recordings(cases, COUNT_OF(cases));
+}
+
+TEST(collections_have_the_size_of_their_members) {
+    static const char *const cases[][2] = {
+        {"0 A HSET h one 1 two 22; 0 A HSET h one 4444; 0 A HDEL h two nine; 0 A HGET h one",
+         "w h 9|w h 12|w h 7|r h|"},
+        {"0 A HSET h f 1; 0 A HSET i f 22; 0 A DEL h; 0 A HMSET h g 1", "w h 2|w i 3|d h|w h 2|"},
+        {"0 A SADD s a bb a; 0 A SREM s a; 0 A SUNION s t", "w s 3|w s 2|r s|r t|"},
+        {"0 A HDEL h f", "w h|"},
+        {"0 A HSET h f; 0 A GET a", "!line 1: hset lacks an argument"},
+    };
+    expect_recordings(cases, COUNT_OF(cases));
+}
+
+TEST(recorded_expiries) {
+    static const char *const cases[][2] = {
+        {"0 A SET a 1 NX ex 2; 0 A PSETEX b 30 1; 1 A SET c 1 EXAT 1700000004; 1 A GETEX a PX 5",
+         "w a 1 +2000|w b 1 +30|w c 1 +3000|r a +5|"},
+        {"0 A EXPIRE a 5 NX; 1 A EXPIRE a 5 NX; 1 A EXPIRE a 2 GT; 1 A EXPIRE a 2 LT",
+         "x a +5000|x a|x a|x a +2000|"},
+        {"0 A PEXPIREAT a 1700000000250; 0 A EXPIRE a -1; 0 A EXPIRE a soon", "x a +250|d a|x a|"},
+    };
+    expect_recordings(cases, COUNT_OF(cases));
+}
+
+/* Wherever the last line is cut, the lines before it are read. */
+TEST(a_file_may_be_cut_off_in_its_last_line) {
+    static const char *const files[][2] = {
+        {"OK\r\n" FIRST "\"get\" \"a\"\r\n", FIRST "\"set\" \"b\\x00\" \"1\""},
+        {"op,size,key\nget,,a\nget,,a\n", "set,1,\"b\""},
+    };
+    for (size_t i = 0; i < COUNT_OF(files); i++) {
+        for (int kept = 1; files[i][1][kept]; kept++) {
+            shell_write("trace", text_of("%s%.*s", files[i][0], kept, files[i][1]).data);
+            expect_file((struct trace_options){0}, i ? "r a|r a|" : "r a|");
+        }
+    }
+    REQUIRE_CONTAINS(output_of(shell(SIM "--trace trace")), "Line 4, the last, is cut off");
 }
 
 TEST(oracle_general) {
@@ -267,6 +343,10 @@ int main(void) {
         cmocka_unit_test(csv),
         cmocka_unit_test(twitter),
         cmocka_unit_test(monitor),
+        cmocka_unit_test(fills_are_told_from_writes),
+        cmocka_unit_test(collections_have_the_size_of_their_members),
+        cmocka_unit_test(recorded_expiries),
+        cmocka_unit_test(a_file_may_be_cut_off_in_its_last_line),
         cmocka_unit_test(oracle_general),
         cmocka_unit_test(other_binary_formats_are_called_binary),
         cmocka_unit_test(lines_and_keys_have_limits),

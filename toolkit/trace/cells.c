@@ -35,6 +35,21 @@ const char *cells_split(struct cells *cells, struct slice line, char separator) 
     return "it has more than 256 columns";
 }
 
+bool cell_to_decimal(struct slice cell, double *number) {
+    const char *point = memchr(cell.data, '.', cell.length);
+    double scale = 1;
+    *number = 0;
+    for (const char *at = cell.data; at < cell.data + cell.length; at++) {
+        if (at == point) continue;
+        if (*at < '0' || *at > '9') return false;
+        if (point && at > point)
+            *number += (*at - '0') * (scale /= 10);
+        else
+            *number = *number * 10 + (*at - '0');
+    }
+    return cell.length > (point != NULL);
+}
+
 bool cell_to_size(struct slice cell, uint32_t *size) {
     /* Data frames write whole numbers so. With more zeros the point could mark thousands. */
     if (cell.length > 2 && memcmp(cell.data + cell.length - 2, ".0", 2) == 0) cell.length -= 2;

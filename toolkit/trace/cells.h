@@ -15,5 +15,8 @@ struct cells {
  * and with NUL the line is one cell. */
 const char *cells_split(struct cells *cells, struct slice line, char separator);
 
+/* Reads digits, with or without a point and a fraction. */
+bool cell_to_decimal(struct slice cell, double *number);
+
 /* Reads digits, with or without ".0", as a number below UINT32_MAX. */
 bool cell_to_size(struct slice cell, uint32_t *size);

@@ -68,11 +68,12 @@ static bool next_row(struct trace *trace) {
     do {
         if (!lines_next(&trace->lines, false, &line, &trace->failure)) return false;
         const char *flaw = cells_split(cells, line, layout->separator);
-        if (flaw) return fail_here(trace, "%s", flaw);
+        if (flaw) return !ends_in_a_cut(trace) && fail_here(trace, "%s", flaw);
     } while (!cells->filled);
     while (cells->count > layout->columns && !cells->at[cells->count - 1].length) cells->count--;
     if (layout->format == TRACE_TWITTER && cells->count > TWITTER_COLUMNS && !cells->unquoted.end)
         rejoin_key(cells);
+    if (cells->count < layout->columns && ends_in_a_cut(trace)) return false;
     return cells->count == layout->columns ||
            fail_here(trace, "'%.*s' has %zu column%s, not %zu%s", QUOTE(line), cells->count,
                      cells->count == 1 ? "" : "s", layout->columns,
@@ -92,7 +93,8 @@ static bool read_action(struct trace *trace, struct trace_request *request) {
     struct slice cell = trace->cells.at[trace->layout.op];
     const struct action *action = action_find(cell);
     if (!action)
-        return fail_here(trace,
+        return !ends_in_a_cut(trace) &&
+               fail_here(trace,
                          "'%.*s' in column %zu is not an operation such as get, set or delete; "
                          "--op-column none takes every row as a read",
                          QUOTE(cell), trace->layout.op + 1);
@@ -108,7 +110,8 @@ bool columns_next(struct trace *trace, struct trace_request *request) {
     const struct layout *layout = &trace->layout;
     if (!next_row(trace)) return false;
     *request = read_of(trace->cells.at[layout->key]);
-    if (!request->key.length) return fail_here(trace, "column %zu has no key", layout->key + 1);
+    if (!request->key.length)
+        return !ends_in_a_cut(trace) && fail_here(trace, "column %zu has no key", layout->key + 1);
     return refuse_heading(trace, request->key) &&
            read_size(trace, layout->key_size, &request->key_size) &&
            read_size(trace, layout->value_size, &request->value_size) &&

@@ -6,12 +6,13 @@
 #include "protocol/text.h"
 #include "toolkit/trace/actions.h"
 #include "toolkit/trace/cells.h"
+#include "toolkit/trace/history.h"
 #include "toolkit/trace/lines.h"
 #include "toolkit/trace/trace.h"
 
 #define NO_COLUMN SIZE_MAX
 
-enum { MONITOR_CLIENTS = 1024, QUOTED_BYTES = 60 };
+enum { QUOTED_BYTES = 60 };
 enum twitter_column {
     TWITTER_TIME,
     TWITTER_KEY,
@@ -35,8 +36,8 @@ struct monitor {
     const struct action *command; /* while it may have more keys */
     struct slice arguments;       /* those not yet read */
     uint32_t database;
-    size_t client;
-    uint64_t last_read[MONITOR_CLIENTS]; /* a hash of the client and the key */
+    uint32_t client; /* a hash of its address, never 0 */
+    struct history history;
     uint64_t omitted;
     char omitted_names[128];
 };
@@ -47,8 +48,10 @@ struct trace {
     struct lines lines;
     bool (*next)(struct trace *, struct trace_request *);
     uint64_t requests;
+    uint64_t now_ms;
+    uint64_t cut_line;      /* the last line, if it was cut off and so left out; or 0 */
     struct failure failure; /* empty until something fails */
-    char description[128], omissions[256];
+    char description[128], omissions[640];
 
     struct cells cells;
     struct layout layout;
@@ -65,7 +68,20 @@ struct trace {
 #define QUOTE(slice) (int)min_u64((slice).length, QUOTED_BYTES), (slice).data
 
 static inline struct trace_request read_of(struct slice key) {
-    return (struct trace_request){key, (uint32_t)key.length, TRACE_NO_SIZE, 0, TRACE_READ};
+    return (struct trace_request){key, (uint32_t)key.length, TRACE_NO_SIZE, .action = TRACE_READ};
+}
+
+/* Times and times to live stop here, some 9,000 years on, so that their sums cannot overflow. */
+static inline uint64_t whole_ms(double milliseconds) {
+    return milliseconds < 0x1p48 ? (uint64_t)(milliseconds + 0.5) : (uint64_t)1 << 48;
+}
+
+/* For a line that lacks its end. If the file stops in the middle of it, and there were requests
+ * before it, it is noted as cut off, and the reader may end without a failure. */
+static inline bool ends_in_a_cut(struct trace *trace) {
+    if (trace->requests && lines_stopped_mid_line(&trace->lines))
+        trace->cut_line = trace->lines.number;
+    return trace->cut_line != 0;
 }
 
 /* Fills in `layout` and `description`, and passes over the title and the header. */

@@ -37,6 +37,12 @@ bool lines_skip(struct lines *lines, uint64_t number, struct failure *failure);
 
 bool lines_sample(struct lines *lines, struct sample *sample, struct failure *failure);
 
+/* Whether the line last returned was the last of the file, and had no line end. */
+static inline bool lines_stopped_mid_line(const struct lines *lines) {
+    /* A line end is added to every file, so one that had its own has a blank line left. */
+    return lines->ended && !lines->flaw && !lines->whole;
+}
+
 /* Takes off spaces, no-break spaces and stray byte-order marks. Tabs may separate cells, and so
  * go only if `tabs` is set. */
 struct slice trim_slowly(struct slice text, bool tabs);

@@ -37,7 +37,8 @@ static bool start_text(struct trace *trace) {
 static bool start(struct trace *trace) {
     const struct trace_options *options = trace->options;
     lines_close(&trace->lines);
-    trace->requests = trace->words.length = 0;
+    trace->requests = trace->now_ms = trace->cut_line = trace->words.length = 0;
+    history_release(&trace->monitor.history);
     trace->monitor = (struct monitor){0};
     if (!source_start(&trace->source, &trace->failure) ||
         !source_fill(&trace->source, KIB, &trace->failure))
@@ -86,6 +87,7 @@ void trace_close(struct trace *trace) {
     lines_close(&trace->lines);
     source_close(&trace->source);
     buffer_release(&trace->cells.unquoted);
+    history_release(&trace->monitor.history);
     free(trace);
 }
 
@@ -107,7 +109,7 @@ bool trace_check(const struct trace *trace, struct failure *failure) {
     if (*trace->failure.text) return fail(failure, "%s: %s", path_of(trace), trace->failure.text);
     return trace->requests ||
            fail(failure, "%s: it holds no requests%s", path_of(trace),
-                trace->monitor.omitted ? " that read or write a string's value" : "");
+                trace->monitor.omitted ? " that read or write a key's value" : "");
 }
 
 bool trace_rewind(struct trace *trace, struct failure *failure) {
@@ -129,10 +131,23 @@ const char *trace_description(const struct trace *trace) {
     return trace->description;
 }
 
+bool trace_gives_sizes(const struct trace *trace) {
+    if (trace->next == columns_next) return trace->layout.value_size != NO_COLUMN;
+    return trace->next == monitor_next || trace->next == oracle_next;
+}
+
 const char *trace_omissions(struct trace *trace) {
-    if (!trace->monitor.omitted) return NULL;
-    (void)snprintf(trace->omissions, sizeof trace->omissions,
-                   "Commands left out, as they read or write no string's value: %" PRIu64 " (%s).",
-                   trace->monitor.omitted, trace->monitor.omitted_names);
-    return trace->omissions;
+    struct buffer text = {0};
+    if (trace->monitor.omitted)
+        buffer_printf(&text,
+                      " Commands left out, as they read or write no value: %" PRIu64 " (%s).",
+                      trace->monitor.omitted, trace->monitor.omitted_names);
+    if (trace->cut_line)
+        buffer_printf(&text, " Line %" PRIu64 ", the last, is cut off and was left out.",
+                      trace->cut_line);
+    struct slice sentences = trim(buffer_bytes(&text), true);
+    (void)snprintf(trace->omissions, sizeof trace->omissions, "%.*s", (int)sentences.length,
+                   sentences.data);
+    buffer_release(&text);
+    return *trace->omissions ? trace->omissions : NULL;
 }

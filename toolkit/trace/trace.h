@@ -15,9 +15,13 @@
 enum trace_action {
     TRACE_READ,
     TRACE_WRITE,
-    TRACE_FILL, /* a write of the key that its client has just read: one reference, in two steps */
+    TRACE_FILL, /* the write that answers a read that missed: together they are one reference */
     TRACE_DELETE,
+    TRACE_EXPIRE, /* changes only the key's time to live */
 };
+
+/* What a request does to its key's time to live. */
+enum trace_ttl { TRACE_TTL_KEEP, TRACE_TTL_SET, TRACE_TTL_SET_IF_NONE };
 
 struct trace_request {
     struct slice key;    /* valid until the next request is read */
@@ -25,6 +29,10 @@ struct trace_request {
     uint32_t value_size; /* or TRACE_NO_SIZE */
     uint32_t database;
     enum trace_action action;
+    enum trace_ttl ttl_rule;
+    bool recreates;   /* it is a fill, and the key was deleted after the read */
+    uint64_t ttl_ms;  /* 0 for a key that never expires */
+    uint64_t time_ms; /* never less than the request before; 0 if the trace gives no times */
 };
 
 enum trace_format { TRACE_AUTO, TRACE_KEYS, TRACE_CSV, TRACE_TWITTER, TRACE_ORACLE, TRACE_MONITOR };
@@ -86,5 +94,8 @@ const char *trace_name(const struct trace *trace);
 /* How the file was understood, such as "CSV with keys in column 2". */
 const char *trace_description(const struct trace *trace);
 
-/* What was left out of the trace so far, as a sentence, or NULL. */
+/* Whether its format and columns allow a request to give a size. */
+bool trace_gives_sizes(const struct trace *trace);
+
+/* What was left out of the trace so far, as one or more sentences, or NULL. */
 const char *trace_omissions(struct trace *trace);

@@ -1,4 +1,4 @@
-#include "bench/sim/key_map.h"
+#include "toolkit/trace/key_map.h"
 
 #include <stdlib.h>
 
@@ -22,7 +22,7 @@ void key_map_release(struct key_map *map) {
     *map = (struct key_map){0};
 }
 
-bool key_map_put(struct key_map *map, uint64_t key, uint32_t value) {
+bool key_map_put(struct key_map *map, uint64_t key, uint64_t value) {
     if (!key_map_reserve(map)) return false;
     struct key_slot *slot = key_map_slot(map, key);
     map->count += !slot->key;

@@ -5,7 +5,7 @@
 
 struct key_slot {
     uint64_t key; /* 0 while it is vacant */
-    uint32_t value;
+    uint64_t value;
 };
 
 struct key_map {
@@ -29,7 +29,7 @@ static inline void key_map_prefetch(const struct key_map *map, uint64_t key) {
 }
 
 /* Adds or replaces. False when out of memory. */
-bool key_map_put(struct key_map *map, uint64_t key, uint32_t value);
+bool key_map_put(struct key_map *map, uint64_t key, uint64_t value);
 
 /* The slot is in use. Others may move. */
 void key_map_remove(struct key_map *map, struct key_slot *slot);
