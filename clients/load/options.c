@@ -32,7 +32,8 @@ static bool settle(struct options *options, struct failure *failure) {
 }
 
 bool options_read(struct options *options, int argc, char **argv, struct failure *failure) {
-    *options = (struct options){.pattern = UINT64_MAX, .write_percent = -1};
+    *options =
+        (struct options){.trace.ignore_expiry = true, .pattern = UINT64_MAX, .write_percent = -1};
     const char *value_sizes;
     /* clang-format off */
     const struct flag flags[] = {

@@ -123,10 +123,69 @@ TEST(csv) {
     expect_all(examples, COUNT_OF(examples));
 }
 
+TEST(columns_are_guessed_with_care) {
+    static const struct example examples[] = {
+        {"id,time,path,size\n0,0,/a,1\n1,1,/b,2\n2,2,/a,1\n", "r /a 1|r /b 2|r /a 1|", USUAL},
+        {"id,size\n0,1\n1,2\n2,3\n", "r 0 1|r 1 2|r 2 3|", USUAL},
+        {"id,thing\n0,a\n1,b\n2,a\n", "!column 1 ('id') may hold the keys, but it never", USUAL},
+        {"id,thing\nf3,a\n9c,b\n41,a\n", "!Give --key-column 1 if it does", USUAL},
+        {"id,thing\n0,a\n1,b\n2,a\n", "r a|r b|r a|", {.key_column = "thing"}},
+        {"id,client\n5,a\n6,b\n5,c\n", "r 5|r 6|r 5|", USUAL},
+
+        {"key,response_size\na,10\n", "r a 10|", USUAL},
+        {"uri,key size,Content-Length\na,1,10\n", "r a 10|", USUAL},
+        {"url,bodyBytesSent\na,10\nb,-\n", "r a 10|r b|", USUAL},
+        {"key;Size (kB)\na;1,5\n", "r a 1536|", USUAL},
+        {"key,size in MB\na,2\n", "r a 2097152|", USUAL},
+        {"key,request_size,response_size\na,1,2\n", "!may hold the sizes, but so may", USUAL},
+        {"key,batch_size\na,1\n", "!Give --size-column 2 if it does", USUAL},
+        {"key,batch_size\na,1\n", "r a|", {.sizes_optional = true}},
+        {"key,poids\na,1\nb,2\na,1\nb,2\na,1\n", "!column 2 ('poids') may hold the sizes", USUAL},
+        {"key,client\na,1\nb,2\na,2\nb,2\na,1\n", "r a|r b|r a|r b|r a|", USUAL},
+
+        {"key,method\na,GET\nb,PUT\nb,DELETE\n", "r a|w b|d b|", USUAL},
+        {"# ms, kind [put:0, get:1, del:2], object id, object size\n0,1,a,9\n1,0,b,8\n2,2,a,0\n",
+         "r a 9|w b 8|d a|", USUAL},
+        {"key,type (0=read, 1=other, 2=write)\na,0\nb,2\n", "r a|w b|", USUAL},
+        {"key,type (0=read, 1=other, 2=write)\na,0\nb,1\n", "!'1' in column 2 is not an", USUAL},
+        {"# time, in ms, key\n0,a\n1,b\n", "!the header has 3 columns, and most rows have 2",
+         USUAL},
+        {"# made by a, b and c\n# key,size\na,1\n# a break\n#b,2\n", "r a 1|r #b 2|", USUAL},
+    };
+    expect_all(examples, COUNT_OF(examples));
+}
+
+TEST(tables_as_spreadsheets_save_them) {
+    static const char two[] = "r a 1|r b 2|";
+    static const struct example examples[] = {
+        {"key,size\na,1\nb,2\nTotal,3\n", two, USUAL},
+        {"key,size\na,1\nb,2\n,\nGRAND TOTAL:,9999999999\nAverage,1.5\n,\n", two, USUAL},
+        {"n,key,size\n1,a,1\n2,b,2\nTotal,,3", two, USUAL},
+        {"key,size\na,1\nb,2\nSubtotal,3\nc,4\nd,5\nSubtotal,9\nTotal,12\n",
+         "r a 1|r b 2|r c 4|r d 5|", USUAL},
+        {"key,size\na,1\na,1\na,1\na,1\na,1\na,1\na,1\na,1\nSumme,8\n",
+         "r a 1|r a 1|r a 1|r a 1|r a 1|r a 1|r a 1|r a 1|", USUAL},
+        {"key,size\nTotal,3\na,1\nb,2\n", "!line 2: 'Total,3' may be a total", USUAL},
+        {"key,size\nTotal,3\na,1\nb,2\n", two, {.totals = TRACE_TOTALS_SKIP}},
+        {"key,size\na,1\nTotal,1\n", "r a 1|r Total 1|", {.totals = TRACE_TOTALS_KEEP}},
+        {"key,size\ntotal,5\na,1\ntotal,5\n", "r total 5|r a 1|r total 5|", USUAL},
+        {"7\n8\nTotal\n", "r 7|r 8|", USUAL},
+        {"a\nSum\nb\nSum\n", "r a|r Sum|r b|r Sum|", USUAL},
+
+        {"key,size\na,1,\nb,2,\n", two, USUAL},
+        {"key,size,\na,1,\nb,2,a remark\n", two, USUAL},
+        {"key,size\na,\"1,200\"\nb,1 200 300\nc,7.00\n", "r a 1200|r b 1200300|r c 7|", USUAL},
+        {"key;size\na;1,20\n", "!line 2: the size '1,20'", USUAL},
+        {"key,size\n1.23457E+11,1\n", "!line 2: the key '1.23457E+11' looks like", USUAL},
+        {"key,size\n1.23457E+11,1\n", "r 1.23457E+11 1|", {.key_column = "key"}},
+    };
+    expect_all(examples, COUNT_OF(examples));
+}
+
 TEST(twitter) {
     static const struct example examples[] = {
         {"0,a,9,0,1,get,0\n0,a,9,50,1,set,60\n1,b,c,3,7,2,gets,0\n2,a,9,0,1,delete,0\n",
-         "r a#9|w a#9 50|r b,c 7|d a#9|", USUAL},
+         "r a#9|w a#9 50 +60000|r b,c 7|d a#9|", USUAL},
         {"timestamp;anonymized key;key size;value size;client id;operation;TTL\n"
          "0;a;9;5;1;add;0\n",
          "w a#9 5|", USUAL},
@@ -341,6 +400,8 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(one_key_per_line),
         cmocka_unit_test(csv),
+        cmocka_unit_test(columns_are_guessed_with_care),
+        cmocka_unit_test(tables_as_spreadsheets_save_them),
         cmocka_unit_test(twitter),
         cmocka_unit_test(monitor),
         cmocka_unit_test(fills_are_told_from_writes),

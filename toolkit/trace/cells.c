@@ -1,5 +1,8 @@
 #include "toolkit/trace/cells.h"
 
+#include <stdio.h>
+#include <time.h>
+
 #include "toolkit/trace/lines.h"
 
 /* `at` follows an opening quote. Returns what follows the closing one, or NULL. */
@@ -50,15 +53,57 @@ bool cell_to_decimal(struct slice cell, double *number) {
     return cell.length > (point != NULL);
 }
 
-bool cell_to_size(struct slice cell, uint32_t *size) {
-    /* Data frames write whole numbers so. With more zeros the point could mark thousands. */
-    if (cell.length > 2 && memcmp(cell.data + cell.length - 2, ".0", 2) == 0) cell.length -= 2;
-    uint64_t value = 0;
-    for (size_t i = 0; i < cell.length; i++) {
-        unsigned digit = (unsigned char)cell.data[i] - (unsigned)'0';
-        value = value * 10 + digit;
-        if (digit > 9 || value >= UINT32_MAX) return false;
+/* The length of the mark between thousands that `text` starts with, or 0. A point is not one of
+ * them, as 1.000 is more often one than a thousand. */
+static size_t group_mark(struct slice text) {
+    static const char *const marks[] = {",", " ", "'", "\xC2\xA0", "\xE2\x80\xAF", "\xE2\x80\x99"};
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
+        if (slice_starts_with(text, slice_of(marks[i]))) return strlen(marks[i]);
+    return 0;
+}
+
+static bool is_zero_fraction(struct slice text) {
+    return (text.length == 2 || text.length == 3) && strchr(".,", *text.data) &&
+           memcmp(text.data + 1, "00", text.length - 1) == 0;
+}
+
+bool cell_to_count(struct slice cell, uint64_t *count) {
+    const size_t most_digits = 18, group = 3;
+    size_t digits = 0, run = 0;
+    *count = 0;
+    for (size_t at = 0; at < cell.length && digits <= most_digits;) {
+        unsigned digit = (unsigned char)cell.data[at] - (unsigned)'0';
+        if (LIKELY(digit <= 9)) {
+            *count = *count * 10 + digit;
+            at++, digits++, run++;
+            continue;
+        }
+        struct slice rest = {cell.data + at, cell.length - at};
+        if (is_zero_fraction(rest)) break;
+        size_t mark = group_mark(rest);
+        if (!mark || !*count || run > group || (run < digits && run < group)) return false;
+        at += mark;
+        run = 0;
     }
-    *size = (uint32_t)value;
-    return cell.length > 0;
+    return digits && digits <= most_digits && (run == digits || run == group);
+}
+
+bool cell_to_size(struct slice cell, uint32_t *size) {
+    uint64_t count;
+    if (!cell_to_count(cell, &count) || count >= UINT32_MAX) return false;
+    *size = (uint32_t)count;
+    return true;
+}
+
+bool cell_to_date(struct slice cell, double *unix_ms) {
+    char text[64];
+    struct tm date = {0};
+    (void)snprintf(text, sizeof text, "%.*s", (int)cell.length, cell.data);
+    const char *rest = strptime(text, "%Y-%m-%d", &date);
+    if (!rest || !*rest || !(rest = strptime(rest + 1, "%H:%M:%S", &date))) return false;
+    double fraction = 0;
+    if (*rest == '.')
+        (void)cell_to_decimal((struct slice){rest, 1 + strspn(rest + 1, "0123456789")}, &fraction);
+    *unix_ms = ((double)timegm(&date) + fraction) * 1000;
+    return *unix_ms >= 0;
 }

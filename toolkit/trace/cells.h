@@ -18,5 +18,12 @@ const char *cells_split(struct cells *cells, struct slice line, char separator);
 /* Reads digits, with or without a point and a fraction. */
 bool cell_to_decimal(struct slice cell, double *number);
 
-/* Reads digits, with or without ".0", as a number below UINT32_MAX. */
+/* Reads a whole number as a spreadsheet may write it: 1200, 1200.00, "1,200" or 1 200. */
+bool cell_to_count(struct slice cell, uint64_t *count);
+
+/* The same, for a number below UINT32_MAX. */
 bool cell_to_size(struct slice cell, uint32_t *size);
+
+/* Reads a date and time such as 2024-05-31T12:00:00.250, as Unix milliseconds. A time zone after it
+ * is ignored. */
+bool cell_to_date(struct slice cell, double *unix_ms);

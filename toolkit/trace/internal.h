@@ -6,6 +6,7 @@
 #include "protocol/text.h"
 #include "toolkit/trace/actions.h"
 #include "toolkit/trace/cells.h"
+#include "toolkit/trace/headings.h"
 #include "toolkit/trace/history.h"
 #include "toolkit/trace/lines.h"
 #include "toolkit/trace/trace.h"
@@ -28,8 +29,20 @@ enum twitter_column {
 struct layout {
     enum trace_format format;
     char separator; /* NUL for keys */
-    size_t columns, key, key_size, value_size, op;
+    size_t columns;
+    size_t at[ROLES], key_size; /* each is a column, or NO_COLUMN */
+    double unit[ROLES];         /* in bytes or milliseconds; for sizes, 0 also means bytes */
+    struct legend legend;
+    bool guessed;                   /* no flag chose one of the columns */
+    bool untimed_ttls;              /* it has a column of TTLs, which is of no use without times */
     char key_heading[QUOTED_BYTES]; /* empty without a header */
+};
+
+struct totals {
+    uint64_t addends, sum,
+        sum_at_last;            /* of the requests' sizes; the last is at the latest total */
+    uint64_t count, first_line; /* of the rows that were skipped */
+    bool labels_are_keys;
 };
 
 struct monitor {
@@ -51,10 +64,11 @@ struct trace {
     uint64_t now_ms;
     uint64_t cut_line;      /* the last line, if it was cut off and so left out; or 0 */
     struct failure failure; /* empty until something fails */
-    char description[128], omissions[640];
+    char description[512], omissions[640];
 
     struct cells cells;
     struct layout layout;
+    struct totals totals;
     struct monitor monitor;
     struct slice words;                  /* what is left of a reference string's line */
     char number_key[INTEGER_TEXT_BYTES]; /* of an oracleGeneral record */
@@ -86,6 +100,39 @@ static inline bool ends_in_a_cut(struct trace *trace) {
 
 /* Fills in `layout` and `description`, and passes over the title and the header. */
 bool layout_find(struct trace *trace, const struct sample *sample);
+
+/* The first lines of a file with columns, while its layout is being worked out. */
+struct sheet {
+    struct trace *trace;
+    const struct sample *sample;
+    struct cells header;   /* empty if there is none */
+    size_t top, first_row; /* places in the sample; `top` is the header, or else the first row */
+};
+
+#define fail_in_header(sheet, ...)                                                                 \
+    fail_at((sheet)->trace, (sheet)->sample->numbers[(sheet)->top], __VA_ARGS__)
+
+/* Splits a sampled line into `trace->cells`. One that cannot be split has no cells. */
+static inline const struct cells *sheet_row(const struct sheet *sheet, size_t index) {
+    struct cells *cells = &sheet->trace->cells;
+    if (cells_split(cells, sheet->sample->lines[index], sheet->trace->layout.separator))
+        cells->count = cells->filled = 0;
+    return cells;
+}
+
+/* Fills in the layout's columns and units. */
+bool roles_choose(const struct sheet *sheet);
+void roles_describe(const struct sheet *sheet, struct buffer *to);
+bool roles_any_given(const struct trace_options *options);
+
+/* Whether a flag's value is a heading, and not a number or "none". */
+bool roles_is_name(const char *given);
+
+/* Whether the row in `trace->cells`, which was split from `line`, is a total. This may move the
+ * line, and may fail. The second is for a file with one key on each line. */
+bool totals_skips(struct trace *trace, struct slice *line);
+bool totals_skips_key(struct trace *trace, struct slice *line);
+bool totals_has_label(const struct cells *cells, size_t key_column);
 
 bool monitor_recognises(const struct sample *sample);
 bool oracle_recognises(struct slice start);

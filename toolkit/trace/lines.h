@@ -66,6 +66,14 @@ static inline struct slice lines_take(struct lines *lines) {
     return (struct slice){start, length};
 }
 
+/* Undoes the lines_next() that gave `line`. */
+static inline void lines_put_back(struct lines *lines, struct slice line) {
+    size_t start = (size_t)(line.data - lines->text.data);
+    lines->whole += lines->text.start - start;
+    lines->text.start = start;
+    lines->number--;
+}
+
 /* Tabs at the ends are kept unless `tabs` is set. False at the end, where `failure` is left alone,
  * and on failure. */
 static inline bool lines_next(struct lines *lines, bool tabs, struct slice *line,

@@ -38,6 +38,7 @@ static bool start(struct trace *trace) {
     const struct trace_options *options = trace->options;
     lines_close(&trace->lines);
     trace->requests = trace->now_ms = trace->cut_line = trace->words.length = 0;
+    trace->totals = (struct totals){0};
     history_release(&trace->monitor.history);
     trace->monitor = (struct monitor){0};
     if (!source_start(&trace->source, &trace->failure) ||
@@ -50,8 +51,7 @@ static bool start(struct trace *trace) {
     } else if (!start_text(trace)) {
         return false;
     }
-    bool columns_given = options->key_column || options->size_column || options->op_column;
-    return !columns_given || trace->next == columns_next || trace->next == words_next ||
+    return !roles_any_given(options) || trace->next == columns_next || trace->next == words_next ||
            fail(&trace->failure, "columns were chosen, but its format (%s) has none",
                 trace->description);
 }
@@ -131,8 +131,12 @@ const char *trace_description(const struct trace *trace) {
     return trace->description;
 }
 
+bool trace_guessed_columns(const struct trace *trace) {
+    return trace->layout.guessed;
+}
+
 bool trace_gives_sizes(const struct trace *trace) {
-    if (trace->next == columns_next) return trace->layout.value_size != NO_COLUMN;
+    if (trace->next == columns_next) return trace->layout.at[ROLE_SIZE] != NO_COLUMN;
     return trace->next == monitor_next || trace->next == oracle_next;
 }
 
@@ -142,6 +146,15 @@ const char *trace_omissions(struct trace *trace) {
         buffer_printf(&text,
                       " Commands left out, as they read or write no value: %" PRIu64 " (%s).",
                       trace->monitor.omitted, trace->monitor.omitted_names);
+    if (trace->totals.count == 1)
+        buffer_printf(&text, " Line %" PRIu64 " is a total and was left out.",
+                      trace->totals.first_line);
+    if (trace->totals.count > 1)
+        buffer_printf(&text, " %" PRIu64 " totals were left out, the first on line %" PRIu64 ".",
+                      trace->totals.count, trace->totals.first_line);
+    if (trace->layout.untimed_ttls)
+        buffer_append_text(&text, " The TTLs were left out, as no column of times was found; "
+                                  "--time-column names one.");
     if (trace->cut_line)
         buffer_printf(&text, " Line %" PRIu64 ", the last, is cut off and was left out.",
                       trace->cut_line);

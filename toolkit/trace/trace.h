@@ -37,6 +37,8 @@ struct trace_request {
 
 enum trace_format { TRACE_AUTO, TRACE_KEYS, TRACE_CSV, TRACE_TWITTER, TRACE_ORACLE, TRACE_MONITOR };
 enum trace_header { TRACE_HEADER_AUTO, TRACE_HEADER_YES, TRACE_HEADER_NO };
+enum trace_totals { TRACE_TOTALS_AUTO, TRACE_TOTALS_SKIP, TRACE_TOTALS_KEEP };
+enum trace_time_unit { TRACE_TIME_AUTO, TRACE_TIME_S, TRACE_TIME_MS, TRACE_TIME_US, TRACE_TIME_NS };
 
 struct trace_options {
     const char *path; /* "-" is standard input */
@@ -46,6 +48,11 @@ struct trace_options {
     uint64_t skip_lines;
     const char *separator;
     const char *key_column, *size_column, *op_column; /* a name, or a number from 1 */
+    const char *time_column, *ttl_column;
+    uint64_t time_unit;  /* enum trace_time_unit */
+    uint64_t totals;     /* enum trace_totals */
+    bool sizes_optional; /* a column that only may hold sizes is passed over, and not asked about */
+    bool ignore_expiry;  /* columns of times and TTLs are not read */
 };
 
 /* The rows of a flag table (toolkit/cli/flags.h) that fill in a struct trace_options. */
@@ -61,6 +68,8 @@ struct trace_options {
      .text = &(options)->size_column},                                                             \
     {"op-column", "COLUMN", NULL, "The CSV column of operations, such as get and set, or none",    \
      .text = &(options)->op_column},                                                               \
+    {"totals", "auto|skip|keep", "auto", "Whether a row labelled Total or the like is left out",   \
+     .choice = &(options)->totals},                                                                \
     {"separator", "CHARACTER", NULL, "What separates columns: one character, tab or space",        \
      .text = &(options)->separator},                                                               \
     {"header", "auto|yes|no", "auto", "Whether the first row names the columns",                   \
@@ -93,6 +102,9 @@ const char *trace_name(const struct trace *trace);
 
 /* How the file was understood, such as "CSV with keys in column 2". */
 const char *trace_description(const struct trace *trace);
+
+/* Whether the description names a column that no flag chose. */
+bool trace_guessed_columns(const struct trace *trace);
 
 /* Whether its format and columns allow a request to give a size. */
 bool trace_gives_sizes(const struct trace *trace);
