@@ -1,6 +1,7 @@
 add_executable(framecache-sim
-  sim/cache.c sim/feed.c sim/main.c sim/opt.c sim/options.c sim/plot.c
-  sim/progress.c sim/replay.c sim/results.c sim/steps.c sim/survey.c)
+  sim/cache.c sim/expiries.c sim/feed.c sim/key_sample.c sim/main.c sim/opt.c sim/options.c
+  sim/output.c sim/plot.c sim/progress.c sim/ranking.c sim/replay.c sim/results.c sim/sizes.c
+  sim/steps.c sim/survey.c)
 target_headers(framecache-sim PRIVATE bench/sim)
 target_link_libraries(framecache-sim PRIVATE cli estimate policy trace Threads::Threads m)
 add_dependencies(programs framecache-sim)

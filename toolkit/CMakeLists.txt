@@ -1,4 +1,4 @@
-add_library(cli STATIC cli/flags.c cli/printable.c cli/table.c)
+add_library(cli STATIC cli/flags.c cli/printable.c cli/svg.c cli/table.c)
 target_headers(cli PUBLIC toolkit/cli)
 target_link_libraries(cli PUBLIC base protocol PkgConfig::JANSSON)
 

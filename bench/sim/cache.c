@@ -123,6 +123,7 @@ bool cache_replay(struct cache *cache, const struct reference *references, size_
         const struct key_slot slot = *key_map_slot(&cache->ids, at->key);
         uint32_t id = (uint32_t)slot.value;
         if (LIKELY(is_reference(at))) {
+            if (UNLIKELY(at->starts_count)) cache->counts = (struct counts){0};
             cache->counts.references++;
             cache->counts.reads += at->action == TRACE_READ;
             cache->counts.bytes += at->bytes;

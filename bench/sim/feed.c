@@ -1,18 +1,16 @@
 #include "bench/sim/feed.h"
 
-#include <stdlib.h>
+#include <inttypes.h>
 
 #include "core/fingerprint.h"
-#include "core/frame_size.h"
-
-/* Direct-mapped, so that memory is bounded. A key that was displaced is given the mean size. */
-#define KNOWN_SIZES ((size_t)1 << 22)
+#include "core/pager/object.h"
 
 static bool reset(struct feed *feed, struct failure *failure) {
-    free(feed->known);
-    *feed = (struct feed){feed->trace, feed->options, .fewest_frames = UINT32_MAX,
-                          .known = calloc(KNOWN_SIZES, sizeof *feed->known)};
-    return feed->known || fail(failure, "out of memory");
+    sizes_close(&feed->sizes);
+    expiries_release(&feed->expiries);
+    *feed = (struct feed){feed->trace, feed->options, .fewest_frames = UINT32_MAX};
+    feed->trace_gives_sizes = !feed->options->ignore_sizes && trace_gives_sizes(feed->trace);
+    return sizes_open(&feed->sizes, feed->options->value_size) || fail(failure, "out of memory");
 }
 
 bool feed_open(struct feed *feed, const struct options *options, bool rewindable,
@@ -23,60 +21,85 @@ bool feed_open(struct feed *feed, const struct options *options, bool rewindable
 
 void feed_close(struct feed *feed) {
     trace_close(feed->trace);
-    free(feed->known);
+    sizes_close(&feed->sizes);
+    expiries_release(&feed->expiries);
 }
 
 bool feed_rewind(struct feed *feed, struct failure *failure) {
     return trace_rewind(feed->trace, failure) && reset(feed, failure);
 }
 
-static uint64_t value_size_of(struct feed *feed, uint64_t key, uint32_t given) {
-    struct known_size *known = &feed->known[key % KNOWN_SIZES];
-    uint32_t tag = (uint32_t)(key >> 32) | 1;
-    if (given != TRACE_NO_SIZE) {
-        *known = (struct known_size){tag, given};
-        feed->sized++;
-        feed->size_sum += given;
-        return given;
+static struct reference reference_to(struct feed *feed, uint64_t key) {
+    const struct options *options = feed->options;
+    const struct trace_request *request = &feed->request;
+    struct reference reference = {
+        key, 1, 1, NEVER, request->action, .recreates = request->recreates};
+    uint64_t size =
+        feed->trace_gives_sizes ? sizes_find(&feed->sizes, key, request) : options->value_size;
+    if (size != TRACE_NO_SIZE) {
+        const struct frames pool = {.shift = floor_log2(options->frame_size)};
+        reference.frames = (uint32_t)object_frames_for(&pool, request->key_size, size);
+        reference.bytes = (uint32_t)min_u64(request->key_size + size, UINT32_MAX);
     }
-    if (feed->sized && known->tag == tag) return known->value_size;
-    if (feed->options->value_size != TRACE_NO_SIZE || !feed->sized)
-        return feed->options->value_size;
-    return feed->size_sum / feed->sized;
+    if (is_reference(&reference)) reference.starts_count = feed->references++ == options->warmup;
+    feed->fewest_frames = (uint32_t)min_u64(feed->fewest_frames, reference.frames);
+    feed->most_frames = (uint32_t)max_u64(feed->most_frames, reference.frames);
+    feed->key = request->key;
+    return reference;
+}
+
+static bool next_reference(struct feed *feed, struct reference *reference) {
+    const struct trace_request *request = &feed->request;
+    while (feed->waiting || (!feed->out_of_memory && trace_next(feed->trace, &feed->request))) {
+        uint64_t key = expiries_take_due(&feed->expiries, request->time_ms);
+        feed->waiting = key != 0;
+        if (UNLIKELY(feed->waiting)) {
+            *reference = (struct reference){key, 1, 1, NEVER, .action = TRACE_DELETE};
+            feed->key = slice_of("");
+            return true;
+        }
+        key = XXH3_64bits_withSeed(request->key.data, request->key.length, request->database);
+        key = max_u64(key, 1);
+        if (!feed->options->trace.ignore_expiry && !expiries_apply(&feed->expiries, key, request))
+            feed->out_of_memory = true;
+        if (UNLIKELY(request->action == TRACE_EXPIRE)) continue;
+        *reference = reference_to(feed, key);
+        return true;
+    }
+    return false;
 }
 
 size_t feed_read(struct feed *feed, struct reference *references, size_t most) {
-    const struct options *options = feed->options;
-    unsigned shift = floor_log2(options->frame_size);
-    struct trace_request request;
     size_t count = 0;
-    while (count < most && trace_next(feed->trace, &request)) {
-        if (request.action == TRACE_EXPIRE) continue;
-        uint64_t key = XXH3_64bits_withSeed(request.key.data, request.key.length, request.database);
-        struct reference *reference = &references[count];
-        *reference =
-            (struct reference){max_u64(key, 1), 1, 1, NEVER, request.action, request.recreates};
+    for (; count < most && next_reference(feed, &references[count]); count++, feed->position++)
         if (feed->position < feed->next_use_count)
-            reference->next_use = feed->next_uses[feed->position];
-        uint64_t size =
-            options->ignore_sizes ? TRACE_NO_SIZE : value_size_of(feed, key, request.value_size);
-        if (size != TRACE_NO_SIZE) {
-            reference->frames = (uint32_t)frames_for_object(shift, request.key_size, size);
-            reference->bytes = (uint32_t)min_u64(request.key_size + size, UINT32_MAX);
-        }
-        feed->fewest_frames = (uint32_t)min_u64(feed->fewest_frames, reference->frames);
-        feed->most_frames = (uint32_t)max_u64(feed->most_frames, reference->frames);
-        feed->key = request.key;
-        feed->position++;
-        count++;
-    }
+            references[count].next_use = feed->next_uses[feed->position];
     return count;
 }
 
 bool feed_check(const struct feed *feed, struct failure *failure) {
-    return trace_check(feed->trace, failure);
+    struct failure cause;
+    if (feed->out_of_memory) return fail(failure, "out of memory");
+    if (!trace_check(feed->trace, failure)) return false;
+    if (!feed->references)
+        failure_set(&cause, "it holds no reads or writes");
+    else if (feed->references <= feed->options->warmup)
+        failure_set(&cause, "--warmup leaves none of its %" PRIu64 " references to count",
+                    feed->references);
+    else if (sizes_check(&feed->sizes, &cause))
+        return true;
+    return fail(failure, "%s: %s", trace_path(feed->trace), cause.text);
 }
 
 bool feed_has_sizes(const struct feed *feed) {
-    return feed->sized || feed->options->value_size != TRACE_NO_SIZE;
+    return feed->sizes.given || feed->options->value_size != TRACE_NO_SIZE;
+}
+
+void feed_note(const struct feed *feed, struct buffer *notes) {
+    const char *omissions = trace_omissions(feed->trace);
+    if (omissions) buffer_printf(notes, "%s\n", omissions);
+    sizes_note(&feed->sizes, notes);
+    if (feed->expiries.expired)
+        buffer_printf(notes, "Keys that expired: %" PRIu64 "; --ignore-expiry keeps them.\n",
+                      feed->expiries.expired);
 }

@@ -1,7 +1,9 @@
-/* Turns a trace's requests into references: keys become hashes, and sizes become frames. */
+/* Turns a trace's requests into references: keys become hashes, sizes become frames, and a key
+ * that expires becomes a delete. */
 #pragma once
 
-#include "bench/sim/options.h"
+#include "bench/sim/expiries.h"
+#include "bench/sim/sizes.h"
 
 #define NEVER UINT32_MAX
 
@@ -10,12 +12,9 @@ struct reference {
     uint32_t frames;
     uint32_t bytes;    /* of the key and value; 1 where the size is unknown */
     uint32_t next_use; /* the position of the key's next reference, or NEVER; only for opt */
-    enum trace_action action : 8;
-    bool recreates; /* a fill that brings a deleted key back in */
-};
-
-struct known_size {
-    uint32_t tag, value_size;
+    enum trace_action action : 8; /* never TRACE_EXPIRE */
+    bool recreates;               /* a fill that brings a deleted key back in */
+    bool starts_count;            /* the first reference after the warm-up */
 };
 
 struct feed {
@@ -23,10 +22,15 @@ struct feed {
     const struct options *options;
     const uint32_t *next_uses; /* by position, or NULL */
     uint64_t next_use_count;
-    uint64_t position;        /* requests read */
-    struct slice key;         /* of the latest */
-    struct known_size *known; /* for requests that do not give the size of a key that has one */
-    uint64_t sized, size_sum; /* of the requests that gave one */
+    uint64_t position;            /* what feed_read() has given */
+    uint64_t references;          /* the reads and writes among that */
+    struct trace_request request; /* the latest */
+    bool waiting;                 /* it is held back behind the keys that expired before it */
+    bool out_of_memory;
+    struct slice key; /* of the latest reference; empty for a key that expired */
+    bool trace_gives_sizes;
+    struct sizes sizes;
+    struct expiries expiries;
     uint32_t fewest_frames, most_frames;
 };
 
@@ -41,6 +45,9 @@ bool feed_check(const struct feed *feed, struct failure *failure);
 
 /* Whether objects take frames by their bytes, rather than one each. */
 bool feed_has_sizes(const struct feed *feed);
+
+/* Appends a line for each thing that was left out or assumed. */
+void feed_note(const struct feed *feed, struct buffer *notes);
 
 static inline bool is_reference(const struct reference *reference) {
     return reference->action == TRACE_READ || reference->action == TRACE_WRITE;

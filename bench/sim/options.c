@@ -6,7 +6,6 @@
 #include "bench/sim/opt.h"
 #include "core/frame_size.h"
 #include "protocol/text.h"
-#include "toolkit/cli/flags.h"
 
 #define DEFAULT_SIZES "1%,2%,5%,10%,20%,50%"
 
@@ -14,7 +13,8 @@ static const char usage[] =
     "Usage: " PROGRAM " --trace FILE [--policy LIST] [--frames LIST | --bytes LIST] [flag]...\n"
     "       " PROGRAM " --refs \"1 2 3 4 1 2 5\" --policy clock --frames 3 --steps\n"
     "       " PROGRAM " --help | --version\n\n"
-    "Replays a trace through the server's replacement policies, and reports their misses.\n"
+    "Replays traces through the server's replacement policies, and reports their misses and the\n"
+    "best policy at each size. --trace, --policy, --frames and --bytes may each be repeated.\n"
     "A size such as 10% is a share of the frames that all the trace's keys would take.\n"
     "Without --frames or --bytes the sizes are " DEFAULT_SIZES ".\n";
 
@@ -34,7 +34,20 @@ static bool refuse_policy(struct slice name, struct failure *failure) {
     return false;
 }
 
-static bool read_policies(struct options *options, const char *list, struct failure *failure) {
+static void prepare_ranking(struct options *options) {
+    const struct policy_type *lru = policy_find(slice_of("lru"));
+    options->simulated_count = options->policy_count;
+    options->ranks =
+        options->output == OUTPUT_TABLE && options->policy_count - options->has_opt > 1;
+    while (options->lru < options->policy_count && options->policies[options->lru] != lru)
+        options->lru++;
+    if (options->ranks && options->lru == options->policy_count)
+        options->policies[options->simulated_count++] = lru;
+}
+
+static bool read_policies(struct options *options, const struct flag_values *values,
+                          struct failure *failure) {
+    struct flag_items list = {.values = values};
     struct slice name;
     while (flags_next_item(&list, &name)) {
         bool all = text_is(name, "all");
@@ -46,14 +59,16 @@ static bool read_policies(struct options *options, const char *list, struct fail
     }
     if (!options->policy_count) return refuse_policy(name, failure);
     if (options->output == OUTPUT_SVG) add_policy(options, &policy_opt);
+    prepare_ranking(options);
     return true;
 }
 
-static bool read_sizes(struct options *options, const char *list, bool bytes,
+static bool read_sizes(struct options *options, const struct flag_values *values, bool bytes,
                        struct failure *failure) {
     const char *flag = bytes ? "bytes" : "frames";
     uint64_t unit = bytes ? options->frame_size : 1;
     size_t before = options->size_count;
+    struct flag_items list = {.values = values};
     for (struct slice item; flags_next_item(&list, &item);) {
         if (options->size_count == MOST_SIZES)
             return fail(failure, "there may be at most %d sizes", MOST_SIZES);
@@ -73,16 +88,27 @@ static bool read_sizes(struct options *options, const char *list, bool bytes,
     return options->size_count > before || fail(failure, "--%s needs at least one size", flag);
 }
 
+static bool read_warmup(struct options *options, struct slice text, struct failure *failure) {
+    if (!text.length || text.data[text.length - 1] != '%')
+        return flags_number("warmup", text, false, 0, INT64_MAX, &options->warmup, failure);
+    text.length--;
+    return flags_real("warmup", text, 100, &options->warmup_percent, failure);
+}
+
 static bool check(const struct options *options, struct failure *failure) {
-    if (!options->trace.path == !options->trace.refs)
+    if (!options->paths.count == !options->reference_strings.count)
         return fail(failure, "give either --trace FILE or --refs STRING; --help says more");
     if (options->frame_size & (options->frame_size - 1))
         return fail(failure, "--frame-size must be a power of two");
     if (options->steps && options->output != OUTPUT_TABLE)
         return fail(failure, "--steps prints only tables; leave out --format");
+    if (options->steps && (options->warmup || options->warmup_percent > 0))
+        return fail(failure, "--steps shows every reference; leave out --warmup");
+    if (options->steps && options_trace_count(options) > 1)
+        return fail(failure, "--steps shows one trace at a time");
     if (options->ignore_sizes && options->value_size != TRACE_NO_SIZE)
         return fail(failure, "--ignore-sizes and --value-size contradict each other");
-    return true;
+    return trace_check_paths(options->paths.at, options->paths.count, failure);
 }
 
 static uint64_t core_count(void) {
@@ -96,15 +122,26 @@ static uint64_t core_count(void) {
 
 bool options_read(struct options *options, int argc, char **argv, struct failure *failure) {
     *options = (struct options){.value_size = TRACE_NO_SIZE, .jobs = core_count()};
-    const char *policies, *frames = NULL, *bytes = NULL;
+    struct flag_values policies = {0}, frames = {0}, bytes = {0};
+    const char *warmup;
     /* clang-format off */
     const struct flag flags[] = {
-        TRACE_FLAGS(&options->trace),
+        TRACE_FLAGS(&options->trace, &options->paths),
+        {"time-column", "COLUMN", NULL, "The CSV column of times, which only expiry needs",
+         .text = &options->trace.time_column},
+        {"time-unit", "auto|s|ms|us|ns", "auto",
+         "The unit of those times; auto goes by the heading or a Unix time's size, or else is s",
+         .choice = &options->trace.time_unit},
+        {"ttl-column", "COLUMN", NULL, "The CSV column of times to live in seconds, or none",
+         .text = &options->trace.ttl_column},
+        {"ignore-expiry", .help = "Let no key expire", .on = &options->trace.ignore_expiry},
         {"refs", "STRING", NULL, "A reference string, in place of a trace; key:w is a write",
-         .text = &options->trace.refs},
-        {"policy", "LIST", "all", "Policies, such as lru,sieve,opt", .text = &policies},
-        {"frames", "LIST", NULL, "Cache sizes in frames, such as 3,4,10%", .text = &frames},
-        {"bytes", "LIST", NULL, "Cache sizes in bytes, such as 64mb,1gb,10%", .text = &bytes},
+         .values = &options->reference_strings},
+        {"policy", "LIST", "all", "Policies, such as lru,sieve,opt", .values = &policies},
+        {"frames", "LIST", NULL, "Cache sizes in frames, such as 3,4,10%", .values = &frames},
+        {"bytes", "LIST", NULL, "Cache sizes in bytes, such as 64mb,1gb,10%", .values = &bytes},
+        {"warmup", "N[%]", "0", "References at the start that fill the caches and are not counted",
+         .text = &warmup},
         {"frame-size", "SIZE", FRAME_SIZE_DEFAULT, FRAME_SIZE_HELP,
          .number = &options->frame_size, .least = MIN_FRAME_SIZE, .most = MAX_FRAME_SIZE},
         {"value-size", "SIZE", NULL, "The size of values for which the trace gives none",
@@ -121,11 +158,21 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
     };
     /* clang-format on */
     const struct program program = {PROGRAM, usage, flags, COUNT_OF(flags)};
-    if (!flags_read(&program, argc, argv, failure) || !check(options, failure)) return false;
-    if (!frames && !bytes) frames = DEFAULT_SIZES;
-    return read_policies(options, policies, failure) &&
-           (!frames || read_sizes(options, frames, false, failure)) &&
-           (!bytes || read_sizes(options, bytes, true, failure));
+    if (!flags_read(&program, argc, argv, failure) ||
+        !read_warmup(options, slice_of(warmup), failure) || !check(options, failure))
+        return false;
+    if (!frames.count && !bytes.count) frames.at[frames.count++] = DEFAULT_SIZES;
+    options->trace.sizes_optional = options->ignore_sizes || options->value_size != TRACE_NO_SIZE;
+    return read_policies(options, &policies, failure) &&
+           (!frames.count || read_sizes(options, &frames, false, failure)) &&
+           (!bytes.count || read_sizes(options, &bytes, true, failure));
+}
+
+struct options options_for_trace(const struct options *options, size_t index) {
+    struct options one = *options;
+    one.trace.path = options->paths.at[index];
+    one.trace.refs = options->reference_strings.at[index];
+    return one;
 }
 
 static int compare_sizes(const void *one, const void *other) {
@@ -133,13 +180,18 @@ static int compare_sizes(const void *one, const void *other) {
     return (a > b) - (a < b);
 }
 
-void options_settle_sizes(struct options *options, uint64_t footprint) {
+static uint64_t share_of(uint64_t whole, double percent) {
+    /* The nudge keeps a whole number whole when its percentage has no exact binary form. */
+    return (uint64_t)((double)whole * percent / 100 + 1e-6);
+}
+
+void options_settle(struct options *options, uint64_t footprint, uint64_t references) {
     struct size *sizes = options->sizes;
-    for (size_t i = 0; i < options->size_count; i++) {
-        /* The nudge keeps a whole number whole when its percentage has no exact binary form. */
-        double frames = (double)footprint * sizes[i].percent / 100 + 1e-6;
-        if (!sizes[i].frames) sizes[i].frames = clamp_u64((uint64_t)frames, 1, MAX_FRAMES);
-    }
+    if (options->warmup_percent > 0)
+        options->warmup = share_of(references, options->warmup_percent);
+    for (size_t i = 0; i < options->size_count; i++)
+        if (!sizes[i].frames)
+            sizes[i].frames = clamp_u64(share_of(footprint, sizes[i].percent), 1, MAX_FRAMES);
     qsort(sizes, options->size_count, sizeof *sizes, compare_sizes);
     size_t kept = 1;
     for (size_t i = 1; i < options->size_count; i++)

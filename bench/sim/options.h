@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/policy/policy.h"
+#include "toolkit/cli/flags.h"
 #include "toolkit/trace/trace.h"
 
 #define PROGRAM "framecache-sim"
@@ -17,10 +18,16 @@ struct size {
 };
 
 struct options {
-    struct trace_options trace;
-    const struct policy_type *policies[MOST_POLICIES];
+    struct flag_values paths, reference_strings; /* one of them is empty */
+    struct trace_options trace;                  /* its path is set by options_for_trace() */
+    const struct policy_type *policies[MOST_POLICIES + 1];
     struct size sizes[MOST_SIZES];
     size_t policy_count, size_count;
+    /* A ranking needs lru. If that was not asked for, it is simulated after the others. */
+    bool ranks;
+    size_t lru, simulated_count;
+    uint64_t warmup; /* references that are not counted */
+    double warmup_percent;
     bool has_opt, has_percentages, has_bytes;
     struct policy_options policy_options;
     uint64_t frame_size;
@@ -33,5 +40,12 @@ struct options {
 
 bool options_read(struct options *options, int argc, char **argv, struct failure *failure);
 
-/* Turns percentages of `footprint` frames into frames, sorts the sizes and drops repeats. */
-void options_settle_sizes(struct options *options, uint64_t footprint);
+static inline size_t options_trace_count(const struct options *options) {
+    return options->paths.count + options->reference_strings.count;
+}
+
+struct options options_for_trace(const struct options *options, size_t index);
+
+/* Works out the percentages, of `footprint` frames and of `references`. Sorts the sizes, and drops
+ * repeats. */
+void options_settle(struct options *options, uint64_t footprint, uint64_t references);

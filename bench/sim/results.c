@@ -2,78 +2,51 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 
-#include "bench/sim/plot.h"
-#include "toolkit/cli/table.h"
+#include "toolkit/cli/printable.h"
 
-static json_t *row_of(const struct results *results, size_t size, size_t policy) {
-    const struct options *options = results->feed->options;
-    const struct counts *counts = results_at(results, size, policy);
-    uint64_t frames = options->sizes[size].frames;
-    bool sized = feed_has_sizes(results->feed);
-    /* clang-format off */
-    return json_pack("{ss so so so so so so so so so}",
-        "policy", options->policies[policy]->name,
-        "frames", table_count(frames),
-        "references", table_count(counts->references),
-        "faults", table_count(counts->faults),
-        "miss_ratio", table_ratio(counts->faults, counts->references),
-        "byte_miss_ratio", table_ratio(counts->faulted_bytes, counts->bytes),
-        "writebacks", table_count(counts->writebacks),
-        "reads", table_count(counts->reads),
-        "read_faults", table_count(counts->read_faults),
-        "bytes", sized ? table_count(frames * options->frame_size) : json_null());
-    /* clang-format on */
+static char *printable_copy(const char *text) {
+    char *copy = strdup(text);
+    return copy ? printable(copy) : NULL;
 }
 
-static void print_table(const struct results *results, const json_t *rows) {
-    static const struct table_column columns[] = {
-        {"frames", .heading = "frames"},          {"bytes", .heading = "bytes"},
-        {"policy", .heading = "policy"},          {"faults", .heading = "faults"},
-        {"miss_ratio", "miss ratio", 2, true},    {"byte_miss_ratio", "byte miss ratio", 2, true},
-        {"writebacks", .heading = "write-backs"},
-    };
-    const struct feed *feed = results->feed;
-    printf("%" PRIu64 " references, read as %s.\n", results_at(results, 0, 0)->references,
-           trace_description(feed->trace));
-    if (feed_has_sizes(feed))
-        printf("Frames are %" PRIu64 " bytes.", feed->options->frame_size);
+bool results_gather(struct results *results, const struct feed *feed, const struct survey *survey,
+                    const struct cache *caches) {
+    size_t count = results->options.size_count * results->options.simulated_count;
+    struct buffer notes = {0};
+    feed_note(feed, &notes);
+    buffer_append(&notes, "", 1);
+    results->notes = notes.data;
+    results->path = printable_copy(trace_path(feed->trace));
+    results->description = printable_copy(trace_description(feed->trace));
+    results->guessed_columns = trace_guessed_columns(feed->trace);
+    results->has_sizes = feed_has_sizes(feed);
+    results->sizes_differ = feed->fewest_frames != feed->most_frames;
+    results->footprint = survey->footprint;
+    results->footprint_estimated = survey->estimated;
+    results->counts = calloc(count, sizeof *results->counts);
+    for (size_t i = 0; results->counts && i < count; i++) results->counts[i] = caches[i].counts;
+    return results->counts && results->path && results->description && !notes.failed;
+}
+
+void results_release(struct results *results) {
+    free(results->counts);
+    free(results->path);
+    free(results->description);
+    free(results->notes);
+}
+
+struct size_label results_size_label(const struct results *results, size_t size) {
+    static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB"};
+    struct size_label label;
+    uint64_t frames = results->options.sizes[size].frames;
+    double amount = (double)(frames * results->options.frame_size);
+    size_t unit = 0;
+    for (; amount >= 999.5 && unit + 1 < COUNT_OF(units); unit++) amount /= KIB;
+    if (results->has_sizes)
+        (void)snprintf(label.text, sizeof label.text, "%.3g %s", amount, units[unit]);
     else
-        printf("Each object takes one frame.");
-    if (feed->options->has_percentages)
-        printf(" All the keys together take %s%" PRIu64 " frames.",
-               results->survey->estimated ? "about " : "", results->survey->footprint);
-    printf("\n\n");
-    table_print(rows, columns, COUNT_OF(columns));
-}
-
-/* Where the output is for a program, only warnings are given, and on standard error. */
-static void print_notes(const struct results *results) {
-    const struct options *options = results->feed->options;
-    bool table = options->output == OUTPUT_TABLE, differ = results_sizes_differ(results);
-    FILE *to = table ? stdout : stderr;
-    const char *lead = table ? "\n" : PROGRAM ": ";
-    const char *omissions = trace_omissions(results->feed->trace);
-    if (omissions) (void)fprintf(to, "%s%s\n", lead, omissions);
-    if (options->has_opt && (table || differ))
-        (void)fprintf(to, "%s" OPT_CAVEAT "%s.\n", lead,
-                      differ ? "; here they differ, so a policy may beat it" : ", as they do here");
-}
-
-bool results_print(const struct results *results, struct failure *failure) {
-    const struct options *options = results->feed->options;
-    json_t *rows = json_array();
-    bool built = true;
-    for (size_t size = 0; size < options->size_count; size++)
-        for (size_t policy = 0; policy < options->policy_count; policy++)
-            built &= json_array_append_new(rows, row_of(results, size, policy)) == 0;
-    if (built) {
-        if (options->output == OUTPUT_TABLE) print_table(results, rows);
-        if (options->output == OUTPUT_JSON) table_print_json(rows);
-        if (options->output == OUTPUT_CSV) table_print_csv(rows);
-        if (options->output == OUTPUT_SVG) plot_print(results);
-        print_notes(results);
-    }
-    json_decref(rows);
-    return built || fail(failure, "out of memory");
+        (void)snprintf(label.text, sizeof label.text, "%" PRIu64, frames);
+    return label;
 }

@@ -1,4 +1,5 @@
-/* What a replay found, and its forms as text. */
+/* What the replay of one trace found. It outlives the trace and the caches, so that nothing is
+ * printed until every trace has been read. */
 #pragma once
 
 #include "bench/sim/cache.h"
@@ -7,19 +8,33 @@
 #define OPT_CAVEAT "opt is exact only when all objects have the same size"
 
 struct results {
-    const struct feed *feed;
-    const struct survey *survey;
-    const struct cache *caches; /* every policy at the first size, then at the second, and so on */
+    struct options options; /* with this trace's path, and its percentages worked out */
+    struct counts *counts;  /* every policy at the first size, then at the second, and so on */
+    char *path, *description;
+    char *notes; /* lines, each with its line end */
+    bool guessed_columns, has_sizes, sizes_differ;
+    uint64_t footprint; /* as in struct survey */
+    bool footprint_estimated;
 };
+
+/* Fills in all but `options`. False when out of memory; they must be released in any case. */
+bool results_gather(struct results *results, const struct feed *feed, const struct survey *survey,
+                    const struct cache *caches);
+void results_release(struct results *results);
 
 static inline const struct counts *results_at(const struct results *results, size_t size,
                                               size_t policy) {
-    return &results->caches[size * results->feed->options->policy_count + policy].counts;
+    return &results->counts[size * results->options.simulated_count + policy];
 }
 
-static inline bool results_sizes_differ(const struct results *results) {
-    return results->feed->fewest_frames != results->feed->most_frames;
+static inline double results_miss_ratio(const struct results *results, size_t size, size_t policy) {
+    const struct counts *counts = results_at(results, size, policy);
+    return (double)counts->faults / (double)counts->references;
 }
 
-/* In the form that the options ask for. */
-bool results_print(const struct results *results, struct failure *failure);
+struct size_label {
+    char text[24];
+};
+
+/* Such as "1.5 MiB"; or a number of frames, if objects have no sizes. */
+struct size_label results_size_label(const struct results *results, size_t size);

@@ -68,13 +68,14 @@ static bool print_step(const struct steps *steps, struct cache *cache, size_t st
         (has_hand(cache->policy->type) && !find_hand(steps, cache->policy, step + 1, &hand)))
         return false;
 
+    bool expired = !*steps->names[step] && reference->action == TRACE_DELETE;
     printf("%*s%-*s |", steps->name_width, steps->names[step], steps->writes ? 2 : 0,
-           suffixes[reference->action]);
+           expired ? "" : suffixes[reference->action]);
     for (uint32_t id = 0; id < columns; id++) print_frame(steps, cache, id, hand);
     printf("|%s", cache->counts.faults > faults ? " fault" : is_reference(reference) ? " hit" : "");
     for (uint32_t id = 0; id < cache->id_count; id++)
         if (before[id] && before[id] != cache_resident(cache, id)->key)
-            printf(", %s leaves", name_of(steps, before[id]));
+            printf(expired ? " %s expires" : ", %s leaves", name_of(steps, before[id]));
     printf("\n");
     return true;
 }

@@ -1,42 +1,14 @@
 #include "bench/sim/survey.h"
 
 #include "bench/sim/progress.h"
-#include "toolkit/trace/key_map.h"
 
 enum { BLOCK = 1024, BLOCKS_BETWEEN_BARS = 256, MOST_SAMPLED_KEYS = 1000000 };
 
-/* The frames of each key whose hash starts with `halvings` zero bits. */
-struct key_sample {
-    struct key_map frames;
-    unsigned halvings;
-};
-
-static bool is_sampled(const struct key_sample *sample, uint64_t key) {
-    return key <= UINT64_MAX >> sample->halvings;
-}
-
-static void halve(struct key_sample *sample) {
-    sample->halvings++;
-    for (size_t i = 0; i <= sample->frames.mask; i++) {
-        struct key_slot *slot = &sample->frames.slots[i];
-        while (!is_sampled(sample, slot->key)) key_map_remove(&sample->frames, slot);
-    }
-}
-
+/* Keeps the most frames that each key has taken. */
 static bool sample_key(struct key_sample *sample, const struct reference *reference) {
-    if (reference->action == TRACE_DELETE || !is_sampled(sample, reference->key)) return true;
-    const struct key_slot *slot = key_map_slot(&sample->frames, reference->key);
-    if (slot->key && slot->value >= reference->frames) return true;
-    if (!key_map_put(&sample->frames, reference->key, reference->frames)) return false;
-    if (sample->frames.count > MOST_SAMPLED_KEYS) halve(sample);
-    return true;
-}
-
-static uint64_t footprint_of(const struct key_sample *sample) {
-    uint64_t frames = 0;
-    for (size_t i = 0; i <= sample->frames.mask; i++)
-        if (sample->frames.slots[i].key) frames += sample->frames.slots[i].value;
-    return frames << sample->halvings;
+    return reference->action == TRACE_DELETE || !key_sample_covers(sample, reference->key) ||
+           key_sample_get(sample, reference->key) >= reference->frames ||
+           key_sample_put(sample, reference->key, reference->frames);
 }
 
 /* `latest` has the position of each key's latest reference, unless it was deleted since. */
@@ -55,7 +27,7 @@ static bool read_all(struct survey *survey, struct feed *feed, struct key_sample
                      struct key_map *latest, struct failure *failure) {
     const struct options *options = feed->options;
     struct reference block[BLOCK];
-    bool room = key_map_reserve(&sample->frames) && key_map_reserve(latest);
+    bool room = key_map_reserve(latest);
     for (size_t count, blocks = 0; room && (count = feed_read(feed, block, BLOCK)); blocks++) {
         if (options->has_opt && feed->position >= NEVER)
             return fail(failure, "opt takes at most %u requests", NEVER - 1);
@@ -71,13 +43,14 @@ static bool read_all(struct survey *survey, struct feed *feed, struct key_sample
 }
 
 bool survey_take(struct survey *survey, struct feed *feed, struct failure *failure) {
-    struct key_sample sample = {0};
+    struct key_sample sample = {.most_keys = MOST_SAMPLED_KEYS};
     struct key_map latest = {0};
     bool read = read_all(survey, feed, &sample, &latest, failure);
     progress_clear(feed);
-    if (read) survey->footprint = footprint_of(&sample);
+    survey->footprint = key_sample_sum(&sample);
+    survey->references = feed->references;
     survey->estimated = sample.halvings > 0;
-    key_map_release(&sample.frames);
+    key_sample_release(&sample);
     key_map_release(&latest);
     uint64_t requests = feed->position;
     if (!read || !feed_rewind(feed, failure)) return false;

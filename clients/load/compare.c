@@ -43,14 +43,14 @@ static bool set_policy(redisContext *control, const char *name, struct failure *
            fail(failure, "cannot choose the policy '%s': %s", name, cause.text);
 }
 
-static bool next_policy(const char **list, char *name) {
+static bool next_policy(struct flag_items *list, char *name) {
     struct slice item;
     if (!flags_next_item(list, &item)) return false;
     (void)snprintf(name, NAME_BYTES, "%.*s", (int)item.length, item.data);
     return true;
 }
 
-static bool try_policies(redisContext *control, const char *list, struct failure *failure) {
+static bool try_policies(redisContext *control, struct flag_items list, struct failure *failure) {
     char name[NAME_BYTES] = "";
     while (next_policy(&list, name))
         if (!set_policy(control, name, failure)) return false;
@@ -59,7 +59,7 @@ static bool try_policies(redisContext *control, const char *list, struct failure
 
 static bool run_policies(struct results *results, struct workload *workload, redisContext *control,
                          struct failure *failure) {
-    const char *list = workload->options->compare;
+    struct flag_items list = {.values = &workload->options->compare};
     char name[NAME_BYTES];
     bool ran = true;
     while (ran && next_policy(&list, name))
@@ -78,7 +78,7 @@ bool compare_policies(struct results *results, struct workload *workload, redisC
     if (!(options->flush || check_empty(control, failure)) ||
         !get_policy(control, original, failure))
         return false;
-    bool ran = try_policies(control, options->compare, failure) &&
+    bool ran = try_policies(control, (struct flag_items){.values = &options->compare}, failure) &&
                run_policies(results, workload, control, failure);
     struct failure later;
     return set_policy(control, original, ran ? failure : &later) && ran;

@@ -31,8 +31,8 @@ static bool run(struct workload *workload, struct failure *failure) {
     redisContext *control = server_connect(options, failure);
     if (!control) return false;
     struct results results = {.rows = json_array()};
-    bool ran = options->compare ? compare_policies(&results, workload, control, failure)
-                                : results_measure(&results, workload, control, NULL, failure);
+    bool ran = options->compare.count ? compare_policies(&results, workload, control, failure)
+                                      : results_measure(&results, workload, control, NULL, failure);
     results_print(&results, options);
     const char *omissions = workload->trace ? trace_omissions(workload->trace) : NULL;
     if (omissions) (void)fprintf(stderr, PROGRAM ": %s\n", omissions);

@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "toolkit/cli/flags.h"
-
 #define MOST_REQUESTS ((uint64_t)1 << 48)
 
 enum { DEFAULT_REQUESTS = 1000000, MOST_SECONDS = 1000000 };
@@ -16,10 +14,13 @@ static const char usage[] =
     "hit ratio and latency. It writes the keys that start with --prefix, and leaves them there.\n";
 
 static bool settle(struct options *options, struct failure *failure) {
-    bool traced = options->trace.path != NULL;
+    bool traced = options->paths.count > 0;
+    if (options->paths.count > 1) return fail(failure, "--trace may be given only once");
+    options->trace.path = options->paths.at[0];
     if (traced && (options->pattern != UINT64_MAX || options->prefill))
         return fail(failure, "--trace goes with neither --workload nor --prefill");
-    if (options->flush && !options->compare) return fail(failure, "--flush goes with --compare");
+    if (options->flush && !options->compare.count)
+        return fail(failure, "--flush goes with --compare");
     if (!options->password) options->password = getenv("REDISCLI_AUTH");
     if (options->user && !options->password) return fail(failure, "--user needs --password");
     if (options->pattern == UINT64_MAX) options->pattern = PATTERN_ZIPF;
@@ -74,7 +75,7 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
          .number = &options->period, .least = 1, .most = MOST_REQUESTS},
         {"seed", "N", "1", "The same seed gives the same requests",
          .number = &options->seed, .most = INT64_MAX},
-        TRACE_FLAGS(&options->trace),
+        TRACE_FLAGS(&options->trace, &options->paths),
         {"prefill", .help = "Write every key once before starting", .on = &options->prefill},
         {"warmup", "N", "0", "Requests to send before measuring",
          .number = &options->warmup, .most = MOST_REQUESTS},
@@ -85,7 +86,7 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
          .real = &options->seconds, .most = MOST_SECONDS},
         {"compare", "LIST", NULL,
          "Run under each of these values of maxmemory-policy, with FLUSHALL between",
-         .text = &options->compare},
+         .values = &options->compare},
         {"flush", .help = "Let --compare delete the data that the server holds",
          .on = &options->flush},
         {"format", "table|json", "table", "The output", .choice = &options->output},

@@ -1,6 +1,7 @@
 /* What the command line asks for. */
 #pragma once
 
+#include "toolkit/cli/flags.h"
 #include "toolkit/trace/trace.h"
 
 #define PROGRAM "framecache-load"
@@ -16,6 +17,7 @@ struct options {
     uint64_t connections, pipeline;
     uint64_t rate; /* requests a second; 0 for as fast as replies allow */
 
+    struct flag_values paths;
     struct trace_options trace; /* without a path, the workload is drawn from the rest */
     uint64_t pattern;           /* enum pattern */
     uint64_t keys, period, seed;
@@ -28,7 +30,7 @@ struct options {
     uint64_t warmup, requests;
     double seconds; /* 0 for no limit */
 
-    const char *compare;
+    struct flag_values compare;
     bool flush;
     uint64_t output; /* enum output */
 };

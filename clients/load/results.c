@@ -99,5 +99,5 @@ void results_print(const struct results *results, const struct options *options)
     if (options->output == OUTPUT_JSON)
         table_print_json(results->rows);
     else
-        table_print(results->rows, columns, COUNT_OF(columns));
+        table_print(stdout, results->rows, columns, COUNT_OF(columns));
 }

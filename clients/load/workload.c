@@ -118,7 +118,7 @@ bool workload_open(struct workload *workload, const struct options *options,
     *workload = (struct workload){.options = options};
     restart(workload);
     if (!options->trace.path) return true;
-    workload->trace = trace_open(&options->trace, options->compare != NULL, failure);
+    workload->trace = trace_open(&options->trace, options->compare.count > 0, failure);
     return workload->trace != NULL;
 }
 

@@ -1,4 +1,5 @@
 /* framecache-sim, from its command line to its output. */
+#include <inttypes.h>
 #include <limits.h>
 #include <sys/resource.h>
 
@@ -130,6 +131,138 @@ TEST(a_read_and_its_fill_are_one_reference) {
     json_decref(rows);
 }
 
+static double faults_with(const char *flags) {
+    json_t *rows = json_of(shell(SIM "%s" JSON, flags));
+    double faults = number_in(rows, 0, "faults");
+    json_decref(rows);
+    return faults;
+}
+
+TEST(sizes_are_not_made_up) {
+    shell_write("few", "key,size\na,\nb,\nc,\nlock,1\n");
+    require_refusal(shell(SIM "--trace few"), "no size for 75% of the keys. Give --value-size");
+    require_refusal(shell(SIM "--trace few --policy lru --frames 5"), "Give --value-size");
+    REQUIRE_CONTAINS(output_of(shell(SIM "--trace few --value-size 95 --frame-size 32")),
+                     "take 14 frames");
+    REQUIRE_CONTAINS(output_of(shell(SIM "--trace few --ignore-sizes")), "take 4 frames");
+
+    shell_write("locks", "key,size,op\nx,1,set\ny,1,set\na,,get\na,,get\na,,get\n");
+    require_refusal(shell(SIM "--trace locks"), "no size for 100% of the keys that are read");
+    shell_write("most", "key,size\na,10\nb,20\nc,30\nd,\n");
+    REQUIRE_CONTAINS(output_of(shell(SIM "--trace most")),
+                     "25% of the keys have no size, and were given the mean of about 20 bytes");
+    const char *unsized = output_of(shell(SIM BELADY));
+    REQUIRE_THAT(!strstr(unsized, "byte miss ratio"), "%s", unsized);
+}
+
+TEST(guessed_columns_are_named) {
+    shell_write("log.csv", "id,path,response_size\n1,/a,9\n2,/b,9\n3,/a,9\nTotal,,27\n");
+    const char *columns = "keys in column 2 ('path'), sizes in 3 ('response_size').";
+    REQUIRE_CONTAINS(output_of(shell(SIM "--trace log.csv")), columns);
+    struct outcome outcome = shell(SIM "--trace log.csv" JSON);
+    REQUIRE_CONTAINS(outcome.errors, columns);
+    REQUIRE_CONTAINS(outcome.errors, "Line 5 is a total and was left out.");
+}
+
+TEST(keys_expire_by_the_traces_clock) {
+    /* Each has a write, a hit, and a read that comes too late. */
+    static const char *const traces[] = {
+        "0,a,1,9,1,set,5\n4,a,1,9,1,get,0\n5,a,1,0,1,get,0\n",
+        AT(0) "\"SET\" \"a\" \"1\" \"EX\" \"5\"\n" AT(4) "\"GET\" \"a\"\n" AT(6) "\"GET\" \"a\"\n",
+        "time,key,ttl\n1700000000000,a,5\n1700000004000,a,5\n1700000006000,a,5\n",
+        "time_us,key,ttl\n0,a,5\n4000000,a,5\n6000000,a,5\n",
+        "time,key,ttl\n2024-05-31 23:59:58,a,5\n2024-06-01T00:00:02.9Z,a,5\n2024-06-01 "
+        "00:00:03,a,\n",
+    };
+    for (size_t i = 0; i < COUNT_OF(traces); i++) {
+        shell_write("timed", traces[i]);
+        assert_int_equal(faults_with("--trace timed --frames 9 --policy lru"), 2);
+        assert_int_equal(faults_with("--trace timed --frames 9 --policy opt"), 2);
+        assert_int_equal(faults_with("--trace timed --frames 9 --policy lru --ignore-expiry"), 1);
+    }
+    REQUIRE_CONTAINS(output_of(shell(SIM "--trace timed")), "Keys that expired: 1");
+    REQUIRE_CONTAINS(output_of(shell(SIM "--trace timed --frames 1 --policy lru --steps")),
+                     "| a expires\n");
+    /* b is the least recently used, but a's frame is free by the time that c comes. */
+    shell_write("timed", "time,key,ttl\n0,b,\n0,a,5\n7,c,\n8,b,\n");
+    assert_int_equal(faults_with("--trace timed --frames 2 --policy lru"), 3);
+    assert_int_equal(faults_with("--trace timed --frames 2 --policy lru --time-unit ms"), 4);
+}
+
+/* With room for every key, only first uses, deletes and expiries cause faults. */
+TEST(expiry_agrees_with_a_model) {
+    struct {
+        bool present;
+        uint64_t deadline, ttl;
+    } keys[40] = {0};
+    FILE *file = fopen(shell_path("timed").data, "w");
+    REQUIRE(file && fputs("time,key,op,ttl\n", file) >= 0);
+    uint64_t random = 1, faults = 0;
+    for (uint64_t now = 0, i = 0; i < 20000; i++, now += random_below(&random, 8) == 0) {
+        static const char *const ops[] = {"del", "set", "set", "set", "get", "get"};
+        const char *op = ops[random_below(&random, COUNT_OF(ops))];
+        uint64_t k = random_below(&random, COUNT_OF(keys));
+        if (keys[k].ttl && keys[k].deadline <= now) keys[k].present = false;
+        if (*op == 's') keys[k].ttl = random_below(&random, k % 2 ? 12 : 500);
+        if (*op == 's' || !keys[k].present) keys[k].deadline = now + keys[k].ttl;
+        faults += *op != 'd' && !keys[k].present;
+        keys[k].present = *op != 'd';
+        REQUIRE(fprintf(file, "%" PRIu64 ",k%" PRIu64 ",%s,%" PRIu64 "\n", now, k, op,
+                        *op == 's' ? keys[k].ttl : 0) > 0);
+    }
+    REQUIRE(fclose(file) == 0);
+    json_t *rows = json_of(shell(SIM "--trace timed --frames 400" JSON));
+    for (size_t i = 0; i < json_array_size(rows); i++) REQUIRE_FIELD(rows, i, "faults", faults);
+    json_decref(rows);
+}
+
+TEST(the_warm_up_is_played_and_not_counted) {
+    static const char *const warmups[] = {"6", "50%"};
+    for (size_t i = 0; i < COUNT_OF(warmups); i++) {
+        json_t *rows =
+            json_of(shell(SIM BELADY "--frames 4 --policy lru,opt --warmup %s" JSON, warmups[i]));
+        REQUIRE_FIELD(rows, 0, "references", 6);
+        REQUIRE_FIELD(rows, 0, "faults", 4);
+        REQUIRE_FIELD(rows, 1, "faults", 2);
+        json_decref(rows);
+    }
+    require_refusal(shell(SIM BELADY "--warmup 12"), "leaves none of its 12 references");
+    require_refusal(shell(SIM BELADY "--warmup 100%%"), "leaves none of its 12 references");
+}
+
+TEST(several_traces_are_run_apart) {
+    shell_write("first", "1\n2\n1\n2\n");
+    shell_write("=a,\"b\"", "1\n2\n3\n4\n");
+    const char *both =
+        SIM "--trace first --trace '=a,\"b\"' --policy lru --policy mru --frames 100%";
+    json_t *rows = json_of(shell("%s" JSON, both));
+    assert_int_equal(json_array_size(rows), 4);
+    assert_string_equal(text_in(rows, 1, "trace"), "first");
+    assert_string_equal(text_in(rows, 2, "trace"), "=a,\"b\"");
+    REQUIRE_FIELD(rows, 1, "faults", 2);
+    REQUIRE_FIELD(rows, 2, "faults", 4);
+    REQUIRE_FIELD(rows, 2, "frames", 4);
+    json_decref(rows);
+    REQUIRE_CONTAINS(output_of(shell("%s --format csv", both)), ",\"'=a,\"\"b\"\"\"\n");
+    REQUIRE_CONTAINS(output_of(shell("%s --format svg", both)), "on =a,&#34;b&#34;</text>");
+    REQUIRE_CONTAINS(output_of(shell("%s", both)), "all traces and sizes:\n\n"
+                                                   "policy  miss ratio  with lru  misses saved\n"
+                                                   "lru         75.00%    75.00%          0.0%\n");
+    struct outcome outcome = shell("%s --trace missing", both);
+    require_refusal(outcome, "missing: No such file");
+    assert_string_equal(outcome.output, "");
+}
+
+/* lru is simulated for the ranking even when the table does not show it. */
+TEST(the_ranking_names_the_best_policy_at_each_size) {
+    const char *output = output_of(shell(SIM BELADY "--policy opt,clock,fifo,sieve --frames 3,4"));
+    REQUIRE_CONTAINS(output, "frames  policy  miss ratio  with lru  misses saved\n"
+                             "3       clock       75.00%    83.33%         10.0%\n"
+                             "4       sieve       66.67%    66.67%          0.0%\n");
+    REQUIRE_THAT(!strstr(output, "  lru  "), "%s", output);
+    REQUIRE_CONTAINS(output_of(shell(SIM BELADY "--policy sieve,lru --frames 4")), "4       lru ");
+}
+
 TEST(policies_get_their_parameters_and_dirty_bits) {
     json_t *rows = json_of(shell(SIM "--refs 'a a b c a' --frames 2 --policy lru-k" JSON));
     REQUIRE_FIELD(rows, 0, "faults", 3);
@@ -210,6 +343,7 @@ TEST(mistakes_are_named) {
         {"--trace .", "Is a directory"},
         {"--trace -", "standard input: it holds no requests"},
         {"--refs ''", "it holds no requests"},
+        {"--trace - --trace -", "standard input can be only one"},
         {"--trace", "--trace needs a value"},
         {"--trcae x", "unknown argument '--trcae'"},
         {BELADY "--policy lru,best", "--policy 'best': it must be lru, "},
@@ -238,6 +372,13 @@ int main(void) {
         cmocka_unit_test(steps_show_use_bits_and_the_hand),
         cmocka_unit_test(sizes_writes_and_deletes),
         cmocka_unit_test(a_read_and_its_fill_are_one_reference),
+        cmocka_unit_test(sizes_are_not_made_up),
+        cmocka_unit_test(guessed_columns_are_named),
+        cmocka_unit_test(keys_expire_by_the_traces_clock),
+        cmocka_unit_test(expiry_agrees_with_a_model),
+        cmocka_unit_test(the_warm_up_is_played_and_not_counted),
+        cmocka_unit_test(several_traces_are_run_apart),
+        cmocka_unit_test(the_ranking_names_the_best_policy_at_each_size),
         cmocka_unit_test(policies_get_their_parameters_and_dirty_bits),
         cmocka_unit_test(pipes_and_threads_change_nothing),
         cmocka_unit_test(memory_does_not_grow_with_the_trace),

@@ -182,6 +182,22 @@ TEST(tables_as_spreadsheets_save_them) {
     expect_all(examples, COUNT_OF(examples));
 }
 
+TEST(times_to_live_in_columns) {
+    static const struct example examples[] = {
+        {"time,key,op,ttl\n1,a,set,60\n2,a,get,5\n3,a,set,-1\n4,a,expire,0.5\n",
+         "w a +60000|r a ?5000|w a|x a +500|", USUAL},
+        {"when;key;TTL (ms)\n1,5;a;70\n", "r a ?70|", {.time_column = "when"}},
+        {"time,key,life\n1,a,2\n", "r a ?2000|", {.ttl_column = "3"}},
+        {"key,ttl\na,2\n", "r a|", USUAL},
+        {"key,life\na,2\n", "!give --time-column", {.ttl_column = "life"}},
+        {"time,key,ttl\n9,a,1\n8,b,1\n7,c,1\n", "!they often go backwards", USUAL},
+        {"time,key,ttl\n1/2/24 9:00,a,1\n", "!line 2: the time '1/2/24 9:00'", USUAL},
+        {"time,key,ttl\n1/2/24 9:00,a,1\n", "r a|", {.ignore_expiry = true}},
+        {"time,key,ttl\n1,a,soon\n", "!line 2: the TTL 'soon'", USUAL},
+    };
+    expect_all(examples, COUNT_OF(examples));
+}
+
 TEST(twitter) {
     static const struct example examples[] = {
         {"0,a,9,0,1,get,0\n0,a,9,50,1,set,60\n1,b,c,3,7,2,gets,0\n2,a,9,0,1,delete,0\n",
@@ -402,6 +418,7 @@ int main(void) {
         cmocka_unit_test(csv),
         cmocka_unit_test(columns_are_guessed_with_care),
         cmocka_unit_test(tables_as_spreadsheets_save_them),
+        cmocka_unit_test(times_to_live_in_columns),
         cmocka_unit_test(twitter),
         cmocka_unit_test(monitor),
         cmocka_unit_test(fills_are_told_from_writes),

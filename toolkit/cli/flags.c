@@ -39,11 +39,16 @@ bool flags_real(const char *flag, struct slice text, double most, double *real,
                 (int)text.length, text.data, most);
 }
 
-bool flags_next_item(const char **list, struct slice *item) {
-    *list += strspn(*list, ", ");
-    *item = (struct slice){*list, strcspn(*list, ", ")};
-    *list += item->length;
-    return item->length > 0;
+bool flags_next_item(struct flag_items *items, struct slice *item) {
+    *item = slice_of("");
+    for (; items->index < items->values->count; items->index++, items->offset = 0) {
+        const char *list = items->values->at[items->index];
+        items->offset += strspn(list + items->offset, ", ");
+        *item = (struct slice){list + items->offset, strcspn(list + items->offset, ", ")};
+        items->offset += item->length;
+        if (item->length) return true;
+    }
+    return false;
 }
 
 static bool apply(const struct flag *flag, const char *value, struct failure *failure) {
@@ -56,7 +61,12 @@ static bool apply(const struct flag *flag, const char *value, struct failure *fa
     if (flag->choice)
         return parse_choice(text, flag->form, flag->choice, &cause) ||
                refuse(flag->name, text, &cause, failure);
-    *flag->text = value;
+    if (flag->text)
+        *flag->text = value;
+    else if (flag->values->count < FLAG_MOST_REPEATS)
+        flag->values->at[flag->values->count++] = value;
+    else
+        return fail(failure, "--%s may be given at most %d times", flag->name, FLAG_MOST_REPEATS);
     return true;
 }
 
@@ -91,7 +101,7 @@ static const struct flag *find(const struct program *program, const char *argume
 bool flags_read(const struct program *program, int argc, char **argv, struct failure *failure) {
     for (size_t i = 0; i < program->flag_count; i++) {
         const struct flag *flag = &program->flags[i];
-        if (flag->initial && !apply(flag, flag->initial, failure)) return false;
+        if (flag->initial && !flag->values && !apply(flag, flag->initial, failure)) return false;
     }
     for (int i = 1; i < argc; i++) {
         answer_if_asked(program, argv[i]);
@@ -107,6 +117,10 @@ bool flags_read(const struct program *program, int argc, char **argv, struct fai
             return false;
         }
     }
+    for (const struct flag *flag = program->flags; flag < program->flags + program->flag_count;
+         flag++)
+        if (flag->initial && flag->values && !flag->values->count)
+            flag->values->at[flag->values->count++] = flag->initial;
     return true;
 }
 

@@ -4,6 +4,14 @@
 #include "base/bytes.h"
 #include "base/report.h"
 
+enum { FLAG_MOST_REPEATS = 256 };
+
+/* The values of a flag that may be given several times. Any other flag keeps its last value. */
+struct flag_values {
+    const char *at[FLAG_MOST_REPEATS];
+    size_t count;
+};
+
 /* Exactly one of the pointers is set. It says what the flag takes, and receives the value. */
 struct flag {
     const char *name;
@@ -12,9 +20,10 @@ struct flag {
     const char *help;
     bool *on;
     const char **text;
-    uint64_t *number; /* from `least` to `most` */
-    double *real;     /* likewise */
-    uint64_t *choice; /* a position in `form` */
+    struct flag_values *values; /* `initial` applies only if the flag is not given */
+    uint64_t *number;           /* from `least` to `most` */
+    double *real;               /* likewise */
+    uint64_t *choice;           /* a position in `form` */
     uint64_t least, most;
 };
 
@@ -40,8 +49,14 @@ bool flags_size_range(const char *flag, const char *text, uint64_t least, uint64
 bool flags_real(const char *flag, struct slice text, double most, double *real,
                 struct failure *failure);
 
-/* Takes the next item off a list that commas or spaces separate. False at its end. */
-bool flags_next_item(const char **list, struct slice *item);
+/* A place among the items of a flag's values, each a list that commas or spaces separate. */
+struct flag_items {
+    const struct flag_values *values;
+    size_t index, offset;
+};
+
+/* False when none is left. */
+bool flags_next_item(struct flag_items *items, struct slice *item);
 
 /* What `main` returns: it prints the failure, if any, and checks that the output was written. */
 int flags_exit_status(const char *program, bool succeeded, const struct failure *failure);

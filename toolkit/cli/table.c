@@ -1,9 +1,8 @@
 #include "toolkit/cli/table.h"
 
 #include <assert.h>
-#include <stdio.h>
 
-enum { CELL_BYTES = 64, DIGITS = 10 };
+enum { CELL_BYTES = 256, DIGITS = 10 };
 
 static int format_cell(const json_t *row, const struct table_column *column, char *cell) {
     const json_t *value = json_object_get(row, column->field);
@@ -29,7 +28,7 @@ static int column_width(const json_t *rows, const struct table_column *column) {
     return sign * width;
 }
 
-void table_print(const json_t *rows, const struct table_column *columns, size_t count) {
+void table_print(FILE *to, const json_t *rows, const struct table_column *columns, size_t count) {
     assert(count <= TABLE_MOST_COLUMNS);
     int widths[TABLE_MOST_COLUMNS];
     for (size_t c = 0; c < count; c++) widths[c] = column_width(rows, &columns[c]);
@@ -39,11 +38,18 @@ void table_print(const json_t *rows, const struct table_column *columns, size_t 
             if (!widths[c]) continue;
             char cell[CELL_BYTES];
             if (line) (void)format_cell(json_array_get(rows, line - 1), &columns[c], cell);
-            printf("%s%*s", gap, widths[c], line ? cell : columns[c].heading);
+            (void)fprintf(to, "%s%*s", gap, widths[c], line ? cell : columns[c].heading);
             gap = "  ";
         }
-        printf("\n");
+        (void)fputc('\n', to);
     }
+}
+
+static void print_csv_text(const char *text) {
+    bool formula = *text && strchr("=+-@", *text), quoted = strpbrk(text, ",;\"\r\n") != NULL;
+    printf("%s%s", quoted ? "\"" : "", formula ? "'" : "");
+    for (; *text; text++) printf(*text == '"' ? "\"%c" : "%c", *text);
+    if (quoted) printf("\"");
 }
 
 void table_print_csv(const json_t *rows) {
@@ -53,7 +59,7 @@ void table_print_csv(const json_t *rows) {
         json_object_foreach(json_array_get(rows, line ? line - 1 : 0), field, value) {
             printf("%s", gap);
             if (!line || json_is_string(value))
-                printf("%s", line ? json_string_value(value) : field);
+                print_csv_text(line ? json_string_value(value) : field);
             else if (!json_is_null(value))
                 (void)json_dumpf(value, stdout, JSON_ENCODE_ANY | JSON_REAL_PRECISION(DIGITS));
             gap = ",";
@@ -66,6 +72,10 @@ void table_print_json(const json_t *rows) {
     /* Errors stay with the stream, and are reported when the program ends. */
     (void)json_dumpf(rows, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(DIGITS));
     printf("\n");
+}
+
+json_t *table_gain(double misses, double baseline) {
+    return baseline > 0 ? json_real(1 - misses / baseline) : json_null();
 }
 
 json_t *table_ratio(uint64_t part, uint64_t whole) {

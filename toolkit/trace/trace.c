@@ -1,6 +1,7 @@
 /* Opens a trace, and chooses its reader. */
 #include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "toolkit/trace/internal.h"
 
@@ -64,6 +65,17 @@ static FILE *open_file(const struct trace_options *options) {
     return strcmp(options->path, "-") == 0 ? stdin : fopen(options->path, "rbe");
 }
 
+bool trace_check_paths(const char *const *paths, size_t count, struct failure *failure) {
+    size_t pipes = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (strcmp(paths[i], "-") == 0)
+            pipes++;
+        else if (access(paths[i], R_OK) != 0)
+            return fail(failure, "%s: %s", paths[i], strerror(errno));
+    }
+    return pipes <= 1 || fail(failure, "standard input can be only one of the traces");
+}
+
 struct trace *trace_open(const struct trace_options *options, bool rewindable,
                          struct failure *failure) {
     struct trace *trace = calloc(1, sizeof *trace);
@@ -100,15 +112,16 @@ bool trace_next(struct trace *trace, struct trace_request *request) {
     return found;
 }
 
-static const char *path_of(const struct trace *trace) {
+const char *trace_path(const struct trace *trace) {
     if (trace->options->refs) return "--refs";
     return strcmp(trace->options->path, "-") == 0 ? "standard input" : trace->options->path;
 }
 
 bool trace_check(const struct trace *trace, struct failure *failure) {
-    if (*trace->failure.text) return fail(failure, "%s: %s", path_of(trace), trace->failure.text);
+    if (*trace->failure.text)
+        return fail(failure, "%s: %s", trace_path(trace), trace->failure.text);
     return trace->requests ||
-           fail(failure, "%s: it holds no requests%s", path_of(trace),
+           fail(failure, "%s: it holds no requests%s", trace_path(trace),
                 trace->monitor.omitted ? " that read or write a key's value" : "");
 }
 
@@ -120,11 +133,6 @@ double trace_progress(const struct trace *trace) {
     const struct source *source = &trace->source;
     uint64_t used = source->taken - buffer_length(&source->packed);
     return source->size ? (double)min_u64(used, source->size) / (double)source->size : -1;
-}
-
-const char *trace_name(const struct trace *trace) {
-    const char *path = path_of(trace), *slash = strrchr(path, '/');
-    return slash ? slash + 1 : path;
 }
 
 const char *trace_description(const struct trace *trace) {

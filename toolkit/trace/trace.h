@@ -55,11 +55,13 @@ struct trace_options {
     bool ignore_expiry;  /* columns of times and TTLs are not read */
 };
 
-/* The rows of a flag table (toolkit/cli/flags.h) that fill in a struct trace_options. */
+/* The rows of a flag table (toolkit/cli/flags.h) that fill in a struct trace_options, and a struct
+ * flag_values with the paths. */
 /* clang-format off */
-#define TRACE_FLAGS(options)                                                                       \
-    {"trace", "FILE", NULL, "The trace: plain, gzip, xz or zstd; - is standard input",             \
-     .text = &(options)->path},                                                                    \
+#define TRACE_FLAGS(options, paths)                                                                \
+    {"trace", "FILE", NULL,                                                                            \
+     "A trace: plain, gzip, xz or zstd; - is standard input. Repeat it to run several traces",     \
+     .values = (paths)},                                                                           \
     {"trace-format", "auto|keys|csv|twitter|oracleGeneral|monitor", "auto",                        \
      "Its format; keys takes each whole line as a key", .choice = &(options)->format},             \
     {"key-column", "COLUMN", NULL, "The CSV column of keys: a name, or a number from 1",           \
@@ -80,6 +82,9 @@ struct trace_options {
 
 struct trace;
 
+/* Finds a path that cannot be read, before any time is spent on those ahead of it. */
+bool trace_check_paths(const char *const *paths, size_t count, struct failure *failure);
+
 /* NULL on failure. `options` must outlive the trace. To be `rewindable`, a pipe is copied to
  * a temporary file as it is read. */
 struct trace *trace_open(const struct trace_options *options, bool rewindable,
@@ -97,8 +102,8 @@ bool trace_rewind(struct trace *trace, struct failure *failure);
 /* The share of the file that has been read, or a negative number for a pipe. */
 double trace_progress(const struct trace *trace);
 
-/* The file's name, without its folder. */
-const char *trace_name(const struct trace *trace);
+/* The path as it was given, or what stands for it, such as "standard input". */
+const char *trace_path(const struct trace *trace);
 
 /* How the file was understood, such as "CSV with keys in column 2". */
 const char *trace_description(const struct trace *trace);
