@@ -78,7 +78,8 @@ static bool admit(struct cache *cache, const struct reference *reference) {
     make_room(cache, reference->frames);
     uint32_t id = take_id(cache);
     if (id == POLICY_NONE || !key_map_put(&cache->ids, reference->key, id)) return false;
-    *cache_resident(cache, id) = (struct resident){.key = reference->key, .dirty = write};
+    *cache_resident(cache, id) =
+        (struct resident){.key = reference->key, .dirty = write, .guessed = reference->guessed};
     policy_insert(cache->policy, id, reference->frames);
     return true;
 }
@@ -90,11 +91,14 @@ static bool fault(struct cache *cache, const struct reference *reference) {
     return admit(cache, reference);
 }
 
-static void overwrite(struct cache *cache, uint32_t id, uint32_t frames) {
+/* For a write, or for a read that is the first to give the object's size. */
+static void update(struct cache *cache, uint32_t id, const struct reference *reference) {
     struct resident *resident = cache_resident(cache, id);
-    resident->dirty = true;
+    uint32_t frames = reference->frames;
+    resident->dirty |= reference->action != TRACE_READ;
+    resident->guessed = reference->guessed;
     if (frames > cache->policy->capacity) {
-        cache->counts.writebacks++;
+        cache->counts.writebacks += resident->dirty;
         discard(cache, id);
     } else if (frames != resident->node.size) {
         resident->node.pinned = true;
@@ -137,11 +141,12 @@ bool cache_replay(struct cache *cache, const struct reference *references, size_
             if (!admit(cache, at)) return false;
         }
         if (UNLIKELY(cache->shadows)) tell_shadows(cache->shadows, at, slot.key);
-        if (LIKELY(at->action == TRACE_READ) || !slot.key) continue;
+        if (!slot.key) continue;
         if (at->action == TRACE_DELETE)
             discard(cache, id);
-        else
-            overwrite(cache, id, at->frames);
+        else if (UNLIKELY(at->action != TRACE_READ ||
+                          cache_resident(cache, id)->guessed > at->guessed))
+            update(cache, id, at);
     }
     return true;
 }

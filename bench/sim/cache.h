@@ -21,6 +21,7 @@ struct resident {
     uint64_t key; /* 0 while the id is free */
     uint32_t next_free;
     bool dirty;
+    bool guessed; /* it came in before the trace gave its size */
 };
 
 /* It must stay where it is. Its alignment keeps threads off each other's cache lines. */

@@ -29,23 +29,26 @@ bool feed_rewind(struct feed *feed, struct failure *failure) {
     return trace_rewind(feed->trace, failure) && reset(feed, failure);
 }
 
-static struct reference reference_to(struct feed *feed, uint64_t key) {
+static void refer_to(struct feed *feed, uint64_t key, struct reference *reference) {
     const struct options *options = feed->options;
     const struct trace_request *request = &feed->request;
-    struct reference reference = {
-        key, 1, 1, NEVER, request->action, .recreates = request->recreates};
-    uint64_t size =
-        feed->trace_gives_sizes ? sizes_find(&feed->sizes, key, request) : options->value_size;
+    uint64_t size = options->value_size, frames = 1, bytes = 1;
+    bool guessed = feed->trace_gives_sizes && !sizes_find(&feed->sizes, key, request, &size);
     if (size != TRACE_NO_SIZE) {
         const struct frames pool = {.shift = floor_log2(options->frame_size)};
-        reference.frames = (uint32_t)object_frames_for(&pool, request->key_size, size);
-        reference.bytes = (uint32_t)min_u64(request->key_size + size, UINT32_MAX);
+        frames = object_frames_for(&pool, request->key_size, size);
+        bytes = min_u64(request->key_size + size, UINT32_MAX);
     }
-    if (is_reference(&reference)) reference.starts_count = feed->references++ == options->warmup;
-    feed->fewest_frames = (uint32_t)min_u64(feed->fewest_frames, reference.frames);
-    feed->most_frames = (uint32_t)max_u64(feed->most_frames, reference.frames);
-    feed->key = request->key;
-    return reference;
+    *reference = (struct reference){key,
+                                    (uint32_t)frames,
+                                    (uint32_t)bytes,
+                                    NEVER,
+                                    (uint8_t)request->action,
+                                    guessed,
+                                    .recreates = request->recreates};
+    if (is_reference(reference)) reference->starts_count = feed->references++ == options->warmup;
+    feed->fewest_frames = (uint32_t)min_u64(feed->fewest_frames, frames);
+    feed->most_frames = (uint32_t)max_u64(feed->most_frames, frames);
 }
 
 static bool next_reference(struct feed *feed, struct reference *reference) {
@@ -55,7 +58,6 @@ static bool next_reference(struct feed *feed, struct reference *reference) {
         feed->waiting = key != 0;
         if (UNLIKELY(feed->waiting)) {
             *reference = (struct reference){key, 1, 1, NEVER, .action = TRACE_DELETE};
-            feed->key = slice_of("");
             return true;
         }
         key = XXH3_64bits_withSeed(request->key.data, request->key.length, request->database);
@@ -63,18 +65,22 @@ static bool next_reference(struct feed *feed, struct reference *reference) {
         if (!feed->options->trace.ignore_expiry && !expiries_apply(&feed->expiries, key, request))
             feed->out_of_memory = true;
         if (UNLIKELY(request->action == TRACE_EXPIRE)) continue;
-        *reference = reference_to(feed, key);
+        refer_to(feed, key, reference);
         return true;
     }
     return false;
 }
 
-size_t feed_read(struct feed *feed, struct reference *references, size_t most) {
+FLATTEN size_t feed_read(struct feed *feed, struct reference *references, size_t most) {
     size_t count = 0;
     for (; count < most && next_reference(feed, &references[count]); count++, feed->position++)
         if (feed->position < feed->next_use_count)
             references[count].next_use = feed->next_uses[feed->position];
     return count;
+}
+
+struct slice feed_key(const struct feed *feed) {
+    return feed->waiting ? slice_of("") : feed->request.key;
 }
 
 bool feed_check(const struct feed *feed, struct failure *failure) {

@@ -12,9 +12,10 @@ struct reference {
     uint32_t frames;
     uint32_t bytes;    /* of the key and value; 1 where the size is unknown */
     uint32_t next_use; /* the position of the key's next reference, or NEVER; only for opt */
-    enum trace_action action : 8; /* never TRACE_EXPIRE */
-    bool recreates;               /* a fill that brings a deleted key back in */
-    bool starts_count;            /* the first reference after the warm-up */
+    uint8_t action;    /* enum trace_action, and never TRACE_EXPIRE */
+    bool guessed;      /* nothing has given the key's size yet */
+    bool recreates;    /* a fill that brings a deleted key back in */
+    bool starts_count; /* the first reference after the warm-up */
 };
 
 struct feed {
@@ -27,7 +28,6 @@ struct feed {
     struct trace_request request; /* the latest */
     bool waiting;                 /* it is held back behind the keys that expired before it */
     bool out_of_memory;
-    struct slice key; /* of the latest reference; empty for a key that expired */
     bool trace_gives_sizes;
     struct sizes sizes;
     struct expiries expiries;
@@ -42,6 +42,9 @@ bool feed_rewind(struct feed *feed, struct failure *failure);
 /* Fewer than `most` only at the end, after which feed_check() says whether all went well. */
 size_t feed_read(struct feed *feed, struct reference *references, size_t most);
 bool feed_check(const struct feed *feed, struct failure *failure);
+
+/* Of the latest reference. It is empty for a key that expired. */
+struct slice feed_key(const struct feed *feed);
 
 /* Whether objects take frames by their bytes, rather than one each. */
 bool feed_has_sizes(const struct feed *feed);

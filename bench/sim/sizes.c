@@ -35,7 +35,8 @@ static void count_key(struct sizes *sizes, uint64_t key, const struct trace_requ
     if (after != before && !key_sample_put(&sizes->keys, key, after)) sizes->out_of_memory = true;
 }
 
-uint64_t sizes_find(struct sizes *sizes, uint64_t key, const struct trace_request *request) {
+bool sizes_find(struct sizes *sizes, uint64_t key, const struct trace_request *request,
+                uint64_t *size) {
     struct known_size *known = &sizes->known[key % KNOWN_SIZES];
     uint32_t tag = (uint32_t)(key >> 32) | 1;
     if (request->action != TRACE_DELETE) count_key(sizes, key, request);
@@ -43,11 +44,13 @@ uint64_t sizes_find(struct sizes *sizes, uint64_t key, const struct trace_reques
         *known = (struct known_size){tag, request->value_size};
         sizes->given++;
         sizes->sum += request->value_size;
-        return request->value_size;
+        *size = request->value_size;
+        return true;
     }
-    if (sizes->given && known->tag == tag) return known->value_size;
-    if (sizes->fallback != TRACE_NO_SIZE || !sizes->given) return sizes->fallback;
-    return sizes->sum / sizes->given;
+    bool found = sizes->given && known->tag == tag;
+    *size = found ? known->value_size : sizes->fallback;
+    if (*size == TRACE_NO_SIZE && sizes->given) *size = sizes->sum / sizes->given;
+    return found;
 }
 
 struct coverage {

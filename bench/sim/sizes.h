@@ -19,8 +19,9 @@ struct sizes {
 bool sizes_open(struct sizes *sizes, uint64_t fallback);
 void sizes_close(struct sizes *sizes);
 
-/* TRACE_NO_SIZE while there is nothing to go by. */
-uint64_t sizes_find(struct sizes *sizes, uint64_t key, const struct trace_request *request);
+/* Returns whether the trace gave the size. `size` is TRACE_NO_SIZE if there is nothing to go by. */
+bool sizes_find(struct sizes *sizes, uint64_t key, const struct trace_request *request,
+                uint64_t *size);
 
 /* Fails if the mean stood in for the sizes of most keys, as the results would then be a guess. */
 bool sizes_check(const struct sizes *sizes, struct failure *failure);

@@ -100,9 +100,10 @@ static bool load(struct steps *steps, struct feed *feed, struct failure *failure
     const struct options *options = steps->options = feed->options;
     while (feed_read(feed, &steps->references[steps->count], 1)) {
         char *name = steps->names[steps->count];
-        size_t length = min_u64(feed->key.length, NAME_BYTES - 1);
+        struct slice key = feed_key(feed);
+        size_t length = min_u64(key.length, NAME_BYTES - 1);
         for (size_t i = 0; i < length; i++)
-            name[i] = (char)((unsigned char)feed->key.data[i] < ' ' ? '?' : feed->key.data[i]);
+            name[i] = (char)((unsigned char)key.data[i] < ' ' ? '?' : key.data[i]);
         if ((int)length > steps->name_width) steps->name_width = (int)length;
         steps->writes |= steps->references[steps->count].action != TRACE_READ;
         if (++steps->count > MOST_STEPS)

@@ -151,6 +151,9 @@ TEST(sizes_are_not_made_up) {
     shell_write("most", "key,size\na,10\nb,20\nc,30\nd,\n");
     REQUIRE_CONTAINS(output_of(shell(SIM "--trace most")),
                      "25% of the keys have no size, and were given the mean of about 20 bytes");
+    /* Once a has its size, it no longer fits beside b. */
+    shell_write("late", "key,size\na,\na,95\nb,95\na,95\n");
+    assert_int_equal(faults_with("--trace late --frame-size 32 --frames 6 --policy lru"), 3);
     const char *unsized = output_of(shell(SIM BELADY));
     REQUIRE_THAT(!strstr(unsized, "byte miss ratio"), "%s", unsized);
 }

@@ -174,7 +174,8 @@ TEST(tables_as_spreadsheets_save_them) {
 
         {"key,size\na,1,\nb,2,\n", two, USUAL},
         {"key,size,\na,1,\nb,2,a remark\n", two, USUAL},
-        {"key,size\na,\"1,200\"\nb,1 200 300\nc,7.00\n", "r a 1200|r b 1200300|r c 7|", USUAL},
+        {"key,size\na,\"1,200\"\nb,1 200 300\nc,7.00\nd,1.25E+03\n",
+         "r a 1200|r b 1200300|r c 7|r d 1250|", USUAL},
         {"key;size\na;1,20\n", "!line 2: the size '1,20'", USUAL},
         {"key,size\n1.23457E+11,1\n", "!line 2: the key '1.23457E+11' looks like", USUAL},
         {"key,size\n1.23457E+11,1\n", "r 1.23457E+11 1|", {.key_column = "key"}},

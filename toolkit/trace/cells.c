@@ -1,6 +1,7 @@
 #include "toolkit/trace/cells.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <time.h>
 
 #include "toolkit/trace/lines.h"
@@ -38,19 +39,33 @@ const char *cells_split(struct cells *cells, struct slice line, char separator) 
     return "it has more than 256 columns";
 }
 
+/* For a very long number, or one such as 1.2E+03. */
+static bool read_scientific(struct slice cell, double *number) {
+    char text[40], *end;
+    if (cell.length >= sizeof text || *cell.data < '0' || *cell.data > '9') return false;
+    *(char *)mempcpy(text, cell.data, cell.length) = '\0';
+    *number = strtod(text, &end);
+    return strspn(text, "0123456789.eE+-") == cell.length && !*end && *number < 1e30;
+}
+
 bool cell_to_decimal(struct slice cell, double *number) {
-    const char *point = memchr(cell.data, '.', cell.length);
-    double scale = 1;
-    *number = 0;
-    for (const char *at = cell.data; at < cell.data + cell.length; at++) {
-        if (at == point) continue;
-        if (*at < '0' || *at > '9') return false;
-        if (point && at > point)
-            *number += (*at - '0') * (scale /= 10);
-        else
-            *number = *number * 10 + (*at - '0');
+    const size_t most_digits = 19;
+    uint64_t digits = 0, scale = 1;
+    bool point = false;
+    if (cell.length > most_digits) return read_scientific(cell, number);
+    for (size_t i = 0; i < cell.length; i++) {
+        unsigned digit = (unsigned char)cell.data[i] - (unsigned)'0';
+        if (digit <= 9) {
+            digits = digits * 10 + digit;
+            if (point) scale *= 10;
+        } else if (cell.data[i] == '.' && !point) {
+            point = true;
+        } else {
+            return read_scientific(cell, number);
+        }
     }
-    return cell.length > (point != NULL);
+    *number = (double)digits / (double)scale;
+    return cell.length > point;
 }
 
 /* The length of the mark between thousands that `text` starts with, or 0. A point is not one of
@@ -67,6 +82,14 @@ static bool is_zero_fraction(struct slice text) {
            memcmp(text.data + 1, "00", text.length - 1) == 0;
 }
 
+static bool read_whole_scientific(struct slice cell, uint64_t *count) {
+    double number;
+    bool has_exponent = memchr(cell.data, 'e', cell.length) || memchr(cell.data, 'E', cell.length);
+    if (!has_exponent || !read_scientific(cell, &number) || number >= 1e18) return false;
+    *count = (uint64_t)number;
+    return (double)*count == number;
+}
+
 bool cell_to_count(struct slice cell, uint64_t *count) {
     const size_t most_digits = 18, group = 3;
     size_t digits = 0, run = 0;
@@ -81,7 +104,8 @@ bool cell_to_count(struct slice cell, uint64_t *count) {
         struct slice rest = {cell.data + at, cell.length - at};
         if (is_zero_fraction(rest)) break;
         size_t mark = group_mark(rest);
-        if (!mark || !*count || run > group || (run < digits && run < group)) return false;
+        if (!mark) return read_whole_scientific(cell, count);
+        if (!*count || run > group || (run < digits && run < group)) return false;
         at += mark;
         run = 0;
     }

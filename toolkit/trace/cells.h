@@ -15,10 +15,10 @@ struct cells {
  * and with NUL the line is one cell. */
 const char *cells_split(struct cells *cells, struct slice line, char separator);
 
-/* Reads digits, with or without a point and a fraction. */
+/* Reads digits, with or without a fraction and an exponent. */
 bool cell_to_decimal(struct slice cell, double *number);
 
-/* Reads a whole number as a spreadsheet may write it: 1200, 1200.00, "1,200" or 1 200. */
+/* Reads a whole number as a spreadsheet may write it: 1200, 1200.00, "1,200" or 1.2E+03. */
 bool cell_to_count(struct slice cell, uint64_t *count);
 
 /* The same, for a number below UINT32_MAX. */

@@ -52,7 +52,7 @@ bool keys_next(struct trace *trace, struct trace_request *request) {
                              QUOTE(key));
         key = trace->cells.at[0];
     }
-    *request = read_of(key);
+    start_read(request, key);
     return refuse_heading(trace, key);
 }
 
@@ -127,8 +127,11 @@ static bool read_size(struct trace *trace, size_t column, double unit, uint32_t 
 }
 
 static const struct action *action_in(const struct trace *trace, struct slice cell) {
-    unsigned digit = cell.length == 1 ? (unsigned char)*cell.data - (unsigned)'0' : UINT32_MAX;
-    return digit <= 9 ? trace->layout.legend.actions[digit] : action_find(cell);
+    const struct legend *legend = &trace->layout.legend;
+    const struct action *action = action_find(cell);
+    uint32_t code;
+    bool coded = !action && cell_to_size(cell, &code) && code < COUNT_OF(legend->actions);
+    return coded ? legend->actions[code] : action;
 }
 
 /* Sets `replaces` if the row writes a whole value. */
@@ -188,7 +191,7 @@ bool columns_next(struct trace *trace, struct trace_request *request) {
     const struct layout *layout = &trace->layout;
     bool replaces = false;
     if (!next_row(trace)) return false;
-    *request = read_of(trace->cells.at[layout->at[ROLE_KEY]]);
+    start_read(request, trace->cells.at[layout->at[ROLE_KEY]]);
     if (!request->key.length)
         return !ends_in_a_cut(trace) &&
                fail_here(trace, "column %zu has no key", layout->at[ROLE_KEY] + 1);

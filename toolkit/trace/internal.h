@@ -81,8 +81,11 @@ struct trace {
 /* The arguments of "%.*s" for the start of a slice. */
 #define QUOTE(slice) (int)min_u64((slice).length, QUOTED_BYTES), (slice).data
 
-static inline struct trace_request read_of(struct slice key) {
-    return (struct trace_request){key, (uint32_t)key.length, TRACE_NO_SIZE, .action = TRACE_READ};
+/* Makes it a plain read. Building a request elsewhere and copying it slows a replay by a third. */
+static inline void start_read(struct trace_request *request, struct slice key) {
+    *request = (struct trace_request){.value_size = TRACE_NO_SIZE, .action = TRACE_READ};
+    request->key = key;
+    request->key_size = (uint32_t)key.length;
 }
 
 /* Times and times to live stop here, some 9,000 years on, so that their sums cannot overflow. */

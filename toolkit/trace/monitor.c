@@ -237,7 +237,7 @@ bool monitor_next(struct trace *trace, struct trace_request *request) {
         if (!next_command(trace)) return false;
     struct slice name;
     if (!need_word(trace, 0, &name)) return false;
-    *request = read_of(name);
+    start_read(request, name);
     request->action = monitor->command->action;
     request->database = monitor->database;
     request->time_ms = trace->now_ms;

@@ -38,7 +38,7 @@ bool oracle_next(struct trace *trace, struct trace_request *request) {
                     "record %" PRIu64 " has an impossible next use, so this is not oracleGeneral",
                     trace->requests + 1);
     size_t length = text_from_integer(trace->number_key, (int64_t)load_le(bytes.data + ID_AT, 8));
-    *request = read_of((struct slice){trace->number_key, length});
+    start_read(request, (struct slice){trace->number_key, length});
     request->key_size = 0; /* the object's size is all of it */
     request->value_size = (uint32_t)load_le(bytes.data + SIZE_AT, 4);
     buffer_consume(&trace->source.bytes, RECORD_BYTES);

@@ -60,13 +60,21 @@ static bool is_sum(const struct trace *trace, uint64_t fewest) {
            (size == totals->sum || size == totals->sum - totals->sum_at_last);
 }
 
+/* A quick test for is_sum(): the sum of many sizes has more digits than nearly any one size. */
+static bool is_long_enough(const struct trace *trace) {
+    size_t column = trace->layout.at[ROLE_SIZE];
+    return column < trace->cells.count &&
+           4 * trace->cells.at[column].length > floor_log2(trace->totals.sum | 1);
+}
+
 static bool is_total(struct trace *trace, struct slice *line) {
     struct totals *totals = &trace->totals;
     size_t key_column = trace->layout.at[ROLE_KEY];
     struct slice label = label_of(&trace->cells, key_column);
     /* This finds a total under any label, such as one in another language. */
     if (LIKELY(!label.length))
-        return !totals->count && is_sum(trace, FEWEST_ADDENDS) && is_in_footer(trace, line);
+        return !totals->count && UNLIKELY(is_long_enough(trace)) && is_sum(trace, FEWEST_ADDENDS) &&
+               is_in_footer(trace, line);
     if (trace->options->totals == TRACE_TOTALS_SKIP || is_sum(trace, 2)) return true;
     if (totals->labels_are_keys) return false;
     bool capital = isupper((unsigned char)*label.data);

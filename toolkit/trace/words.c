@@ -15,7 +15,7 @@ bool words_next(struct trace *trace, struct trace_request *request) {
         *rest = (struct slice){rest->data + taken, rest->length - taken};
     }
     bool write = word.length > 2 && text_is((struct slice){word.data + word.length - 2, 2}, ":w");
-    *request = read_of((struct slice){word.data, word.length - (write ? 2 : 0)});
+    start_read(request, (struct slice){word.data, word.length - (write ? 2 : 0)});
     request->action = write ? TRACE_WRITE : TRACE_READ;
     return true;
 }
