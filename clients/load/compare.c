@@ -4,11 +4,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "toolkit/cli/flags.h"
+#include "protocol/text.h"
 
 #define SETTING "maxmemory-policy"
 
-enum { NAME_BYTES = 64 };
+enum { NAME_BYTES = 64, MOST_POLICIES = 256 };
 
 /* FLUSHALL empties every database, so all of them are counted. */
 static bool check_empty(redisContext *control, struct failure *failure) {
@@ -43,30 +43,66 @@ static bool set_policy(redisContext *control, const char *name, struct failure *
            fail(failure, "cannot choose the policy '%s': %s", name, cause.text);
 }
 
-static bool next_policy(struct flag_items *list, char *name) {
-    struct slice item;
-    if (!flags_next_item(list, &item)) return false;
-    (void)snprintf(name, NAME_BYTES, "%.*s", (int)item.length, item.data);
+struct names {
+    char at[MOST_POLICIES][NAME_BYTES];
+    size_t count;
+};
+
+static bool add_name(struct names *names, struct slice name, struct failure *failure) {
+    if (names->count == MOST_POLICIES)
+        return fail(failure, "--compare takes at most %d policies", MOST_POLICIES);
+    (void)snprintf(names->at[names->count++], NAME_BYTES, "%.*s", (int)name.length, name.data);
     return true;
 }
 
-static bool try_policies(redisContext *control, struct flag_items list, struct failure *failure) {
-    char name[NAME_BYTES] = "";
-    while (next_policy(&list, name))
-        if (!set_policy(control, name, failure)) return false;
-    return *name || fail(failure, "--compare needs at least one policy");
+/* Redis's noeviction only refuses writes, and so do its volatile policies unless keys expire. */
+static bool evicts(struct slice name, const struct options *options) {
+    return !text_is(name, "noeviction") &&
+           (options->ttl_ms.least || !slice_starts_with(name, slice_of("volatile-")));
 }
 
-static bool run_policies(struct results *results, struct workload *workload, redisContext *control,
+/* No command lists the policies, but framecache and Redis 7 both do when they refuse one. */
+static bool add_all(struct names *names, const struct options *options, redisContext *control,
+                    struct failure *failure) {
+    static const char lead[] = "one of ", separators[] = "|, ";
+    struct failure refusal = {""};
+    (void)server_tell(control, WORDS("CONFIG", "SET", SETTING, "?"), &refusal);
+    const char *at = strstr(refusal.text, lead);
+    if (!at)
+        return fail(failure,
+                    "the server does not list its policies, so name them in --compare (%s)",
+                    refusal.text);
+    at = strchr(at, ':') ? strchr(at, ':') + 1 : at + strlen(lead);
+    while (*(at += strspn(at, separators))) {
+        struct slice name = {at, strcspn(at, separators)};
+        if (evicts(name, options) && !add_name(names, name, failure)) return false;
+        at += name.length;
+    }
+    return true;
+}
+
+/* Each is tried, so that a mistake is found before anything is deleted. */
+static bool choose_policies(struct names *names, const struct options *options,
+                            redisContext *control, struct failure *failure) {
+    struct flag_items list = {.values = &options->compare};
+    for (struct slice item; flags_next_item(&list, &item);)
+        if (!(text_is(item, "all") ? add_all(names, options, control, failure)
+                                   : add_name(names, item, failure)))
+            return false;
+    for (size_t i = 0; i < names->count; i++)
+        if (!set_policy(control, names->at[i], failure)) return false;
+    return names->count || fail(failure, "--compare needs at least one policy");
+}
+
+static bool run_policies(struct results *results, struct workload *workload,
+                         const struct names *names, redisContext *control,
                          struct failure *failure) {
-    struct flag_items list = {.values = &workload->options->compare};
-    char name[NAME_BYTES];
     bool ran = true;
-    while (ran && next_policy(&list, name))
+    for (size_t i = 0; ran && i < names->count; i++)
         ran = workload_rewind(workload, failure) &&
               server_tell(control, WORDS("FLUSHALL"), failure) &&
-              set_policy(control, name, failure) &&
-              results_measure(results, workload, control, name, failure);
+              set_policy(control, names->at[i], failure) &&
+              results_measure(results, workload, control, names->at[i], failure);
     struct failure later;
     return server_tell(control, WORDS("FLUSHALL"), ran ? failure : &later) && ran;
 }
@@ -78,8 +114,9 @@ bool compare_policies(struct results *results, struct workload *workload, redisC
     if (!(options->flush || check_empty(control, failure)) ||
         !get_policy(control, original, failure))
         return false;
-    bool ran = try_policies(control, (struct flag_items){.values = &options->compare}, failure) &&
-               run_policies(results, workload, control, failure);
+    struct names names = {0};
+    bool ran = choose_policies(&names, options, control, failure) &&
+               run_policies(results, workload, &names, control, failure);
     struct failure later;
     return set_policy(control, original, ran ? failure : &later) && ran;
 }

@@ -5,66 +5,93 @@
 #include <inttypes.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
 #include "clients/load/server.h"
-#include "clients/load/values.h"
 #include "toolkit/latency/pace.h"
 
-volatile sig_atomic_t driver_interrupted;
+#define LEAST_READ (16 * KIB)
+#define MILLISECOND (SECOND / 1000)
 
-struct flight {
-    struct request request;
-    uint64_t since;
-};
+enum { MOST_EVENTS = 256 };
+
+atomic_bool driver_interrupted;
 
 struct connection {
-    redisContext *redis;
-    struct flight *flights; /* a ring, in the order in which replies will come */
+    redisContext *redis;        /* it only sets the socket up, and closes it */
+    struct exchange *exchanges; /* a ring, in the order in which replies will come */
     size_t oldest, count;
-    bool unsent; /* hiredis holds bytes that the socket has not taken */
+    struct reply output;
+    struct buffer input;
+    size_t input_wanted;
+    struct connection *next_with_room, *next_to_flush;
+    bool to_flush, awaits_output;
 };
 
 struct driver {
     const struct options *options;
-    struct workload *workload;
+    struct stream stream;
+    uint64_t thread;
+    int epoll;
     struct connection *connections;
-    struct pollfd *sockets;
-    size_t turn; /* the connection that is offered the next request first */
-    struct buffer value;
+    size_t connection_count;
+    /* A queue of those with room for a request, so that they take turns. */
+    struct connection *first_with_room, *last_with_room;
+    struct connection *first_to_flush;
 
     /* Of the run under way. */
-    struct limits limits;
+    struct run *run;
     struct tally *tally;
     struct failure *failure;
-    uint64_t began, heard, started, in_flight;
+    uint64_t heard, in_flight;
+    uint64_t next; /* the number of its next request, among those of all threads */
     bool starting;
 };
 
 /* --- Connections ------------------------------------------------------------------------------ */
 
-static bool connect_one(struct driver *driver, size_t index, struct failure *failure) {
-    struct connection *connection = &driver->connections[index];
-    connection->flights = calloc(driver->options->pipeline, sizeof *connection->flights);
-    if (!connection->flights) return fail(failure, "out of memory");
-    redisContext *redis = connection->redis = server_connect(driver->options, failure);
-    if (!redis) return false;
-    redis->flags &= ~REDIS_BLOCK;
-    redis->reader->maxbuf = 0;
-    driver->sockets[index].fd = redis->fd;
-    return fcntl(redis->fd, F_SETFL, O_NONBLOCK) == 0 ||
+static void offer_room(struct driver *driver, struct connection *connection) {
+    connection->next_with_room = NULL;
+    *(driver->first_with_room ? &driver->last_with_room->next_with_room
+                              : &driver->first_with_room) = connection;
+    driver->last_with_room = connection;
+}
+
+static bool watch(const struct driver *driver, struct connection *connection, int operation) {
+    struct epoll_event event = {connection->awaits_output ? EPOLLIN | EPOLLOUT : EPOLLIN,
+                                .data.ptr = connection};
+    return epoll_ctl(driver->epoll, operation, connection->redis->fd, &event) == 0;
+}
+
+static bool connect_one(struct driver *driver, struct connection *connection,
+                        struct failure *failure) {
+    connection->exchanges = calloc(driver->options->pipeline, sizeof *connection->exchanges);
+    if (!connection->exchanges) return fail(failure, "out of memory");
+    connection->redis = server_connect(driver->options, failure);
+    if (!connection->redis) return false;
+    offer_room(driver, connection);
+    return (fcntl(connection->redis->fd, F_SETFL, O_NONBLOCK) == 0 &&
+            watch(driver, connection, EPOLL_CTL_ADD)) ||
            fail(failure, "cannot set up a socket: %s", strerror(errno));
 }
 
-struct driver *driver_open(struct workload *workload, struct failure *failure) {
-    size_t count = workload->options->connections;
+struct driver *driver_open(struct workload *workload, uint64_t thread, struct failure *failure) {
+    const struct options *options = workload->options;
+    size_t count = (options->connections + options->threads - 1 - thread) / options->threads;
     struct driver *driver = malloc(sizeof *driver);
     if (driver)
-        *driver =
-            (struct driver){workload->options, workload, calloc(count, sizeof *driver->connections),
-                            .sockets = calloc(count, sizeof *driver->sockets)};
-    bool open =
-        (driver && driver->connections && driver->sockets) || fail(failure, "out of memory");
-    for (size_t i = 0; open && i < count; i++) open = connect_one(driver, i, failure);
+        *driver = (struct driver){options,
+                                  stream_of(workload, thread),
+                                  thread,
+                                  epoll_create1(EPOLL_CLOEXEC),
+                                  calloc(count, sizeof *driver->connections),
+                                  .connection_count = count};
+    bool open = (driver && driver->connections && driver->epoll >= 0) ||
+                fail(failure, "cannot set up a thread: %s", strerror(errno));
+    for (size_t i = 0; open && i < count; i++)
+        open = connect_one(driver, &driver->connections[i], failure);
     if (open) return driver;
     driver_close(driver);
     return NULL;
@@ -72,192 +99,202 @@ struct driver *driver_open(struct workload *workload, struct failure *failure) {
 
 void driver_close(struct driver *driver) {
     if (!driver) return;
-    for (size_t i = 0; driver->connections && i < driver->options->connections; i++) {
+    for (size_t i = 0; driver->connections && i < driver->connection_count; i++) {
         struct connection *connection = &driver->connections[i];
-        for (size_t f = 0; connection->flights && f < driver->options->pipeline; f++)
-            buffer_release(&connection->flights[f].request.key);
-        free(connection->flights);
+        for (size_t e = 0; connection->exchanges && e < driver->options->pipeline; e++)
+            request_release(&connection->exchanges[e].request);
+        free(connection->exchanges);
+        buffer_release(&connection->output.buffer);
+        buffer_release(&connection->input);
         redisFree(connection->redis);
     }
-    buffer_release(&driver->value);
+    if (driver->epoll >= 0) (void)close(driver->epoll); /* it holds no data */
     free(driver->connections);
-    free(driver->sockets);
     free(driver);
 }
 
-static bool broken(const struct driver *driver, const struct connection *connection) {
-    return fail(driver->failure, "a connection failed: %s", connection->redis->errstr);
+static bool broken(const struct driver *driver, const char *cause) {
+    return fail(driver->failure, "a connection failed: %s", cause);
 }
 
 /* --- Sending ---------------------------------------------------------------------------------- */
 
-static struct flight *next_flight(const struct driver *driver, struct connection *connection) {
-    return &connection
-                ->flights[(connection->oldest + connection->count) % driver->options->pipeline];
+static struct exchange *next_exchange(const struct driver *driver, struct connection *connection) {
+    size_t place = connection->oldest + connection->count, pipeline = driver->options->pipeline;
+    return &connection->exchanges[place < pipeline ? place : place - pipeline];
 }
 
-/* Queues the command of next_flight(). */
-static bool launch(struct driver *driver, struct connection *connection) {
-    static const char *const names[] = {
-        [TRACE_READ] = "GET", [TRACE_WRITE] = "SET", [TRACE_FILL] = "SET", [TRACE_DELETE] = "DEL"};
-    const struct request *request = &next_flight(driver, connection)->request;
-    bool writes = request->action == TRACE_WRITE || request->action == TRACE_FILL;
-    if (request->value_size > LARGEST_VALUE)
-        return fail(driver->failure, "the trace has a value of %zu bytes; the most is 512 MiB",
-                    request->value_size);
-    char *value = buffer_reserve(&driver->value, writes ? request->value_size + 1 : 1);
-    if (!value || request->key.failed) return fail(driver->failure, "out of memory");
-    if (writes) value_fill(value, request->value_size, request->seed);
-    struct slice key = buffer_bytes(&request->key);
-    const char *words[] = {names[request->action], key.data, value};
-    const size_t lengths[] = {strlen(words[0]), key.length, request->value_size};
+static void flush_later(struct driver *driver, struct connection *connection) {
+    if (connection->to_flush) return;
+    connection->to_flush = true;
+    connection->next_to_flush = driver->first_to_flush;
+    driver->first_to_flush = connection;
+}
+
+/* Queues the commands of next_exchange(). */
+static void launch(struct driver *driver, struct connection *connection) {
+    exchange_send(next_exchange(driver, connection), driver->options, &connection->output);
     connection->count++;
-    connection->unsent = true;
-    return redisAppendCommandArgv(connection->redis, 2 + writes, words, lengths) == REDIS_OK ||
-           broken(driver, connection);
+    flush_later(driver, connection);
 }
 
 /* When the next request should start. */
 static uint64_t due(const struct driver *driver, uint64_t time) {
-    uint64_t rate = driver->limits.rate;
-    return rate ? pace_due(driver->began, driver->started, rate) : time;
+    uint64_t rate = driver->run->limits.rate;
+    return rate ? pace_due(driver->run->began, driver->next, rate) : time;
 }
 
-static bool has_room(const struct driver *driver) {
-    return driver->in_flight < driver->options->connections * driver->options->pipeline;
+static bool may_start(const struct driver *driver, uint64_t since) {
+    const struct run *run = driver->run;
+    return !driver_interrupted && !run->failed && driver->next < run->limits.requests &&
+           (run->limits.seconds <= 0 ||
+            (double)(since - run->began) < run->limits.seconds * SECOND);
 }
 
-static bool start_requests(struct driver *driver) {
-    const struct limits *limits = &driver->limits;
-    for (uint64_t time = pace_now(); driver->starting && has_room(driver);) {
+static bool start_requests(struct driver *driver, uint64_t time) {
+    while (driver->starting && driver->first_with_room) {
         uint64_t since = due(driver, time);
-        driver->starting =
-            !driver_interrupted && driver->started < limits->requests &&
-            (limits->seconds <= 0 || (double)(since - driver->began) < limits->seconds * SECOND);
+        driver->starting = may_start(driver, since);
         if (!driver->starting || since > time) break;
-        struct connection *connection;
-        do {
-            connection = &driver->connections[driver->turn];
-            if (++driver->turn == driver->options->connections) driver->turn = 0;
-        } while (connection->count == driver->options->pipeline);
-        struct flight *flight = next_flight(driver, connection);
-        driver->starting = workload_next(driver->workload, &flight->request);
-        if (!driver->starting) return workload_check(driver->workload, driver->failure);
-        flight->since = since;
-        driver->started++;
+        struct connection *connection = driver->first_with_room;
+        struct exchange *exchange = next_exchange(driver, connection);
+        driver->starting = stream_next(&driver->stream, &exchange->request, driver->failure);
+        if (!driver->starting) return !*driver->failure->text;
+        exchange->since = since;
+        driver->next += driver->options->threads;
         if (!driver->in_flight++) driver->heard = time;
-        if (!launch(driver, connection)) return false;
+        launch(driver, connection);
+        driver->first_with_room = connection->next_with_room;
+        if (connection->count < driver->options->pipeline) offer_room(driver, connection);
     }
     return true;
 }
 
-static bool send_queued(struct driver *driver) {
-    for (size_t i = 0; i < driver->options->connections; i++) {
-        struct connection *connection = &driver->connections[i];
-        int done = 1;
-        if (connection->unsent && redisBufferWrite(connection->redis, &done) != REDIS_OK)
-            return broken(driver, connection);
-        connection->unsent = !done;
-        driver->sockets[i].events = done ? POLLIN : POLLIN | POLLOUT;
+static bool flush(struct driver *driver, struct connection *connection) {
+    struct buffer *output = &connection->output.buffer;
+    if (output->failed) return fail(driver->failure, "out of memory");
+    struct slice bytes = buffer_bytes(output);
+    ssize_t sent = send(connection->redis->fd, bytes.data, bytes.length, MSG_NOSIGNAL);
+    if (sent < 0 && errno != EAGAIN && errno != EINTR) return broken(driver, strerror(errno));
+    if (sent > 0) buffer_consume(output, (size_t)sent);
+    if (LIKELY(connection->awaits_output == (buffer_length(output) > 0))) return true;
+    connection->awaits_output = !connection->awaits_output;
+    return watch(driver, connection, EPOLL_CTL_MOD) || broken(driver, strerror(errno));
+}
+
+static bool send_due(struct driver *driver, uint64_t time) {
+    if (!start_requests(driver, time)) return false;
+    for (struct connection *connection; (connection = driver->first_to_flush);) {
+        driver->first_to_flush = connection->next_to_flush;
+        connection->to_flush = false;
+        if (!flush(driver, connection)) return false;
     }
     return true;
 }
 
 /* --- Receiving -------------------------------------------------------------------------------- */
 
-static void count_reply(struct tally *tally, const struct request *request,
-                        const redisReply *reply) {
-    struct slice key = buffer_bytes(&request->key);
-    bool first_fault = !tally->errors && !tally->wrong_values;
-    tally->commands++;
-    if (reply->type == REDIS_REPLY_ERROR) {
-        tally->errors++;
-        if (first_fault) failure_set(&tally->first_fault, "%s", reply->str);
-    } else if (request->action != TRACE_READ) {
-        *(request->action == TRACE_DELETE ? &tally->deletes : &tally->writes) += 1;
-    } else if (reply->type == REDIS_REPLY_NIL) {
-        tally->misses++;
-    } else {
-        tally->hits++;
-        /* An empty value has no bytes to give it away, so it must be one that could be written. */
-        if (reply->type == REDIS_REPLY_STRING && (reply->len || request->may_be_empty) &&
-            value_is_right((struct slice){reply->str, (size_t)reply->len}, request->seed))
-            return;
-        tally->wrong_values++;
-        if (first_fault)
-            failure_set(&tally->first_fault, "'%.*s' has a value that was not written to it here",
-                        (int)min_u64(key.length, 200), key.data);
-    }
-}
-
-static bool land(struct driver *driver, struct connection *connection, const redisReply *reply) {
-    if (!connection->count) return fail(driver->failure, "the server sent a reply to no request");
-    struct flight *flight = &connection->flights[connection->oldest];
-    if (++connection->oldest == driver->options->pipeline) connection->oldest = 0;
+/* The oldest exchange has all its replies. */
+static void land(struct driver *driver, struct connection *connection) {
+    struct exchange *exchange = &connection->exchanges[connection->oldest];
+    size_t pipeline = driver->options->pipeline;
+    if (++connection->oldest == pipeline) connection->oldest = 0;
     connection->count--;
-    count_reply(driver->tally, &flight->request, reply);
-    if (flight->request.action == TRACE_READ && reply->type == REDIS_REPLY_NIL &&
-        driver->options->mode == MODE_CACHE_ASIDE) {
-        struct flight *fill = next_flight(driver, connection), missed = *flight;
-        *flight = *fill; /* each keeps a key buffer of its own */
+    if (exchange->missed && driver->options->mode == MODE_CACHE_ASIDE) {
+        struct exchange *fill = next_exchange(driver, connection), missed = *exchange;
+        *exchange = *fill; /* each keeps memory of its own */
         *fill = missed;
         fill->request.action = TRACE_FILL;
-        return launch(driver, connection);
+        launch(driver, connection);
+        return;
     }
-    latencies_add(&driver->tally->latencies, driver->heard - flight->since);
+    latencies_add(&driver->tally->latencies, driver->heard - exchange->since);
     driver->tally->requests++;
     driver->in_flight--;
+    if (connection->count + 1 == pipeline) offer_room(driver, connection);
+}
+
+static bool take_replies(struct driver *driver, struct connection *connection) {
+    struct slice input = buffer_bytes(&connection->input);
+    connection->input_wanted = 0;
+    while (input.length) {
+        struct exchange *exchange = &connection->exchanges[connection->oldest];
+        struct token token;
+        token_take(&input, &token);
+        if (token.type == TOKEN_UNFINISHED) {
+            connection->input_wanted = token.count;
+            break;
+        }
+        if (!connection->count)
+            return fail(driver->failure, "the server sent a reply to no request");
+        if (token.type == TOKEN_GARBLED ||
+            !exchange_receive(exchange, driver->stream.workload, &token, driver->tally))
+            return fail(driver->failure, "the server sent a reply that does not fit its request");
+        if (!exchange->replies_left) land(driver, connection);
+    }
+    buffer_consume(&connection->input, buffer_length(&connection->input) - input.length);
     return true;
 }
 
 static bool receive(struct driver *driver, struct connection *connection) {
-    if (redisBufferRead(connection->redis) != REDIS_OK) return broken(driver, connection);
+    struct buffer *input = &connection->input;
+    char *room = buffer_reserve(input, connection->input_wanted + LEAST_READ);
+    if (!room) return fail(driver->failure, "out of memory");
+    ssize_t got = recv(connection->redis->fd, room, input->capacity - input->end, 0);
+    if (got < 0) return errno == EAGAIN || errno == EINTR || broken(driver, strerror(errno));
+    if (!got) return broken(driver, "the server closed it");
+    input->end += (size_t)got;
     driver->heard = pace_now();
-    for (;;) {
-        void *reply = NULL;
-        if (redisGetReplyFromReader(connection->redis, &reply) != REDIS_OK)
-            return broken(driver, connection);
-        if (!reply) return true;
-        bool landed = land(driver, connection, reply);
-        freeReplyObject(reply);
-        if (!landed) return false;
-    }
+    return take_replies(driver, connection);
 }
 
-/* Until a socket is ready, or the next request is due. */
-static bool await(struct driver *driver) {
-    const struct options *options = driver->options;
-    uint64_t time = pace_now(), patience = driver->heard + options->timeout_seconds * SECOND;
+/* Until a socket is ready, or the next request is due. Returns as epoll_wait() does. */
+static int await_events(const struct driver *driver, struct epoll_event *events, uint64_t time,
+                        uint64_t patience) {
     uint64_t until = driver->in_flight ? patience : UINT64_MAX;
-    if (driver->starting && has_room(driver)) until = min_u64(until, due(driver, time));
-    uint64_t wait = excess_u64(until, time);
+    if (!driver->starting || !driver->first_with_room)
+        return epoll_wait(driver->epoll, events, MOST_EVENTS,
+                          (int)(excess_u64(until, time) / MILLISECOND + 1));
+    /* epoll_wait() counts in milliseconds, which is too coarse for pacing. */
+    uint64_t wait = excess_u64(min_u64(until, due(driver, time)), pace_now());
     const struct timespec timeout = {(time_t)(wait / SECOND), (long)(wait % SECOND)};
-    int ready = ppoll(driver->sockets, options->connections, &timeout, NULL);
+    int ready = ppoll(&(struct pollfd){driver->epoll, .events = POLLIN}, 1, &timeout, NULL);
+    return ready > 0 ? epoll_wait(driver->epoll, events, MOST_EVENTS, 0) : ready;
+}
+
+static bool serve_events(struct driver *driver, uint64_t time) {
+    struct epoll_event events[MOST_EVENTS];
+    uint64_t timeout_seconds = driver->options->timeout_seconds;
+    uint64_t patience = driver->heard + timeout_seconds * SECOND;
+    int ready = await_events(driver, events, time, patience);
     if (ready < 0)
         return errno == EINTR || fail(driver->failure, "cannot poll: %s", strerror(errno));
     if (!ready && driver->in_flight && pace_now() >= patience)
         return fail(driver->failure, "the server was silent for %" PRIu64 " s (--timeout)",
-                    options->timeout_seconds);
-    for (size_t i = 0; i < options->connections; i++)
-        if ((driver->sockets[i].revents & ~POLLOUT) && !receive(driver, &driver->connections[i]))
+                    timeout_seconds);
+    for (int i = 0; i < ready; i++) {
+        struct connection *connection = events[i].data.ptr;
+        if (events[i].events & EPOLLOUT) flush_later(driver, connection);
+        /* Sending at once gives the server work while the other sockets are read. */
+        if ((events[i].events & ~(uint32_t)EPOLLOUT) &&
+            !(receive(driver, connection) && send_due(driver, driver->heard)))
             return false;
+    }
     return true;
 }
 
-bool driver_run(struct driver *driver, struct limits limits, struct tally *tally,
-                struct failure *failure) {
-    driver->limits = limits;
+FLATTEN bool driver_run(struct driver *driver, struct run *run, struct tally *tally,
+                        struct failure *failure) {
+    driver->run = run;
     driver->tally = tally;
     driver->failure = failure;
-    driver->began = pace_now();
-    driver->started = 0;
+    driver->next = driver->thread;
     driver->starting = true;
-    while (start_requests(driver) && send_queued(driver)) {
-        if (!driver->starting && !driver->in_flight) {
-            tally->nanoseconds += pace_now() - driver->began;
-            return true;
-        }
-        if (!await(driver)) break;
+    *failure->text = '\0';
+    for (uint64_t time; send_due(driver, time = pace_now());) {
+        if (!driver->starting && !driver->in_flight) return true;
+        if (!serve_events(driver, time)) break;
     }
+    run->failed = true;
     return false;
 }

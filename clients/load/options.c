@@ -1,5 +1,6 @@
 #include "clients/load/options.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #define MOST_REQUESTS ((uint64_t)1 << 48)
@@ -8,15 +9,41 @@ enum { DEFAULT_REQUESTS = 1000000, MOST_SECONDS = 1000000 };
 
 static const char usage[] =
     "Usage: " PROGRAM " [--port N] [--workload NAME | --trace FILE] [flag]...\n"
-    "       " PROGRAM " [--port N] --compare lru,sieve [flag]...\n"
+    "       " PROGRAM " [--port N] --compare all|LIST [flag]...\n"
     "       " PROGRAM " --help | --version\n\n"
     "Drives a Redis-protocol server, checks every value that it reads, and reports throughput,\n"
     "hit ratio and latency. It writes the keys that start with --prefix, and leaves them there.\n";
 
+static bool read_ttl(struct options *options, const char *text, struct failure *failure) {
+    const double longest = 1e9;
+    const char *dash = strchr(text, '-');
+    struct slice first = {text, strcspn(text, "-")}, last = dash ? slice_of(dash + 1) : first;
+    double least, most;
+    if (!flags_real("ttl", first, longest, &least, failure) ||
+        !flags_real("ttl", last, longest, &most, failure))
+        return false;
+    options->ttl_ms =
+        (struct range){(uint64_t)llround(least * 1000), (uint64_t)llround(most * 1000)};
+    return (options->ttl_ms.least && least <= most) ||
+           fail(failure, "--ttl '%s': it must be at least 0.001, with the shorter time first",
+                text);
+}
+
+static bool check(const struct options *options, struct failure *failure) {
+    if (options->threads > options->connections)
+        return fail(failure, "each of the --threads needs a connection; raise --connections");
+    if (options->hash_fields && options->batch > 1)
+        return fail(failure,
+                    "--batch reads strings with MGET, so it does not go with --hash-fields");
+    if (options->hash_read == HASH_READ_ONE && !options->hash_fields)
+        return fail(failure, "--hash-read goes with --hash-fields");
+    if (options->output == OUTPUT_SVG && !options->compare.count)
+        return fail(failure, "--format svg plots a comparison; give --compare");
+    return trace_check_paths(options->paths.at, options->paths.count, failure);
+}
+
 static bool settle(struct options *options, struct failure *failure) {
     bool traced = options->paths.count > 0;
-    if (options->paths.count > 1) return fail(failure, "--trace may be given only once");
-    options->trace.path = options->paths.at[0];
     if (traced && (options->pattern != UINT64_MAX || options->prefill))
         return fail(failure, "--trace goes with neither --workload nor --prefill");
     if (options->flush && !options->compare.count)
@@ -35,7 +62,7 @@ static bool settle(struct options *options, struct failure *failure) {
 bool options_read(struct options *options, int argc, char **argv, struct failure *failure) {
     *options =
         (struct options){.trace.ignore_expiry = true, .pattern = UINT64_MAX, .write_percent = -1};
-    const char *value_sizes;
+    const char *value_sizes, *ttl = NULL;
     /* clang-format off */
     const struct flag flags[] = {
         {"host", "HOST", "127.0.0.1", "The server's address", .text = &options->host},
@@ -47,6 +74,8 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
         {"db", "N", "0", "The database", .number = &options->database, .most = INT32_MAX},
         {"timeout", "SECONDS", "30", "How long a silent server is waited for",
          .number = &options->timeout_seconds, .least = 1, .most = MOST_SECONDS},
+        {"threads", "N", "1", "Threads, which share the connections and the requests",
+         .number = &options->threads, .least = 1, .most = 1024},
         {"connections", "N", "16", "Connections",
          .number = &options->connections, .least = 1, .most = 10000},
         {"pipeline", "N", "1", "Requests in flight on each connection",
@@ -62,6 +91,14 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
         {"value-size", "SIZE[-SIZE]", "100",
          "Bytes in a value, unless the trace says; in a range, each key keeps one size",
          .text = &value_sizes},
+        {"ttl", "SECONDS[-SECONDS]", NULL,
+         "The time to live of every write; in a range, each key keeps one time", .text = &ttl},
+        {"batch", "N", "1", "Keys in each request; above 1, they are read with one MGET",
+         .number = &options->batch, .least = 1, .most = 10000},
+        {"hash-fields", "N", NULL, "Use hashes of this many fields, each with a --value-size value",
+         .number = &options->hash_fields, .least = 1, .most = 100000},
+        {"hash-read", "all|one", "all", "Read a whole hash with HGETALL, or one field with HGET",
+         .choice = &options->hash_read},
         {"prefix", "TEXT", "load:", "The start of every key", .text = &options->prefix},
         {"workload", "uniform|zipf|scan|loop|shift", NULL,
          "How keys are drawn, zipf unless given; scan is zipf with bursts of one-time keys",
@@ -85,16 +122,19 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
         {"duration", "SECONDS", NULL, "Stop measuring after this long",
          .real = &options->seconds, .most = MOST_SECONDS},
         {"compare", "LIST", NULL,
-         "Run under each of these values of maxmemory-policy, with FLUSHALL between",
+         "Rank these values of maxmemory-policy, or all, with FLUSHALL between their runs",
          .values = &options->compare},
         {"flush", .help = "Let --compare delete the data that the server holds",
          .on = &options->flush},
-        {"format", "table|json", "table", "The output", .choice = &options->output},
+        {"format", "table|json|csv|svg", "table",
+         "The output; svg plots a comparison, and prints its tables on standard error",
+         .choice = &options->output},
     };
     /* clang-format on */
     const struct program program = {PROGRAM, usage, flags, COUNT_OF(flags)};
     return flags_read(&program, argc, argv, failure) &&
-           flags_size_range("value-size", value_sizes, 0, LARGEST_VALUE, &options->least_value,
-                            &options->most_value, failure) &&
+           flags_size_range("value-size", value_sizes, 0, LARGEST_VALUE, &options->value_size.least,
+                            &options->value_size.most, failure) &&
+           (!ttl || read_ttl(options, ttl, failure)) && check(options, failure) &&
            settle(options, failure);
 }

@@ -2,7 +2,9 @@
 
 #include <inttypes.h>
 
-#include "clients/load/driver.h"
+#include "clients/load/plot.h"
+#include "clients/load/ranking.h"
+#include "clients/load/team.h"
 #include "toolkit/cli/table.h"
 
 static json_t *microseconds(const struct tally *tally, double percent) {
@@ -10,10 +12,11 @@ static json_t *microseconds(const struct tally *tally, double percent) {
 }
 
 /* `paging` is NULL if the server does not say. */
-static json_t *row_of(const char *policy, const struct tally *tally, const struct paging *paging) {
+static json_t *row_of(const char *trace, const char *policy, const struct tally *tally,
+                      const struct paging *paging) {
     double seconds = (double)max_u64(tally->nanoseconds, 1) / 1e9;
     /* clang-format off */
-    return json_pack("{ss? so so sf sf so so so so so so so so so so so so so so}",
+    return json_pack("{ss? so so sf sf so so so so so so so so so so so so so so ss*}",
         "policy", policy,
         "requests", table_count(tally->requests),
         "commands", table_count(tally->commands),
@@ -34,7 +37,8 @@ static json_t *row_of(const char *policy, const struct tally *tally, const struc
         "p90_us", microseconds(tally, 90),
         "p99_us", microseconds(tally, 99),
         "p999_us", microseconds(tally, 99.9),
-        "max_us", microseconds(tally, 100));
+        "max_us", microseconds(tally, 100),
+        "trace", trace);
     /* clang-format on */
 }
 
@@ -45,22 +49,23 @@ static void note_faults(struct results *results, const char *when, const struct 
                 tally->errors, tally->wrong_values, when, tally->first_fault.text);
 }
 
-static bool warm_up(struct results *results, struct driver *driver, const struct options *options,
+static bool warm_up(struct results *results, struct team *team, const struct options *options,
                     struct failure *failure) {
-    struct limits limits = {.requests = options->warmup + (options->prefill ? options->keys : 0)};
+    struct limits prefill = {.requests = options->prefill ? options->keys : 0};
+    struct limits warmup = {.requests = options->warmup};
     struct tally tally = {0};
-    bool ran = driver_run(driver, limits, &tally, failure);
+    bool ran = team_run(team, prefill, &tally, failure) && team_run(team, warmup, &tally, failure);
     note_faults(results, "while warming up", &tally);
     return ran;
 }
 
-static bool measure(struct results *results, struct driver *driver, const struct options *options,
+static bool measure(struct results *results, struct team *team, const struct options *options,
                     redisContext *control, const char *policy, struct failure *failure) {
     struct limits limits = {options->requests, options->rate, options->seconds};
     struct tally tally = {0};
     struct paging before, after;
     bool pages = server_paging(control, &before);
-    if (!driver_run(driver, limits, &tally, failure)) return false;
+    if (!team_run(team, limits, &tally, failure)) return false;
     if (!tally.requests)
         return fail(failure, driver_interrupted ? "interrupted" : "no request was left to measure");
     pages &= server_paging(control, &after);
@@ -68,36 +73,42 @@ static bool measure(struct results *results, struct driver *driver, const struct
                             excess_u64(after.faults, before.faults),
                             excess_u64(after.misses, before.misses)};
     note_faults(results, "while measuring", &tally);
-    if (json_array_append_new(results->rows, row_of(policy, &tally, pages ? &paging : NULL)) != 0)
+    if (json_array_append_new(results->rows,
+                              row_of(results->trace, policy, &tally, pages ? &paging : NULL)) != 0)
         return fail(failure, "out of memory");
     return !driver_interrupted || fail(failure, "interrupted");
 }
 
 bool results_measure(struct results *results, struct workload *workload, redisContext *control,
                      const char *policy, struct failure *failure) {
-    struct driver *driver = driver_open(workload, failure);
-    bool measured = driver && warm_up(results, driver, workload->options, failure) &&
-                    measure(results, driver, workload->options, control, policy, failure);
-    driver_close(driver);
+    struct team *team = team_open(workload, failure);
+    bool measured = team && warm_up(results, team, workload->options, failure) &&
+                    measure(results, team, workload->options, control, policy, failure);
+    team_close(team);
     return measured;
 }
 
-void results_print(const struct results *results, const struct options *options) {
+bool results_print(const struct results *results, const struct options *options) {
     static const struct table_column columns[] = {
-        {"policy", .heading = "policy"},
-        {"requests", .heading = "requests"},
-        {"requests_per_second", .heading = "per second"},
-        {"hit_ratio", "hits", 2, true},
-        {"ram_hit_ratio", "from RAM", 2, true},
-        {"p50_us", .heading = "p50 us"},
-        {"p90_us", .heading = "p90 us"},
-        {"p99_us", .heading = "p99 us"},
-        {"p999_us", .heading = "p99.9 us"},
+        {"trace", .heading = "trace"},       {"policy", .heading = "policy"},
+        {"requests", .heading = "requests"}, {"requests_per_second", .heading = "per second"},
+        {"hit_ratio", "hits", 2, true},      {"ram_hit_ratio", "from RAM", 2, true},
+        {"p50_us", .heading = "p50 us"},     {"p90_us", .heading = "p90 us"},
+        {"p99_us", .heading = "p99 us"},     {"p999_us", .heading = "p99.9 us"},
         {"max_us", .heading = "max us"},
     };
-    if (!json_array_size(results->rows)) return;
-    if (options->output == OUTPUT_JSON)
-        table_print_json(results->rows);
-    else
-        table_print(stdout, results->rows, columns, COUNT_OF(columns));
+    if (!json_array_size(results->rows)) return true;
+    if (options->output == OUTPUT_JSON || options->output == OUTPUT_CSV) {
+        (options->output == OUTPUT_JSON ? table_print_json : table_print_csv)(results->rows);
+        return true;
+    }
+    FILE *to = options->output == OUTPUT_SVG ? stderr : stdout;
+    table_print(to, results->rows, columns, COUNT_OF(columns));
+    if (!options->compare.count) return true;
+    json_t *ranking = ranking_of(results->rows);
+    if (!ranking) return false;
+    if (json_array_size(ranking) > 1) ranking_print(to, ranking);
+    if (options->output == OUTPUT_SVG) plot_print(ranking);
+    json_decref(ranking);
+    return true;
 }

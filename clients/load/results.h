@@ -8,6 +8,7 @@
 
 struct results {
     json_t *rows;         /* one for each run */
+    const char *trace;    /* names the rows that are added, or is NULL */
     struct failure fault; /* empty unless a run met error replies or wrong values */
 };
 
@@ -15,4 +16,5 @@ struct results {
 bool results_measure(struct results *results, struct workload *workload, redisContext *control,
                      const char *policy, struct failure *failure);
 
-void results_print(const struct results *results, const struct options *options);
+/* In the form that the options ask for. False when out of memory. */
+bool results_print(const struct results *results, const struct options *options);

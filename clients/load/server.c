@@ -50,6 +50,16 @@ redisContext *server_connect(const struct options *options, struct failure *fail
     return NULL;
 }
 
+bool server_check_hashes(redisContext *redis, const char *prefix, struct failure *failure) {
+    char key[256];
+    struct failure cause;
+    (void)snprintf(key, sizeof key, "%.200shash0:", prefix); /* no run writes this key */
+    if (server_tell(redis, WORDS("HGETALL", key), &cause)) return true;
+    return fail(failure, "--hash-fields needs a server that has hashes%s: %s",
+                strcasestr(cause.text, "unknown command") ? ", and this one has none" : "",
+                cause.text);
+}
+
 bool server_paging(redisContext *redis, struct paging *paging) {
     struct failure ignored;
     redisReply *reply = server_ask(redis, WORDS("PAGE", "STATS"), &ignored);

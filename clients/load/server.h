@@ -16,6 +16,9 @@ bool server_tell(redisContext *redis, const char **words, struct failure *failur
 
 #define WORDS(...) ((const char *[]){__VA_ARGS__, NULL})
 
+/* Fails, with the cause, if the server has no hashes. It changes nothing. */
+bool server_check_hashes(redisContext *redis, const char *prefix, struct failure *failure);
+
 /* What framecache has counted for all its clients. Other servers do not page, and give false. */
 struct paging {
     uint64_t hits, faults, misses;

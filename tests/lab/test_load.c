@@ -1,7 +1,10 @@
 /* framecache-load against framecache and against Redis. */
 #include <math.h>
 #include <signal.h>
+#include <sys/socket.h>
+#include <unistd.h>
 
+#include "core/policy/policy.h"
 #include "tests/lab/shell.h"
 
 static struct outcome load(const struct process *server, const char *flags) {
@@ -183,6 +186,149 @@ TEST(workloads_have_their_shapes) {
     process_finish(&server);
 }
 
+static void check_threads(struct process *server, redisContext *redis) {
+    json_t *rows = json_of(load(server, "--threads 3 --connections 7 --pipeline 4 --mode mix "
+                                        "--prefill --keys 1000 --warmup 10 --requests 5000"));
+    REQUIRE_FIELD(rows, 0, "requests", 5000);
+    REQUIRE_FIELD(rows, 0, "hit_ratio", 1);
+    REQUIRE_FIELD(rows, 0, "hits", 5000 - number_in(rows, 0, "writes"));
+    json_decref(rows);
+    redis_expect(redis, "1000", "DBSIZE");
+    /* No two threads send the same part of a loop or of a trace. */
+    REQUIRE(measure(server, "--threads 4 --workload loop --keys 999 --requests 999", "misses") ==
+            999);
+    (void)output_of(shell("seq 3000 >numbers"));
+    REQUIRE(measure(server, "--threads 4 --trace numbers --batch 3", "misses") == 3000);
+    redis_expect(redis, "3000", "DBSIZE");
+    REQUIRE(measure(server, "--threads 3 --rate 2000 --duration 0.05", "requests") == 100);
+}
+
+TEST(threads_share_the_requests) {
+    on_both("", check_threads);
+}
+
+static void require_ttl(redisContext *redis, const char *key, long long least, long long most) {
+    REQUIRE(redisAppendCommand(redis, "TTL %s", key) == REDIS_OK);
+    redisReply *reply = redis_reply(redis);
+    REQUIRE_THAT(reply->integer >= least && reply->integer <= most, "%s has a TTL of %lld", key,
+                 reply->integer);
+    freeReplyObject(reply);
+}
+
+static void check_batches(struct process *server, redisContext *redis) {
+    (void)output_of(load(server, "--workload loop --requests 5"));
+    json_t *rows = json_of(load(server, "--workload loop --keys 40 --batch 8 --requests 10 "
+                                        "--connections 1 --ttl 50000-60000"));
+    REQUIRE_FIELD(rows, 0, "requests", 10);
+    REQUIRE_FIELD(rows, 0, "hits", 45);
+    REQUIRE_FIELD(rows, 0, "writes", 35);
+    REQUIRE_FIELD(rows, 0, "commands", 10 + 35);
+    json_decref(rows);
+    require_ttl(redis, "load:4", -1, -1);
+    require_ttl(redis, "load:5", 49000, 60000);
+    redis_expect(redis, "OK", "SET load:3 other");
+    require_refusal(load(server, "--workload loop --batch 8 --requests 1"),
+                    "1 wrong values while measuring; the first: 'load:3'");
+
+    /* A write or a delete ends a trace's batch: a b, c, c, a c a, b. */
+    shell_write("mixed.csv", "key,op\na,get\nb,get\nc,set\nc,del\na,get\nc,get\na,get\nb,get\n");
+    REQUIRE(measure(server, "--trace mixed.csv --batch 3 --connections 1", "requests") == 5);
+    REQUIRE(measure(server, "--trace mixed.csv --batch 3 --connections 1", "hits") == 3);
+}
+
+TEST(batches_and_expiries) {
+    on_both("", check_batches);
+}
+
+TEST(hashes_are_written_and_checked) {
+    const char *flags = "--workload loop --keys 50 --requests 200 --connections 1 --hash-fields 3";
+    struct process server = process_new_redis("");
+    redisContext *redis = redis_connect(&server);
+    json_t *rows = json_of(load(&server, text_of("%s --ttl 50000 --value-size 7", flags).data));
+    REQUIRE_FIELD(rows, 0, "hits", 150);
+    REQUIRE_FIELD(rows, 0, "writes", 50);
+    REQUIRE_FIELD(rows, 0, "commands", 200 + 2 * 50);
+    json_decref(rows);
+    redis_expect(redis, "3", "HLEN load:hash3:9");
+    redis_expect(redis, "7", "HSTRLEN load:hash3:9 f2");
+    require_ttl(redis, "load:hash3:9", 49000, 50000);
+    REQUIRE(measure(&server, text_of("%s --hash-read one", flags).data, "hits") == 150);
+
+    redis_expect(redis, "1", "HDEL load:hash3:1 f0");
+    require_refusal(load(&server, flags),
+                    "4 wrong values while measuring; the first: 'load:hash3:1'");
+    redis_expect(redis, "OK", "RENAME load:hash3:2 load:hash3:1");
+    require_refusal(load(&server, flags), "the first: 'load:hash3:1'");
+    require_refusal(load(&server, text_of("%s --hash-read one", flags).data), "'load:hash3:1'");
+    redisFree(redis);
+    process_finish(&server);
+
+    server = process_new_redis("--rename-command HGETALL gone");
+    require_refusal(load(&server, flags), "needs a server that has hashes, and this one has none");
+    process_finish(&server);
+}
+
+TEST(every_policy_is_ranked_and_plotted) {
+    struct process server = process_new("--frames 3 --frame-size 256");
+    shell_write("belady", "1\n2\n3\n4\n1\n2\n5\n1\n2\n3\n4\n5\n");
+    json_t *rows = json_of(load(&server, "--trace belady --connections 1 --compare all"));
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        assert_string_equal(text_in(rows, i, "policy"), policy_at(i)->name);
+    REQUIRE(!policy_at(json_array_size(rows)));
+    json_decref(rows);
+
+    const char *flags = "--trace belady --connections 1 --compare lru --compare fifo";
+    const char *ranking = "place  policy  from RAM  lru's misses saved\n"
+                          "    1  fifo      25.00%               10.0%\n"
+                          "    2  lru       16.67%                0.0%\n";
+    REQUIRE_CONTAINS(output_of(shell(LOAD "--port %d %s", server.port, flags)), ranking);
+    struct outcome plot = shell(LOAD "--port %d %s --format svg", server.port, flags);
+    REQUIRE_CONTAINS(plot.errors, ranking);
+    REQUIRE_CONTAINS(output_of(plot), ">25.00%</text>");
+    REQUIRE(strstr(plot.output, ">fifo<") < strstr(plot.output, ">lru<"));
+
+    shell_write("<b>", "1\n1\n");
+    rows = json_of(load(&server, text_of("%s --trace '<b>'", flags).data));
+    assert_string_equal(text_in(rows, 1, "trace"), "belady");
+    assert_string_equal(text_in(rows, 2, "trace"), "<b>");
+    REQUIRE_FIELD(rows, 3, "requests", 2);
+    json_decref(rows);
+    plot = shell(LOAD "--port %d %s --trace '<b>' --format svg", server.port, flags);
+    REQUIRE_CONTAINS(output_of(plot), ">&#60;b&#62;</text>");
+    process_finish(&server);
+
+    server = process_new_redis("");
+    const char *table = output_of(
+        shell(LOAD "--port %d --trace belady --compare all --connections 1", server.port));
+    REQUIRE_CONTAINS(table, "allkeys-lfu");
+    REQUIRE_CONTAINS(table, "All are level.");
+    REQUIRE_THAT(!strstr(table, "volatile") && !strstr(table, "noeviction"), "%s", table);
+    process_finish(&server);
+}
+
+/* The test plays the server: it greets both connections, and then answers one read. */
+TEST(replies_that_make_no_sense_end_the_run) {
+    static const char *const replies[] = {"?\r\n",         "$1\r\nabc\r\n", "$-7\r\n",
+                                          "*1\r\n$-1\r\n", "*2\r\n*0\r\n",  "$-1\r\n"};
+    for (size_t i = 0; i < COUNT_OF(replies); i++) {
+        int port, listener = socket_listen(&port), sockets[2];
+        (void)shell_start(
+            text_of(LOAD "--port %d --connections 1 --batch 2 --requests 1", port).data);
+        char request[256];
+        for (size_t s = 0; s < COUNT_OF(sockets); s++) {
+            sockets[s] = accept(listener, NULL, NULL);
+            REQUIRE(read(sockets[s], request, sizeof request) > 0);
+            socket_send(sockets[s], slice_of("+PONG\r\n"));
+        }
+        REQUIRE(read(sockets[0], request, sizeof request) > 0);
+        socket_send(sockets[0], slice_of("-ERR unknown command\r\n"));
+        REQUIRE(read(sockets[1], request, sizeof request) > 0);
+        socket_send(sockets[1], slice_of(replies[i]));
+        require_refusal(shell_wait(), "a reply that does not fit its request");
+        REQUIRE(close(sockets[0]) == 0 && close(sockets[1]) == 0 && close(listener) == 0);
+    }
+}
+
 static pid_t start_until_writing(const struct process *server, const char *flags) {
     redisContext *redis = redis_connect(server);
     redis_expect(redis, "OK", "FLUSHALL");
@@ -230,6 +376,11 @@ TEST(failures_are_named) {
         {"--value-size 9-3", "--value-size '3': it must be between 9 and"},
         {"--workload busy", "uniform|zipf|scan|loop|shift"},
         {"--writes 101", "from 0 to 100"},
+        {"--threads 17", "raise --connections"},
+        {"--ttl 5-2", "with the shorter time first"},
+        {"--hash-fields 2 --batch 2", "does not go with --hash-fields"},
+        {"--format svg", "give --compare"},
+        {"--threads 2 --trace bad.csv", "bad.csv: line 3"},
         {"--flush", "--flush goes with --compare"},
         {"--trace - --prefill", "--trace goes with neither"},
         {"--trace bad.csv", "bad.csv: line 3"},
@@ -262,6 +413,11 @@ int main(void) {
         cmocka_unit_test(comparing_guards_data_and_restores_the_policy),
         cmocka_unit_test(comparing_tells_policies_apart),
         cmocka_unit_test(workloads_have_their_shapes),
+        cmocka_unit_test(threads_share_the_requests),
+        cmocka_unit_test(batches_and_expiries),
+        cmocka_unit_test(hashes_are_written_and_checked),
+        cmocka_unit_test(every_policy_is_ranked_and_plotted),
+        cmocka_unit_test(replies_that_make_no_sense_end_the_run),
         cmocka_unit_test(a_fixed_rate_charges_a_stall_to_all_that_it_delays),
         cmocka_unit_test(an_interrupted_comparison_reports_and_cleans_up),
         cmocka_unit_test(failures_are_named),

@@ -35,7 +35,7 @@ bool flags_real(const char *flag, struct slice text, double most, double *real,
     *real = strtod(copy, &end);
     if (text.length && strspn(copy, "0123456789.") == text.length && !*end && *real <= most)
         return true;
-    return fail(failure, "--%s '%.*s': it must be a number from 0 to %g, such as 0.5", flag,
+    return fail(failure, "--%s '%.*s': it must be a number from 0 to %.10g, such as 0.5", flag,
                 (int)text.length, text.data, most);
 }
 

@@ -6,6 +6,12 @@ void latencies_add(struct latencies *latencies, uint64_t nanoseconds) {
     latencies->longest = max_u64(latencies->longest, nanoseconds);
 }
 
+void latencies_merge(struct latencies *into, const struct latencies *from) {
+    for (size_t i = 0; i < COUNT_OF(into->counts); i++) into->counts[i] += from->counts[i];
+    into->total += from->total;
+    into->longest = max_u64(into->longest, from->longest);
+}
+
 uint64_t latencies_percentile(const struct latencies *latencies, double percent) {
     uint32_t code = 0;
     for (uint64_t seen = 0; code < COUNT_OF(latencies->counts); code++) {

@@ -10,5 +10,7 @@ struct latencies {
 
 void latencies_add(struct latencies *latencies, uint64_t nanoseconds);
 
+void latencies_merge(struct latencies *into, const struct latencies *from);
+
 /* The least time within which `percent` of them ended. */
 uint64_t latencies_percentile(const struct latencies *latencies, double percent);
