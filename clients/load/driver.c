@@ -12,7 +12,7 @@
 #include "clients/load/server.h"
 #include "toolkit/latency/pace.h"
 
-#define LEAST_READ (16 * KIB)
+#define READ_BYTES (128 * KIB)
 #define MILLISECOND (SECOND / 1000)
 
 enum { MOST_EVENTS = 256 };
@@ -24,8 +24,8 @@ struct connection {
     struct exchange *exchanges; /* a ring, in the order in which replies will come */
     size_t oldest, count;
     struct reply output;
-    struct buffer input;
-    size_t input_wanted;
+    struct buffer unfinished; /* the start of a token */
+    size_t missing;           /* the bytes that it lacks, at least */
     struct connection *next_with_room, *next_to_flush;
     bool to_flush, awaits_output;
 };
@@ -40,6 +40,7 @@ struct driver {
     /* A queue of those with room for a request, so that they take turns. */
     struct connection *first_with_room, *last_with_room;
     struct connection *first_to_flush;
+    struct buffer input; /* shared by the connections, so that it stays in the processor's cache */
 
     /* Of the run under way. */
     struct run *run;
@@ -105,10 +106,11 @@ void driver_close(struct driver *driver) {
             request_release(&connection->exchanges[e].request);
         free(connection->exchanges);
         buffer_release(&connection->output.buffer);
-        buffer_release(&connection->input);
+        buffer_release(&connection->unfinished);
         redisFree(connection->redis);
     }
     if (driver->epoll >= 0) (void)close(driver->epoll); /* it holds no data */
+    buffer_release(&driver->input);
     free(driver->connections);
     free(driver);
 }
@@ -214,15 +216,16 @@ static void land(struct driver *driver, struct connection *connection) {
     if (connection->count + 1 == pipeline) offer_room(driver, connection);
 }
 
-static bool take_replies(struct driver *driver, struct connection *connection) {
-    struct slice input = buffer_bytes(&connection->input);
-    connection->input_wanted = 0;
+static bool take_replies(struct driver *driver, struct connection *connection,
+                         struct buffer *from) {
+    struct slice input = buffer_bytes(from);
+    connection->missing = 0;
     while (input.length) {
         struct exchange *exchange = &connection->exchanges[connection->oldest];
         struct token token;
         token_take(&input, &token);
         if (token.type == TOKEN_UNFINISHED) {
-            connection->input_wanted = token.count;
+            connection->missing = token.count;
             break;
         }
         if (!connection->count)
@@ -232,20 +235,32 @@ static bool take_replies(struct driver *driver, struct connection *connection) {
             return fail(driver->failure, "the server sent a reply that does not fit its request");
         if (!exchange->replies_left) land(driver, connection);
     }
-    buffer_consume(&connection->input, buffer_length(&connection->input) - input.length);
+    buffer_consume(from, buffer_length(from) - input.length);
     return true;
 }
 
+static void move_bytes(struct buffer *to, struct buffer *from) {
+    buffer_append(to, buffer_bytes(from).data, buffer_length(from));
+    buffer_consume(from, buffer_length(from));
+}
+
+/* Only a value too long for the shared buffer is gathered in the connection's own. */
 static bool receive(struct driver *driver, struct connection *connection) {
-    struct buffer *input = &connection->input;
-    char *room = buffer_reserve(input, connection->input_wanted + LEAST_READ);
-    if (!room) return fail(driver->failure, "out of memory");
-    ssize_t got = recv(connection->redis->fd, room, input->capacity - input->end, 0);
-    if (got < 0) return errno == EAGAIN || errno == EINTR || broken(driver, strerror(errno));
+    struct buffer *own = &connection->unfinished;
+    bool shared = buffer_length(own) + connection->missing < READ_BYTES;
+    struct buffer *input = shared ? &driver->input : own;
+    if (shared) move_bytes(input, own);
+    size_t most = shared ? READ_BYTES : connection->missing;
+    char *room = buffer_reserve(input, most);
+    if (!room || input->failed) return fail(driver->failure, "out of memory");
+    ssize_t got = recv(connection->redis->fd, room, most, 0);
     if (!got) return broken(driver, "the server closed it");
-    input->end += (size_t)got;
+    if (got < 0 && errno != EAGAIN && errno != EINTR) return broken(driver, strerror(errno));
+    if (got > 0) input->end += (size_t)got;
     driver->heard = pace_now();
-    return take_replies(driver, connection);
+    if (!take_replies(driver, connection, input)) return false;
+    if (shared) move_bytes(own, input);
+    return !own->failed || fail(driver->failure, "out of memory");
 }
 
 /* Until a socket is ready, or the next request is due. Returns as epoll_wait() does. */

@@ -72,6 +72,11 @@ static void check_verification(struct process *server, redisContext *redis) {
         require_refusal(load(server, "--workload loop --keys 3 --requests 3"),
                         "1 wrong values while measuring; the first: 'load:1'");
     }
+    /* A long value is checked in blocks. */
+    REQUIRE(measure(server, "--keys 1 --requests 2 --connections 1 --value-size 1000", "hits") ==
+            1);
+    redis_expect(redis, "1000", "SETRANGE load:0 300 damage");
+    require_refusal(load(server, "--keys 1 --requests 1"), "1 wrong values");
 }
 
 TEST(wrong_values_fail_the_run) {
