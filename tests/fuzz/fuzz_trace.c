@@ -32,6 +32,9 @@ static struct trace_options options_of(struct slice letters, bool *as_refs) {
         if (letter == 'K') options.key_column = columns[choice];
         if (letter == 'S') options.size_column = columns[choice];
         if (letter == 'O') options.op_column = columns[choice];
+        if (letter == 'T') options.time_column = columns[choice];
+        if (letter == 'L') options.ttl_column = columns[choice];
+        if (letter == 'x') options.totals = TRACE_TOTALS_SKIP;
         if (letter == 'B') options.separator = separators[choice];
         *as_refs |= letter == 'r';
     }

@@ -96,16 +96,20 @@ TEST(passwords_and_databases) {
     on_both("--requirepass open", check_password);
 }
 
+/* Runs the load, with MONITOR's output going to the file "seen". */
+static json_t *record(const struct process *server, const char *flags) {
+    return json_of(
+        shell("rm -f seen; cli='redis-cli -p %d'; $cli flushall >&2; $cli monitor >seen & "
+              "until [ -s seen ]; do sleep 0.01; done; " LOAD "--port %d %s --format json;"
+              "$cli echo finished >&2; "
+              "until grep -q finished seen; do sleep 0.01; done; kill $!",
+              server->port, server->port, flags));
+}
+
 /* The simulator counts each miss and the write that answers it as one reference. */
 static void check_monitor(struct process *server, redisContext *redis) {
     (void)redis;
-    json_t *live =
-        json_of(shell("rm -f seen; cli='redis-cli -p %d'; $cli monitor >seen & "
-                      "until [ -s seen ]; do sleep 0.01; done; " LOAD
-                      "--port %d --keys 200 --requests 900 --connections 1 --format json;"
-                      "$cli echo finished >&2; "
-                      "until grep -q finished seen; do sleep 0.01; done; kill $!",
-                      server->port, server->port));
+    json_t *live = record(server, "--keys 200 --requests 900 --connections 1");
     struct outcome outcome = shell(SIM "--trace seen --policy lru --frames 100%% --format json");
     REQUIRE_CONTAINS(outcome.errors, "ECHO)");
     json_t *simulated = json_of(outcome);
@@ -119,6 +123,22 @@ static void check_monitor(struct process *server, redisContext *redis) {
 
 TEST(monitored_traffic_can_be_replayed) {
     on_both("", check_monitor);
+}
+
+/* Each key is used once, so every read misses and its fill must not count as a second reference. */
+TEST(recordings_of_busy_applications_have_one_reference_for_each_read) {
+    static const char *const kinds[] = {"--pipeline 16", "--batch 5 --ttl 50000",
+                                        "--hash-fields 3 --ttl 50000 --pipeline 4"};
+    struct process server = process_new_redis("");
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        json_t *live = record(&server, text_of("--workload loop --requests 400 %s", kinds[i]).data);
+        json_t *simulated = json_of(shell(SIM "--trace seen --policy lru --format json"));
+        double probes = strstr(kinds[i], "--hash") != NULL; /* to see that the server has hashes */
+        REQUIRE_FIELD(simulated, 0, "references", number_in(live, 0, "misses") + probes);
+        json_decref(live);
+        json_decref(simulated);
+    }
+    process_finish(&server);
 }
 
 static void check_comparison(struct process *server, redisContext *redis) {
@@ -415,6 +435,7 @@ int main(void) {
         cmocka_unit_test(wrong_values_fail_the_run),
         cmocka_unit_test(passwords_and_databases),
         cmocka_unit_test(monitored_traffic_can_be_replayed),
+        cmocka_unit_test(recordings_of_busy_applications_have_one_reference_for_each_read),
         cmocka_unit_test(comparing_guards_data_and_restores_the_policy),
         cmocka_unit_test(comparing_tells_policies_apart),
         cmocka_unit_test(workloads_have_their_shapes),
