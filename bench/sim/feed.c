@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "core/fingerprint.h"
-#include "core/pager/object.h"
+#include "core/frame_size.h"
 
 static bool reset(struct feed *feed, struct failure *failure) {
     sizes_close(&feed->sizes);
@@ -35,8 +35,7 @@ static void refer_to(struct feed *feed, uint64_t key, struct reference *referenc
     uint64_t size = options->value_size, frames = 1, bytes = 1;
     bool guessed = feed->trace_gives_sizes && !sizes_find(&feed->sizes, key, request, &size);
     if (size != TRACE_NO_SIZE) {
-        const struct frames pool = {.shift = floor_log2(options->frame_size)};
-        frames = object_frames_for(&pool, request->key_size, size);
+        frames = frames_for_object(floor_log2(options->frame_size), request->key_size, size);
         bytes = min_u64(request->key_size + size, UINT32_MAX);
     }
     *reference = (struct reference){key,
