@@ -6,11 +6,12 @@ target_link_libraries(core_headers INTERFACE base)
 add_subdirectory(policy)
 
 add_library(estimate STATIC
-  estimate/contest.c estimate/curve.c estimate/estimate.c estimate/forecast.c estimate/reuse.c
-  estimate/shadow_keys.c estimate/shadows.c estimate/working_set.c)
+  estimate/contest.c estimate/curve.c estimate/estimate.c estimate/forecast.c estimate/phase.c
+  estimate/reuse.c estimate/shadow_keys.c estimate/shadows.c estimate/steady.c
+  estimate/store_curve.c estimate/working_set.c)
 target_headers(estimate PUBLIC core/estimate/estimate.h)
 target_headers(estimate PRIVATE core/estimate)
-target_link_libraries(estimate PUBLIC core_headers policy)
+target_link_libraries(estimate PUBLIC core_headers policy PRIVATE m)
 
 add_library(io STATIC io/io.c io/open.c io/posix.c io/threads.c io/uring.c)
 target_headers(io PUBLIC core/io/io.h)
@@ -41,8 +42,8 @@ add_library(pager STATIC
   pager/budget.c pager/check.c pager/claims.c pager/estimates.c pager/eviction.c pager/fault.c
   pager/index.c pager/object.c pager/pager.c pager/plan.c pager/read.c pager/read_queue.c
   pager/reconfigure.c pager/removal.c pager/residency.c pager/resident_set.c pager/room.c
-  pager/shares.c pager/stats.c pager/thrashing.c pager/victims.c pager/warm_start.c pager/write.c
-  pager/writeback.c)
+  pager/shares.c pager/sizing.c pager/stats.c pager/thrashing.c pager/victims.c pager/warm_start.c
+  pager/write.c pager/writeback.c)
 target_headers(pager PUBLIC
   core/pager/objects.h core/pager/pager.h core/pager/reservation.h core/pager/stats.h)
 target_headers(pager PRIVATE core/pager)

@@ -7,7 +7,7 @@ target_link_libraries(settings PUBLIC policy protocol PRIVATE pager)
 # Decisions that need no running server, so that unit tests can link them.
 add_library(server_rules STATIC net/http_access.c stats/advice.c)
 target_headers(server_rules PRIVATE server/access.h server/net/http_access.h server/stats/advice.h)
-target_link_libraries(server_rules PUBLIC estimate settings)
+target_link_libraries(server_rules PUBLIC pager settings m)
 
 file(GLOB dashboard_files CONFIGURE_DEPENDS
   dashboard/*.html dashboard/*.css dashboard/*.js dashboard/*.svg)

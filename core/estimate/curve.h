@@ -1,10 +1,8 @@
-/* lru's miss ratio at every size, from a sample of reuse intervals. */
+/* lru's miss ratio at every size of the pool, from a sample of reuse intervals. */
 #pragma once
 
-#include "core/estimate/reuse.h"
+#include "core/estimate/phase.h"
 
-/* Fills in the miss ratio of each of the report's points, its targets and its least miss ratio.
- * `reads` counts all those of the window exactly, and some must have been made. False if
- * too few of them are in the sample, as when writes or an earlier burst have filled it. */
-bool curve_estimate(const struct reuse *reuse, const uint64_t reads[READ_KINDS],
+/* Sets the miss ratio of each of the report's points, its targets and its least miss ratio. */
+void curve_estimate(const struct reuse *reuse, const struct span *span,
                     struct forecast_report *report);

@@ -29,9 +29,20 @@ static void begin_epochs(struct estimator *estimator, uint64_t count) {
 
 static void restart_window(struct estimator *estimator) {
     begin_epochs(estimator, WINDOW_EPOCHS);
+    estimator->resized = (struct totals){0};
     estimator->epoch_ms = estimator->reuse.now_ms;
     distribution_clear(&estimator->victim_ages);
     estimator->latest.reads = 0;
+}
+
+static void note_milestone(struct estimator *estimator) {
+    struct milestone *newest = estimator->milestones;
+    uint64_t clock = estimator->reuse.clock;
+    if (!clock) estimator->first_use_ms = estimator->reuse.now_ms;
+    if (clock <= newest->clock + newest->clock / MILESTONE_GROWTH) return;
+    memmove(newest + 1, newest, (MILESTONES - 1) * sizeof *newest);
+    newest->clock = clock;
+    memcpy(newest->reads, estimator->uses, sizeof newest->reads);
 }
 
 void estimator_advance(struct estimator *estimator, uint64_t steady_ms, int64_t unix_ms) {
@@ -106,6 +117,11 @@ void estimator_note_new_policy(struct estimator *estimator) {
     if (estimator->shadows) shadows_restart_contest(estimator->shadows);
 }
 
+void estimator_note_new_size(struct estimator *estimator) {
+    estimator->resized = totals_now(estimator);
+    estimator->latest.reads = 0;
+}
+
 /* --- References ------------------------------------------------------------------------------- */
 
 /* Every request passes through the small functions here, which link-time optimisation inlines. */
@@ -136,6 +152,7 @@ bool estimator_wants(const struct estimator *estimator, uint64_t key, bool follo
 }
 
 NOINLINE bool estimator_note(struct estimator *estimator, const struct use *use) {
+    if (reuse_draws(&estimator->reuse)) note_milestone(estimator);
     estimator->uses[use->kind]++;
     /* The shadows are refitted on a timer too, but that is too slow for a pool that is filling. */
     if (estimator->shadows && reuse_draws(&estimator->reuse) &&
@@ -184,13 +201,14 @@ void estimator_forget_database(struct estimator *estimator, unsigned database) {
 void estimator_clear(struct estimator *estimator) {
     working_set_lose_all(estimator->working_set);
     reuse_clear(&estimator->reuse);
+    memset(estimator->milestones, 0, sizeof estimator->milestones);
     if (estimator->shadows) shadows_clear(estimator->shadows);
     restart_window(estimator);
 }
 
 void estimator_note_victim(struct estimator *estimator, uint64_t key) {
     const struct interval *interval = reuse_find(&estimator->reuse, key);
-    if (!interval) return;
+    if (!interval || interval->state != INTERVAL_OPEN) return;
     uint32_t idle_ms = (uint32_t)estimator->reuse.now_ms - interval->start_ms;
     distribution_add(&estimator->victim_ages, (uint64_t)idle_ms * 1000000,
                      interval_weight(interval));

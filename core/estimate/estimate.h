@@ -2,7 +2,7 @@
  * within one memory budget:
  *
  *   - the working set: the distinct keys and bytes referenced in each of several recent windows;
- *   - the miss-ratio curve: what lru would miss at other sizes, from a sample of references;
+ *   - the curves: what RAM and the store would miss at other sizes, from a sample of references;
  *   - the shadows: what other policies would miss at this size, from small simulations.
  *
  * The last two are the forecast, and cover one sliding window. The shadows also steer `auto`.
@@ -48,6 +48,9 @@ bool estimator_configure(struct estimator *estimator, const struct estimator_opt
 /* The host has called policy_choose(), so what `auto` has learnt no longer applies. */
 void estimator_note_new_policy(struct estimator *estimator);
 
+/* The host has changed max_memory, so what the shadows have measured so far no longer applies. */
+void estimator_note_new_size(struct estimator *estimator);
+
 void estimator_advance(struct estimator *estimator, uint64_t steady_ms, int64_t unix_ms);
 
 /* --- References ------------------------------------------------------------------------------- */
@@ -66,8 +69,9 @@ enum { READ_KINDS = USE_WRITE };
 /* One reference. */
 struct use {
     uint64_t key;
-    int64_t expiry;  /* Unix milliseconds, or 0 for never */
-    uint32_t frames; /* unknown for a miss */
+    int64_t expiry;     /* Unix milliseconds, or 0 for never */
+    uint32_t frames;    /* that the object takes in RAM; unknown for a miss */
+    uint32_t footprint; /* the bytes that its record counts for on the disk; the same */
     uint8_t database;
     enum use_kind kind;
 };
@@ -152,18 +156,52 @@ enum { CURVE_POINTS = 33, CURVE_TODAY = CURVE_POINTS / 2, CURVE_TARGETS = 3, SHA
 
 enum estimate_status { ESTIMATE_READY, ESTIMATE_TOO_LITTLE_DATA, ESTIMATE_OFF };
 
-/* The share of reads that would not be served from RAM under lru. Sizes run from a sixteenth of
- * today's pool to sixteen times it, four to a doubling; in a tiny pool, neighbours may be equal. */
+/* Sizes run from a sixteenth of today's to sixteen times it, four to a doubling. */
+uint64_t curve_size_at(uint64_t today, unsigned point);
+
+/* The share of reads that RAM would not serve under lru. In a tiny pool, neighbouring points may
+ * have equal sizes. */
 struct curve_point {
     uint64_t frames;
-    double miss_ratio;
+    double miss_ratio;             /* over the whole window, with any cold start in it */
+    double steady_miss_ratio;      /* over the steady span */
+    uint64_t footprint;            /* on the disk, of the keys that would be in those frames */
+    uint64_t max_memory, max_disk; /* the settings that hold them, which the host fills in */
 };
 
-/* What a RAM hit ratio of 90, 95 or 99% would take. */
+/* What a RAM hit ratio of 90, 95 or 99% would take, over the steady span. */
 struct curve_target {
     unsigned percent;
     bool reachable;
-    uint64_t frames, max_memory; /* if it is */
+    uint64_t frames, footprint, max_memory, max_disk; /* if it is, and as in a point */
+};
+
+/* With a disk, two limits make keys leave the cache: the footprint that the store can hold, and the
+ * number of keys that the page table can. */
+enum store_limit { LIMIT_DISK, LIMIT_TABLE, STORE_LIMITS };
+
+/* The share of reads that neither RAM nor the disk would serve, if this were the only limit. */
+struct limit_point {
+    uint64_t setting;  /* maxdisk or maxmemory */
+    uint64_t capacity; /* the footprint or the keys that it allows */
+    double miss_ratio;
+};
+
+struct limit_curve {
+    struct limit_point points[CURVE_POINTS];
+    uint64_t all;   /* the footprint or the number of all keys that an unlimited cache would have */
+    uint64_t known; /* the largest capacity that the traffic before the steady span had filled */
+};
+
+/* The steady span is the window without the first half of all references since the start, so that
+ * a cold cache's misses are not taken for the traffic's. */
+struct steady_span {
+    uint64_t reads;
+    double ram_miss_ratio, miss_ratio; /* of the real cache */
+    double least_miss_ratio;           /* with no limit at all */
+    double expired_ratio;              /* the part of that which is reads of expired keys */
+    bool warming; /* keys are still being read for the first time that will be read again */
+    uint64_t known_frames; /* the largest pool that the traffic before the span had filled */
 };
 
 struct shadow_report {
@@ -177,12 +215,15 @@ struct forecast_report {
     enum estimate_status curve_status, shadow_status;
     struct curve_point curve[CURVE_POINTS];
     struct curve_target targets[CURVE_TARGETS];
-    double least_miss_ratio; /* with unlimited memory */
+    double least_miss_ratio; /* with unlimited memory, over the whole window */
+    struct steady_span steady;
+    struct limit_curve limits[STORE_LIMITS]; /* all zero without a disk */
     struct shadow_report shadows[SHADOWS];
     double shadow_sample; /* the share of keys that the shadows simulate */
 };
 
-/* Fills in all but the targets' max_memory. */
+/* The host gives a zeroed report, with the settings and capacities of the limits' points if it has
+ * a disk. This fills in the rest, but for max_memory and max_disk. */
 void estimator_forecast(struct estimator *estimator, struct forecast_report *report);
 
 /* --- Shadows alone, for a simulator that runs `auto` ------------------------------------------ */

@@ -8,6 +8,15 @@
 /* The forecast's window slides by one epoch at a time. */
 enum { WINDOW_EPOCHS = 32 };
 
+/* A milestone is taken whenever the references have grown by an eighth, so these reach back over
+ * more than half of them. */
+enum { MILESTONES = 8, MILESTONE_GROWTH = 8 };
+
+struct milestone {
+    uint64_t clock;
+    uint64_t reads[READ_KINDS];
+};
+
 struct totals {
     uint64_t clock; /* that of struct reuse */
     uint64_t uses[USE_REWRITE + 1];
@@ -25,6 +34,9 @@ struct estimator {
     uint64_t epoch, epoch_ms;            /* this epoch's number, and when it began */
     uint64_t expiry_ms;                  /* when expired keys were last taken out of the samples */
     struct totals epochs[WINDOW_EPOCHS]; /* at the start of each */
+    struct totals resized;               /* when max_memory last changed */
+    struct milestone milestones[MILESTONES]; /* newest first */
+    uint64_t first_use_ms;                   /* when the references began */
     struct distribution victim_ages;
     struct forecast_report latest; /* the curve takes a millisecond or two, so it is kept */
     uint64_t latest_ms;

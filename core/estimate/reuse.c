@@ -1,12 +1,14 @@
 #include "core/estimate/reuse.h"
 
 #include "base/scramble.h"
+#include "core/size_code.h"
 
 enum {
     NONE = UINT16_MAX,
     /* An interval that has outlasted the window is followed, ever more sparsely, for this many
      * doublings of its age. Otherwise keys that come back slowly would seem never to come back. */
     FOLLOWED_DOUBLINGS = 6,
+    MOST_EXTRA_LEVELS = 3, /* for intervals that add little to any footprint */
 };
 
 static uint64_t random_bits(struct reuse *reuse, unsigned bits) {
@@ -27,8 +29,12 @@ static void unindex_all(struct reuse *reuse) {
     memset(reuse->heads, 0xFF, sizeof reuse->heads);
 }
 
+static bool is_followed(const struct interval *interval) {
+    return interval->state >= INTERVAL_EXPIRED;
+}
+
 static void append(struct reuse *reuse, struct interval interval) {
-    if (interval.state == INTERVAL_OPEN) {
+    if (is_followed(&interval)) {
         size_t bucket = interval.key % REUSE_BUCKETS;
         interval.chain = reuse->heads[bucket];
         reuse->heads[bucket] = (uint16_t)reuse->count;
@@ -57,36 +63,75 @@ static void finish(struct reuse *reuse, struct interval *interval, unsigned stat
             link = &member->chain;
         }
     }
+    if (interval->state == INTERVAL_OPEN) interval->end = reuse->clock;
     interval->state = (uint8_t)state;
-    interval->end = reuse->clock;
 }
 
 /* --- Keeping within the limit ----------------------------------------------------------------- */
 
-static bool survives(struct reuse *reuse, struct interval *interval) {
-    unsigned level = reuse->level;
-    if (interval->state == INTERVAL_OPEN) {
-        uint32_t age = (uint32_t)reuse->now_ms - interval->start_ms;
-        uint64_t windows = age / reuse->window_ms;
-        if (windows >> FOLLOWED_DOUBLINGS || age > INT32_MAX) return false;
-        if (windows) level += floor_log2(windows) + 1;
-    } else if (interval->end < reuse->window_start ||
-               (interval->end == interval->start && interval->state == INTERVAL_UNREAD)) {
-        return false;
+struct thinning {
+    double mean_area; /* of the intervals that have ended */
+    /* By state and by the doubling of the length, a bit for each level: whether the next such
+     * interval is kept. Keeping every other one preserves their number better than a coin. */
+    uint64_t turns[INTERVAL_OPEN][64];
+};
+
+static double area_of(const struct interval *interval) {
+    return (double)(interval->end - interval->start) * interval->frames;
+}
+
+static void begin_thinning(struct reuse *reuse, struct thinning *thinning) {
+    double area = 0, weight = 0;
+    for (uint32_t i = 0; i < reuse->count; i++) {
+        const struct interval *interval = &reuse_intervals(reuse)[i];
+        if (interval->state == INTERVAL_OPEN) continue;
+        weight += interval_weight(interval);
+        area += interval_weight(interval) * area_of(interval);
     }
+    thinning->mean_area = weight > 0 ? area / weight : 0;
+    for (size_t state = 0; state < COUNT_OF(thinning->turns); state++)
+        for (size_t i = 0; i < COUNT_OF(thinning->turns[0]); i++)
+            thinning->turns[state][i] = scramble(++reuse->random);
+}
+
+static bool open_one_survives(struct reuse *reuse, struct interval *interval) {
+    uint32_t age = (uint32_t)reuse->now_ms - interval->start_ms;
+    uint64_t windows = age / reuse->window_ms;
+    if (windows >> FOLLOWED_DOUBLINGS || age > INT32_MAX) return false;
+    unsigned level = reuse->level + (windows ? floor_log2(windows) + 1 : 0);
     if (interval->level >= level) return true;
     bool kept = !random_bits(reuse, level - interval->level);
     interval->level = (uint8_t)level;
     return kept;
 }
 
+static bool ended_one_survives(const struct reuse *reuse, struct thinning *thinning,
+                               struct interval *interval) {
+    uint64_t length = interval->end - interval->start;
+    if (interval->end < reuse->window_start || (!length && interval->state == INTERVAL_UNREAD))
+        return false;
+    unsigned extra = 0;
+    while (extra < MOST_EXTRA_LEVELS && area_of(interval) * (4 << extra) < thinning->mean_area)
+        extra++;
+    uint64_t *turns = &thinning->turns[interval->state][floor_log2(length | 1)];
+    for (; interval->level < reuse->level + extra; interval->level++) {
+        *turns ^= (uint64_t)1 << interval->level;
+        if (*turns >> interval->level & 1) return false;
+    }
+    return true;
+}
+
 static void thin(struct reuse *reuse) {
+    struct thinning thinning;
+    begin_thinning(reuse, &thinning);
     uint32_t count = reuse->count;
     reuse->count = 0;
     unindex_all(reuse);
     for (uint32_t i = 0; i < count; i++) {
         struct interval interval = reuse_intervals(reuse)[i];
-        if (survives(reuse, &interval)) append(reuse, interval);
+        if (interval.state == INTERVAL_OPEN ? open_one_survives(reuse, &interval)
+                                            : ended_one_survives(reuse, &thinning, &interval))
+            append(reuse, interval);
     }
 }
 
@@ -136,11 +181,13 @@ void reuse_release(struct reuse *reuse) {
 
 static void end_with(struct reuse *reuse, struct interval *interval, enum use_kind kind) {
     struct interval sequel = *interval;
-    bool read = (unsigned)kind < READ_KINDS && !has_expired(interval->expiry, reuse->unix_ms);
-    finish(reuse, interval, read ? (unsigned)kind : INTERVAL_UNREAD);
+    bool read = (unsigned)kind < READ_KINDS;
+    bool expired =
+        interval->state == INTERVAL_EXPIRED || has_expired(interval->expiry, reuse->unix_ms);
+    finish(reuse, interval, !read ? INTERVAL_UNREAD : expired ? INTERVAL_MISSED : (unsigned)kind);
     /* A larger cache would have had the key, and would keep it whether or not a write follows. */
     sequel.inherited = true;
-    if (read && kind == USE_MISS) add(reuse, sequel);
+    if (kind == USE_MISS && !expired) add(reuse, sequel);
 }
 
 void reuse_note(struct reuse *reuse, const struct use *use) {
@@ -152,6 +199,7 @@ void reuse_note(struct reuse *reuse, const struct use *use) {
         add(reuse, (struct interval){.key = use->key,
                                      .expiry = use->expiry,
                                      .frames = use->frames,
+                                     .footprint_code = (uint16_t)size_code_encode(use->footprint),
                                      .level = (uint8_t)reuse->level,
                                      .database = use->database});
     reuse->clock++;
@@ -160,8 +208,9 @@ void reuse_note(struct reuse *reuse, const struct use *use) {
 
 void reuse_set_expiry(struct reuse *reuse, uint64_t key, int64_t expiry) {
     struct interval *interval = reuse_find(reuse, key);
-    if (interval) interval->expiry = expiry;
-    reuse->any_expiry |= interval && expiry;
+    if (!interval || interval->state != INTERVAL_OPEN) return;
+    interval->expiry = expiry;
+    reuse->any_expiry |= expiry != 0;
 }
 
 void reuse_forget(struct reuse *reuse, uint64_t key) {
@@ -172,7 +221,7 @@ void reuse_forget(struct reuse *reuse, uint64_t key) {
 void reuse_forget_database(struct reuse *reuse, unsigned database) {
     for (uint32_t i = 0; i < reuse->count; i++) {
         struct interval *interval = &reuse_intervals(reuse)[i];
-        if (interval->state == INTERVAL_OPEN && interval->database == database)
+        if (is_followed(interval) && interval->database == database)
             finish(reuse, interval, INTERVAL_UNREAD);
     }
 }
@@ -182,8 +231,10 @@ void reuse_expire(struct reuse *reuse) {
     reuse->any_expiry = false;
     for (uint32_t i = 0; i < reuse->count; i++) {
         struct interval *interval = &reuse_intervals(reuse)[i];
-        if (interval->state == INTERVAL_OPEN && has_expired(interval->expiry, reuse->unix_ms))
-            finish(reuse, interval, INTERVAL_UNREAD);
+        if (interval->state == INTERVAL_OPEN && has_expired(interval->expiry, reuse->unix_ms)) {
+            interval->state = INTERVAL_EXPIRED;
+            interval->end = reuse->clock;
+        }
         reuse->any_expiry |= interval->state == INTERVAL_OPEN && interval->expiry;
     }
 }

@@ -5,7 +5,9 @@
  * count, so a miss and the write that follows it are one reference.
  *
  * A sample of level L was kept with probability 2^-L, and stands for 2^L intervals. The level of
- * new samples follows the traffic, so that the table stays between a quarter full and full. */
+ * new samples follows the traffic, so that the table stays between a quarter full and full. Most
+ * intervals are short, but the sizes on a curve come from the few that are long or have a large
+ * object. So the others are thinned further once they have ended. */
 #pragma once
 
 #include "base/region.h"
@@ -13,8 +15,13 @@
 
 enum { REUSE_MOST_SAMPLES = 1 << 14, REUSE_BUCKETS = REUSE_MOST_SAMPLES };
 
-/* How an interval ended. The reads have their numbers as use_kinds. */
-enum { INTERVAL_UNREAD = READ_KINDS, INTERVAL_OPEN };
+/* An interval that ended in a read has that read's use_kind as its state. */
+enum {
+    INTERVAL_UNREAD = READ_KINDS, /* the key was written or deleted */
+    INTERVAL_MISSED,              /* it expired, and was then read */
+    INTERVAL_EXPIRED,             /* it expired, and is still followed to see whether it is read */
+    INTERVAL_OPEN,
+};
 
 struct interval {
     uint64_t key, start;
@@ -25,6 +32,7 @@ struct interval {
     uint32_t frames;
     uint32_t start_ms; /* wraps */
     uint16_t chain;
+    uint16_t footprint_code; /* see core/size_code.h */
     uint8_t level, state, database;
     bool inherited; /* not drawn at random: it continues a sample that ended in a miss */
 };
@@ -82,7 +90,7 @@ static inline void reuse_skip(struct reuse *reuse, enum use_kind kind) {
 
 void reuse_note(struct reuse *reuse, const struct use *use);
 
-/* The key's open interval, or NULL. */
+/* The key's open or expired interval, or NULL. */
 struct interval *reuse_find(const struct reuse *reuse, uint64_t key);
 
 void reuse_set_expiry(struct reuse *reuse, uint64_t key, int64_t expiry);

@@ -20,6 +20,8 @@ enum {
     LEAST_FRAMES = 16,
     LEAST_RESERVE = 8,
     MOVES_PER_STEP = 256,
+    SIZING_ROUNDS =
+        20, /* the overhead has shares of max_memory in it, so that is found in rounds */
 };
 
 #define LARGEST_RESERVE (16 * MIB)
@@ -84,7 +86,28 @@ uint64_t budget_used(const struct pager *pager) {
            frames_cost(pager->options.frame_size, pager->policy->used);
 }
 
-uint64_t budget_needed_for(const struct pager *pager, uint64_t frames) {
+static uint64_t keys_within(const struct pager_options *options) {
+    if (!options->io) return UINT64_MAX; /* every key has frames, and those run out first */
+    uint64_t table = options->max_memory / 100 * TABLE_PERCENT;
+    if (options->frames)
+        table = min_u64(table, memory_after_buffers(options) - fixed_pool_cost(options));
+    return table / TABLE_BYTES_PER_KEY;
+}
+
+uint64_t budget_keys_within(const struct pager *pager, uint64_t max_memory) {
+    struct pager_options options = pager->options;
+    options.max_memory = max_memory;
+    if (max_memory < pager->options.max_memory) options.frames = 0; /* they might not fit */
+    return keys_within(&options);
+}
+
+static uint64_t table_growth(const struct pager *pager, uint64_t max_memory, uint64_t keys) {
+    if (!pager->store) return 0;
+    uint64_t held = min_u64(keys, budget_keys_within(pager, max_memory));
+    return excess_u64(held, page_table_keys(pager->table)) * TABLE_BYTES_PER_KEY;
+}
+
+uint64_t budget_needed_for(const struct pager *pager, uint64_t frames, uint64_t keys) {
     const struct policy *policy = pager->policy;
     uint64_t size = pager->options.frame_size;
     uint64_t pool = frames + reserve_for(&pager->options, frames + frames / (RESERVE_SHARE - 1));
@@ -93,9 +116,9 @@ uint64_t budget_needed_for(const struct pager *pager, uint64_t frames) {
     double growth = policy->used ? (double)frames / (double)policy->used : 1;
     uint64_t needs = frames_cost(size, pool) + (uint64_t)((double)scaling * growth);
     uint64_t memory = max_u64(needs, PAGER_MIN_MEMORY);
-    for (unsigned round = 0; round < 4; round++) /* the overhead has shares of the answer in it */
-        memory =
-            needs + overhead(pager, memory) - scaling + min_u64(memory / STEP_SHARE, LARGEST_STEP);
+    for (unsigned round = 0; round < SIZING_ROUNDS; round++)
+        memory = needs + overhead(pager, memory) - scaling + table_growth(pager, memory, keys) +
+                 min_u64(memory / STEP_SHARE, LARGEST_STEP);
     if (pager->store) /* the page table must also stay within its share */
         memory = max_u64(memory,
                          page_table_keys(pager->table) * TABLE_BYTES_PER_KEY * 105 / TABLE_PERCENT);
@@ -136,14 +159,6 @@ static bool approach_target(struct pager *pager) {
     return resize_pool(pager, frames - reserve, reserve);
 }
 
-static uint64_t keys_within(const struct pager_options *options) {
-    if (!options->io) return UINT64_MAX; /* every key has frames, and those run out first */
-    uint64_t table = options->max_memory / 100 * TABLE_PERCENT;
-    if (options->frames)
-        table = min_u64(table, memory_after_buffers(options) - fixed_pool_cost(options));
-    return table / TABLE_BYTES_PER_KEY;
-}
-
 bool budget_init(struct pager *pager) {
     const struct pager_options *options = &pager->options;
     pager->max_keys = keys_within(options);
@@ -172,6 +187,9 @@ bool budget_adopt(struct pager *pager, const struct pager_options *options,
         return fail(failure, "the kernel refuses that much memory");
     }
     pager->max_keys = keys_within(options);
+    if (options->max_memory != old.max_memory) estimator_note_new_size(pager->estimator);
+    if (options->max_memory != old.max_memory || options->policy != old.policy)
+        pager->settled_ms = pager->now.steady_ms + (uint64_t)MINUTE_SNAPSHOTS * 1000;
     return true;
 }
 

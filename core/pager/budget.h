@@ -23,5 +23,9 @@ static inline void budget_follow_table(struct pager *pager) {
 uint64_t budget_used(const struct pager *pager);
 size_t budget_for_read_around(const struct pager_options *options);
 
-/* The max_memory that would give the policy this many frames, with today's keys. */
-uint64_t budget_needed_for(const struct pager *pager, uint64_t frames);
+/* The keys that the page table may hold, with a disk. */
+uint64_t budget_keys_within(const struct pager *pager, uint64_t max_memory);
+
+/* The max_memory that would give the policy this many frames. With a disk, the page table is taken
+ * to have today's keys, and to grow to `keys` as far as its share allows. */
+uint64_t budget_needed_for(const struct pager *pager, uint64_t frames, uint64_t keys);

@@ -18,12 +18,13 @@ bool estimates_configure(struct pager *pager) {
 NOINLINE void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use_kind kind,
                                      size_t value_length) {
     const struct entry *entry = key_entry(pager, key);
-    struct use use = {.key = identity_of(key),
-                      .expiry = entry ? entry->expiry : 0,
-                      .frames =
-                          (uint32_t)object_frames_for(pager->pool, key->name.length, value_length),
-                      .database = key->database,
-                      .kind = kind == USE_WRITE && key->estimated ? USE_REWRITE : kind};
+    struct use use = {
+        .key = identity_of(key),
+        .expiry = entry ? entry->expiry : 0,
+        .frames = (uint32_t)object_frames_for(pager->pool, key->name.length, value_length),
+        .footprint = (uint32_t)store_footprint(record_size(key->name.length, value_length)),
+        .database = key->database,
+        .kind = kind == USE_WRITE && key->estimated ? USE_REWRITE : kind};
     bool followed = estimator_note(pager->estimator, &use);
     if (entry && entry->present) object_set(entry_object(pager, entry), OBJECT_FOLLOWED, followed);
 }

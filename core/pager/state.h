@@ -95,7 +95,8 @@ struct pager {
     struct pager_counters counters;
     uint64_t soft_faults;
     uint64_t counting_since_ms;
-    uint64_t empty_ms; /* when it was last seen to have no keys, or 0 */
+    uint64_t settled_ms; /* when the last change of max_memory or policy will be a minute old */
+    uint64_t empty_ms;   /* when it was last seen to have no keys, or 0 */
     struct distribution fault_latencies;
     struct pager_references snapshots[MINUTE_SNAPSHOTS]; /* at the start of each second */
     uint64_t snapshot_second;

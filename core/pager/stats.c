@@ -46,6 +46,7 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
         .references = *now,
         .last_minute = {now->hits - then->hits, now->faults - then->faults,
                         now->misses - then->misses},
+        .just_reconfigured = pager->now.steady_ms < pager->settled_ms,
         .soft_faults = pager->soft_faults,
         .faults_per_second = (double)(now->faults - then->faults) * 1000 / (double)minute_ms,
         .fault_latency = distribution_measure(&pager->fault_latencies),
@@ -102,7 +103,7 @@ void pager_reset_stats(struct pager *pager) {
     thrashing_note_reset(pager);
     pager->counters = (struct pager_counters){0};
     memset(pager->snapshots, 0, sizeof pager->snapshots);
-    pager->soft_faults = 0;
+    pager->soft_faults = pager->settled_ms = 0;
     pager->counting_since_ms = pager->now.steady_ms;
     distribution_clear(&pager->fault_latencies);
     estimator_reset_stats(pager->estimator);
@@ -110,12 +111,6 @@ void pager_reset_stats(struct pager *pager) {
 }
 
 /* --- Estimates -------------------------------------------------------------------------------- */
-
-void pager_forecast(const struct pager *pager, struct forecast_report *report) {
-    estimator_forecast(pager->estimator, report);
-    for (struct curve_target *at = report->targets; at < report->targets + CURVE_TARGETS; at++)
-        if (at->reachable) at->max_memory = budget_needed_for(pager, at->frames);
-}
 
 void pager_working_set(const struct pager *pager,
                        struct working_set_window windows[WORKING_SET_WINDOWS]) {

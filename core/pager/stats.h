@@ -29,8 +29,9 @@ struct pager_stats {
     const char *policy, *active_policy; /* which differ under auto */
     uint64_t policy_switches;
     struct pager_references references, last_minute;
-    uint64_t soft_faults;                         /* faults that were served from the reserve */
-    double faults_per_second;                     /* in the last minute */
+    bool just_reconfigured;   /* part of the last minute had another max_memory or policy */
+    uint64_t soft_faults;     /* faults that were served from the reserve */
+    double faults_per_second; /* in the last minute */
     struct percentiles fault_latency, victim_age; /* seconds */
     uint64_t frame_size, frames_total, frames_used, frames_dirty, frames_reserve;
     uint64_t keys, keys_resident;
@@ -59,7 +60,7 @@ void pager_temperature(const struct pager *pager,
                        const struct working_set_window windows[WORKING_SET_WINDOWS],
                        struct amount amounts[TEMPERATURES]);
 
-/* It can take a millisecond or two. */
+/* The forecast, with its sizes also given as settings. It can take a few milliseconds. */
 void pager_forecast(const struct pager *pager, struct forecast_report *report);
 
 /* Zeroes the counters, and starts the window of the estimates again. */

@@ -84,12 +84,45 @@ static json_t *curve_json(const struct forecast_report *forecast, uint64_t frame
     for (size_t i = 0; forecast->curve_status == ESTIMATE_READY && i < CURVE_POINTS; i++) {
         const struct curve_point *point = &forecast->curve[i];
         if (i > 0 && point->frames == point[-1].frames) continue;
-        failed |= json_array_append_new(array,
-                                        json_pack("{so so so}", "frames", count_json(point->frames),
-                                                  "bytes", count_json(point->frames * frame_size),
-                                                  "miss_ratio", real_json(point->miss_ratio)));
+        failed |= json_array_append_new(
+            array, json_pack("{so so so so so so}", "frames", count_json(point->frames), "bytes",
+                             count_json(point->frames * frame_size), "maxmemory",
+                             count_json(point->max_memory), "maxdisk", count_json(point->max_disk),
+                             "miss_ratio", real_json(point->miss_ratio), "steady_miss_ratio",
+                             real_json(point->steady_miss_ratio)));
     }
     return unless_failed(failed, array);
+}
+
+/* With today's maxmemory, whose page table may be the tighter limit. */
+static json_t *disk_curve_json(const struct forecast_report *forecast) {
+    const struct limit_point *points = forecast->limits[LIMIT_DISK].points;
+    double least = forecast->limits[LIMIT_TABLE].points[CURVE_TODAY].miss_ratio;
+    json_t *array = json_array();
+    int failed = 0;
+    for (size_t i = 0; forecast->curve_status == ESTIMATE_READY && i < CURVE_POINTS; i++) {
+        if (points[i].setting == (i ? points[i - 1].setting : 0)) continue;
+        failed |= json_array_append_new(
+            array, json_pack("{so so}", "maxdisk", count_json(points[i].setting), "miss_ratio",
+                             real_json(fmax(points[i].miss_ratio, least))));
+    }
+    return unless_failed(failed, array);
+}
+
+static json_t *advised_json(const struct advice *advice) {
+    json_t *settings = json_object();
+    int failed = 0;
+    if (advice->max_disk)
+        failed |= json_object_set_new(settings, "maxdisk", count_json(advice->max_disk));
+    if (advice->max_memory)
+        failed |= json_object_set_new(settings, "maxmemory", count_json(advice->max_memory));
+    if (advice->frames)
+        failed |= json_object_set_new(settings, "frames", count_json(advice->frames));
+    if (advice->policy)
+        failed |= json_object_set_new(settings, "maxmemory-policy", json_string(advice->policy));
+    return json_pack("{so so so}", "settings", unless_failed(failed, settings), "hit_ratio",
+                     real_json(advice->hit_ratio), "ram_hit_ratio",
+                     real_json(advice->ram_hit_ratio));
 }
 
 static json_t *target_json(const struct curve_target *target, uint64_t frame_size) {
@@ -163,6 +196,8 @@ void stats_write_json(const struct server *server, struct buffer *text) {
         json_object_set_new(root, "databases", databases_json(server->pager)) ||
         json_object_set_new(root, "working_set", working_set_json(snapshot.working_set)) ||
         json_object_set_new(root, "memory_needed", targets_json(forecast, frame_size)) ||
+        json_object_set_new(root, "advised", advised_json(&snapshot.advice)) ||
+        json_object_set_new(root, "disk_curve", disk_curve_json(forecast)) ||
         json_object_set_new(root, "shadows", shadows_json(forecast)) ||
         json_object_set_new(root, "miss_ratio_curve", curve_json(forecast, frame_size));
     if (failed || json_dump_callback(root, append, text, JSON_INDENT(2) | JSON_REAL_PRECISION(12)))

@@ -104,6 +104,6 @@ void snapshot_estimate(const struct server *server, struct snapshot *snapshot) {
         forecast->curve_status == ESTIMATE_READY ? forecast->least_miss_ratio : NAN;
     snapshot->shadow_sample =
         forecast->shadow_status == ESTIMATE_OFF ? NAN : forecast->shadow_sample;
-    snapshot->advice = advice_for(&(struct advice_subject){
-        forecast, pager->policy, pager->active_policy, pager->frame_size, pager->disk_failing});
+    snapshot->advice =
+        advice_for(&(struct advice_subject){forecast, pager, server->settings.frames != 0});
 }

@@ -11,26 +11,48 @@ static struct forecast_report cliff(double before, size_t knee, double after) {
     static const char *const names[SHADOWS] = {"lru", "sieve", "lirs",    "clock",
                                                "2q",  "lru-k", "s3-fifo", "w-tinylfu"};
     static const unsigned percents[CURVE_TARGETS] = {90, 95, 99};
-    struct forecast_report forecast = {.least_miss_ratio = after};
-    for (size_t i = 0; i < CURVE_POINTS; i++)
-        forecast.curve[i] = (struct curve_point){((uint64_t)POOL / 16 << i / 4) * (4 + i % 4) / 4,
-                                                 i < knee ? before : after};
+    struct forecast_report forecast = {.steady = {.least_miss_ratio = after, .ram_miss_ratio = 1}};
+    for (size_t i = 0; i < CURVE_POINTS; i++) {
+        uint64_t frames = ((uint64_t)POOL / 16 << i / 4) * (4 + i % 4) / 4;
+        forecast.curve[i] = (struct curve_point){.frames = frames,
+                                                 .steady_miss_ratio = i < knee ? before : after,
+                                                 .max_memory = frames * FRAME + 3 * MIB};
+    }
     for (size_t i = 0; i < SHADOWS; i++)
         forecast.shadows[i] =
-            (struct shadow_report){names[i], forecast.curve[CURVE_TODAY].miss_ratio};
+            (struct shadow_report){names[i], forecast.curve[CURVE_TODAY].steady_miss_ratio};
     for (size_t i = 0; i < CURVE_TARGETS; i++) {
         double allowed = 1 - percents[i] / 100.0;
         uint64_t frames = forecast.curve[before <= allowed ? 0 : knee % CURVE_POINTS].frames;
-        forecast.targets[i] = (struct curve_target){percents[i], knee != NEVER && after <= allowed,
-                                                    frames, frames * FRAME + 3 * MIB};
+        forecast.targets[i] = (struct curve_target){.percent = percents[i],
+                                                    .reachable = knee != NEVER && after <= allowed,
+                                                    .frames = frames,
+                                                    .max_memory = frames * FRAME + 3 * MIB};
     }
     return forecast;
 }
 
+/* A cache whose last minute went as its active policy's shadow did, or else as the curve says. */
+static struct pager_stats stats_for(const struct forecast_report *forecast, const char *policy,
+                                    const char *active) {
+    double miss_ratio = forecast->curve[CURVE_TODAY].steady_miss_ratio;
+    for (size_t i = 0; i < SHADOWS; i++)
+        if (strcmp(forecast->shadows[i].policy, active) == 0)
+            miss_ratio = forecast->shadows[i].miss_ratio;
+    uint64_t misses = (uint64_t)(miss_ratio * 10000);
+    return (struct pager_stats){.policy = policy,
+                                .active_policy = active,
+                                .last_minute = {.hits = 10000 - misses, .misses = misses},
+                                .frame_size = FRAME,
+                                .frames_total = POOL,
+                                .frames_used = POOL,
+                                .memory_limit = forecast->curve[CURVE_TODAY].max_memory};
+}
+
 static struct advice advise(const struct forecast_report *forecast, const char *policy,
                             const char *active) {
-    struct advice advice =
-        advice_for(&(struct advice_subject){forecast, policy, active, FRAME, false});
+    struct pager_stats stats = stats_for(forecast, policy, active);
+    struct advice advice = advice_for(&(struct advice_subject){forecast, &stats, false});
     assert_null(strpbrk(advice.sentence, ":="));
     assert_int_equal(advice.sentence[strlen(advice.sentence) - 1], '.');
     return advice;
@@ -47,8 +69,8 @@ TEST(a_failing_disk_comes_before_all_else) {
     struct forecast_report forecast = cliff(0.5, 20, 0);
     forecast.curve_status = ESTIMATE_TOO_LITTLE_DATA;
     expect(forecast, "lru", "too_little_data", "too few recent reads");
-    struct advice advice =
-        advice_for(&(struct advice_subject){&forecast, "lru", "lru", FRAME, true});
+    struct pager_stats stats = {.disk_failing = true};
+    struct advice advice = advice_for(&(struct advice_subject){&forecast, &stats, false});
     assert_string_equal(advice.kind, "disk_failing");
 }
 
@@ -73,7 +95,7 @@ TEST(no_switch_is_advised_without_evidence_or_under_auto) {
 TEST(memory_is_raised_to_the_next_target_that_is_worth_it) {
     expect(cliff(0.5, 20, 0), "lru", "raise_memory",
            "Raise maxmemory to 140mb to serve about 90% of reads from RAM, up from 50%.");
-    expect(cliff(0.11, 17, 0), "lru", "raise_memory", "to 83mb to serve about 95%");
+    expect(cliff(0.11, 17, 0), "lru", "raise_memory", "to 89mb to serve about 95%");
     expect(cliff(0.04, 32, 0), "lru", "raise_memory", "to 1100mb to serve about 99%");
     struct forecast_report forecast = cliff(0.5, 20, 0);
     forecast.targets[0].max_memory = 10 * GIB + 1;
@@ -82,7 +104,7 @@ TEST(memory_is_raised_to_the_next_target_that_is_worth_it) {
 
 TEST(memory_is_raised_for_a_gain_that_reaches_no_target) {
     expect(cliff(0.7, 24, 0.3), "lru", "raise_memory",
-           "Raise maxmemory about 4 times to serve 70% of reads from RAM, up from 30%.");
+           "Raise maxmemory to 280mb to serve about 70% of reads from RAM, up from 30%.");
 }
 
 TEST(a_policy_that_already_has_the_gain_needs_no_more_memory) {
