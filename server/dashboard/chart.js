@@ -4,10 +4,12 @@ import { byId } from './widgets.js';
 /**
  * @typedef {[x: number, y: number | null]} Point null breaks the line
  * @typedef {{from: number, to: number, ticks: [at: number, label: string][]}} Axis
+ * @typedef {{style: string, x: number, y: number, label: string}} Mark a labelled point
  */
 
-const MARGIN = { left: 44, right: 16, top: 10, bottom: 22 };
-const MARK_HEADROOM = 18;
+const MARGIN = { left: 44, right: 18, top: 10, bottom: 22 };
+const MARK_HEADROOM = 20;
+const LABEL_GAP = 12;
 
 /**
  * @param {Element} parent
@@ -53,19 +55,40 @@ function stretches(points) {
 }
 
 /**
+ * Moves labels that are centred on their marks until they are apart, and within the chart.
+ * @param {SVGTextElement[]} labels from left to right
+ * @param {number} width of the chart
+ */
+function spread(labels, width) {
+  const boxes = labels.map((label) => label.getBBox());
+  let edge = 0;
+  const starts = boxes.map((box) => {
+    const start = Math.max(box.x, edge);
+    edge = start + box.width + LABEL_GAP;
+    return start;
+  });
+  edge = width;
+  for (let i = labels.length - 1; i >= 0; i--) {
+    const start = Math.min(starts[i], edge - boxes[i].width);
+    labels[i].setAttribute('x', String(start + boxes[i].width / 2));
+    edge = start - LABEL_GAP;
+  }
+}
+
+/**
  * @param {string} id
  * @param {object} chart
  * @param {string} chart.description for those who cannot see it
  * @param {Axis} chart.x
  * @param {Axis} chart.y
  * @param {{style: string, points: Point[], filled?: boolean}[]} chart.lines the last is on top
- * @param {{x: number, y: number, label: string}} [chart.mark]
+ * @param {Mark[]} [chart.marks]
  */
-export function showChart(id, { description, x, y, lines, mark }) {
+export function showChart(id, { description, x, y, lines, marks = [] }) {
   const box = byId(id);
   const [width, height] = [box.clientWidth, box.clientHeight];
   const [left, right] = [MARGIN.left, width - MARGIN.right];
-  const [top, bottom] = [MARGIN.top + (mark ? MARK_HEADROOM : 0), height - MARGIN.bottom];
+  const [top, bottom] = [MARGIN.top + (marks.length ? MARK_HEADROOM : 0), height - MARGIN.bottom];
   /** @param {number} value */
   const across = (value) => left + (right - left) * (value - x.from) / (x.to - x.from);
   /** @param {number} value */
@@ -90,10 +113,11 @@ export function showChart(id, { description, x, y, lines, mark }) {
       draw(svg, 'path', { class: `line ${style}`, d });
     }
   }
-  if (!mark) return;
-  const here = draw(svg, 'g', { class: 'here' });
-  const at = across(mark.x);
-  draw(here, 'line', { x1: at, x2: at, y1: top - 8, y2: bottom });
-  draw(here, 'circle', { cx: at, cy: up(mark.y), r: 6 });
-  draw(here, 'text', { x: at, y: top - 13, 'text-anchor': 'middle' }, mark.label);
+  const labels = [...marks].sort((a, b) => a.x - b.x).map((mark) => {
+    const [group, at] = [draw(svg, 'g', { class: `mark ${mark.style}` }), across(mark.x)];
+    draw(group, 'line', { x1: at, x2: at, y1: top - 10, y2: bottom });
+    draw(group, 'circle', { cx: at, cy: up(mark.y), r: 6 });
+    return draw(group, 'text', { x: at, y: top - 15, 'text-anchor': 'middle' }, mark.label);
+  });
+  spread(/** @type {SVGTextElement[]} */ (labels), width);
 }

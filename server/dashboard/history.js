@@ -2,21 +2,23 @@
 
 /**
  * @typedef {import('./stats').Stats} Stats
- * @typedef {object} Rates between two answers; null where that is unknown
- * @property {number} time in seconds
- * @property {number | null} commands a second
- * @property {number | null} faults a second
- * @property {number | null} hitRatio
- * @property {number | null} ramHitRatio
+ * @typedef {ReturnType<typeof countersOf>} Counters
+ * @typedef {object} Rates between two answers
+ * @property {number} time of the later answer, in seconds
+ * @property {Counters | null} perSecond null if the two cannot be compared
  */
 
 export const KEPT_SECONDS = 600;
+
+/** @param {Stats} stats */
+const countersOf = ({ clients: { commands }, references: { hits, faults, misses }, keys }) =>
+  ({ commands, hits, faults, misses, evicted: keys.evicted, expired: keys.expired });
 
 export class RateHistory {
   /** @type {Rates[]} */
   rates = [];
 
-  /** @type {{time: number, stats: Stats} | null} */
+  /** @type {{time: number, counters: Counters} | null} */
   #previous = null;
 
   /**
@@ -25,8 +27,9 @@ export class RateHistory {
    */
   add(stats, time) {
     this.rates = this.rates.filter((old) => time - old.time <= KEPT_SECONDS);
-    this.rates.push(this.#ratesUpTo(stats, time));
-    this.#previous = { time, stats };
+    const counters = countersOf(stats);
+    this.rates.push({ time, perSecond: this.#perSecond(counters, time) });
+    this.#previous = { time, counters };
   }
 
   /** Leaves a gap: the next answer may come from a server that has restarted. */
@@ -35,26 +38,16 @@ export class RateHistory {
   }
 
   /**
-   * @param {Stats} stats
+   * @param {Counters} counters
    * @param {number} time
-   * @returns {Rates}
    */
-  #ratesUpTo(stats, time) {
-    const unknown = { time, commands: null, faults: null, hitRatio: null, ramHitRatio: null };
-    if (!this.#previous) return unknown;
-    const before = this.#previous.stats;
-    const commands = stats.clients.commands - before.clients.commands;
-    const hits = stats.references.hits - before.references.hits;
-    const faults = stats.references.faults - before.references.faults;
-    const misses = stats.references.misses - before.references.misses;
-    if (Math.min(commands, hits, faults, misses) < 0) return unknown; // CONFIG RESETSTAT
-    const [elapsed, reads] = [time - this.#previous.time, hits + faults + misses];
-    return {
-      time,
-      commands: commands / elapsed,
-      faults: faults / elapsed,
-      hitRatio: reads ? (hits + faults) / reads : null,
-      ramHitRatio: reads ? hits / reads : null,
-    };
+  #perSecond(counters, time) {
+    if (!this.#previous) return null;
+    const rates = { ...counters };
+    for (const name of /** @type {(keyof Counters)[]} */ (Object.keys(counters))) {
+      rates[name] = (counters[name] - this.#previous.counters[name]) / (time - this.#previous.time);
+      if (rates[name] < 0) return null; // CONFIG RESETSTAT
+    }
+    return rates;
   }
 }

@@ -1,6 +1,8 @@
 // Polls /stats, and says so when that fails.
+import { showEstimates } from './estimates.js';
 import { RateHistory } from './history.js';
 import { showPanels } from './panels.js';
+import { showTrends } from './trends.js';
 import { byId, setText } from './widgets.js';
 
 /** @typedef {import('./stats').Stats} Stats */
@@ -38,6 +40,8 @@ function redraw() {
   if (!latest) return;
   byId('panels').hidden = false;
   showPanels(latest.stats, past.rates);
+  showEstimates(latest.stats);
+  showTrends(latest.stats, past.rates);
 }
 
 /** @returns {Promise<Stats | keyof typeof STATES>} the figures, or why there are none */

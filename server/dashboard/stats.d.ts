@@ -19,6 +19,7 @@ export interface Stats {
   databases: Record<string, { thrashing: boolean }>;
   advice: string;
   advice_kind: string;
+  advised: { settings: { maxmemory?: number; maxdisk?: number } };
   clients: { connected: number; commands: number };
   references: {
     hits: number;
@@ -28,7 +29,7 @@ export interface Stats {
     ram_hit_ratio_last_minute: number;
   };
   frames: { size: number; total: number };
-  keys: { total: number; resident: number };
+  keys: { total: number; resident: number; evicted: number; expired: number };
   memory: { limit: number; used: number };
   disk: {
     limit: number;
@@ -41,10 +42,11 @@ export interface Stats {
   };
   latency: { command_us: Percentiles; fault_us: Percentiles; effective_access_us: number | null };
   victim_age_seconds: Percentiles;
-  estimates: { shadows: 'ready' | 'too little data' | 'off' };
+  estimates: { curve: 'ready' | 'too little data'; shadows: 'ready' | 'too little data' | 'off' };
   temperature: { hot: Amount; warm: Amount; cold: Amount };
   working_set: (Amount & { window_seconds: number })[];
-  miss_ratio_curve: { bytes: number; miss_ratio: number }[];
+  miss_ratio_curve: { maxmemory: number; steady_miss_ratio: number }[];
+  disk_curve: { maxdisk: number; miss_ratio: number }[];
   memory_needed: { ram_hit_ratio: number; maxmemory: number | null }[];
   shadows: Record<string, { miss_ratio: number }>;
 }

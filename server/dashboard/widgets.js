@@ -45,6 +45,19 @@ export function showFacts(id, facts) {
 }
 
 /**
+ * One bar, divided into parts.
+ * @param {string} id
+ * @param {{style: string, share: number}[]} parts
+ */
+export function showStack(id, parts) {
+  byId(id).replaceChildren(...parts.map(({ style, share }) => {
+    const part = element('div', style);
+    part.style.width = `${100 * share}%`;
+    return part;
+  }));
+}
+
+/**
  * @param {string} id
  * @param {{name: string, value: number, text: string, style?: string}[]} bars
  * @param {number} full the value of a bar that fills its track

@@ -155,10 +155,15 @@ class Http(unittest.TestCase):
                               "disk_write_amplification")
 
     def test_dashboard(self):
-        self.start("--maxdisk", "128mb")
+        self.start("--maxdisk", "0", "--shadows", "no")
+        self.load()
+        bare_url = f"http://127.0.0.1:{self.stats_port}/"
+        self.start("--maxdisk", "20mb")  # less than the workload, so that keys are evicted
         self.assertIn("passed", self.run_program(
             "node", HERE / "dashboard.js", json.dumps({
                 "chromium": shutil.which("chromium"), "screenshots": str(TOOLS / "screenshots"),
-                "pid": self.server.pid, "port": self.port, "statsPort": self.stats_port,
-                "load": self.load_command()}),
+                "pid": self.server.pid, "port": self.port,
+                "url": f"http://127.0.0.1:{self.stats_port}/",
+                "settings": {"maxmemory": "8mb", "maxdisk": "20mb"},
+                "load": self.load_command(), "bareUrl": bare_url}),
             NODE_PATH=str(TOOLS / "node_modules")))
