@@ -45,7 +45,8 @@ add_library(pager STATIC
   pager/shares.c pager/sizing.c pager/stats.c pager/thrashing.c pager/victims.c pager/warm_start.c
   pager/write.c pager/writeback.c)
 target_headers(pager PUBLIC
-  core/pager/objects.h core/pager/pager.h core/pager/reservation.h core/pager/stats.h)
+  core/pager/objects.h core/pager/pager.h core/pager/reservation.h core/pager/sizing.h
+  core/pager/stats.h)
 target_headers(pager PRIVATE core/pager)
 target_link_libraries(pager PUBLIC estimate frames policy store table)
 

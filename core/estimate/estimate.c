@@ -90,11 +90,16 @@ void estimator_destroy(struct estimator *estimator) {
     free(estimator);
 }
 
+size_t shadows_budget(size_t bytes) {
+    size_t memory = estimator_budget(bytes) - FIXED_MEMORY;
+    return memory -
+           min_u64(LEAST_SAMPLE_MEMORY + (memory - LEAST_SAMPLE_MEMORY - SHADOWS_LEAST_MEMORY) / 3,
+                   MOST_SAMPLE_MEMORY);
+}
+
 bool estimator_configure(struct estimator *estimator, const struct estimator_options *options) {
     size_t memory = estimator_budget(options->memory) - FIXED_MEMORY;
-    size_t for_samples =
-        min_u64(LEAST_SAMPLE_MEMORY + (memory - LEAST_SAMPLE_MEMORY - SHADOWS_LEAST_MEMORY) / 3,
-                MOST_SAMPLE_MEMORY);
+    size_t for_samples = memory - shadows_budget(options->memory);
     bool resized = estimator->reuse.window_ms != options->seconds * 1000;
     estimator->reuse.window_ms = options->seconds * 1000;
     reuse_set_limit(&estimator->reuse, (uint32_t)(for_samples / sizeof(struct interval)));

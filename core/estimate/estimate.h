@@ -232,6 +232,9 @@ void estimator_forecast(struct estimator *estimator, struct forecast_report *rep
 
 struct shadows;
 
+/* The shadows' part of estimator_budget(bytes). */
+size_t shadows_budget(size_t bytes);
+
 /* NULL when out of memory. They take the parameters of `real`, which must outlive them. A shadow
  * gives up one frame for each `frame_bytes` of its policy's history, as the real cache would; with
  * 0, all have the same number of frames. */

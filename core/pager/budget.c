@@ -7,6 +7,7 @@
 #include "core/pager/removal.h"
 #include "core/pager/residency.h"
 #include "core/pager/resident_set.h"
+#include "core/pager/sizing.h"
 #include "core/pager/victims.h"
 #include "core/pager/warm_start.h"
 
@@ -70,15 +71,21 @@ size_t budget_for_read_around(const struct pager_options *options) {
     return clamp_u64(options->max_memory / READ_AROUND_SHARE, 512 * KIB, 4 * MIB);
 }
 
+/* `for_disk` is the buffers that only a pager with a disk has. */
+static uint64_t counted_buffers(uint64_t max_memory, uint64_t for_disk) {
+    return min_u64(sizeof(struct pager) + estimates_budget(max_memory) + for_disk,
+                   max_memory / BUFFER_SHARE);
+}
+
 static uint64_t overhead(const struct pager *pager, uint64_t max_memory) {
-    uint64_t buffers = sizeof *pager + estimates_budget(max_memory);
+    uint64_t buffers = 0;
     uint64_t tables = page_table_memory(pager->table) + policy_memory(pager->policy);
     if (pager->store) {
         buffers += store_memory(pager->store);
         buffers += resident_set_memory(pager->resident_set) + warm_start_memory(pager);
         tables += store_table_memory(pager->store);
     }
-    return tables + min_u64(buffers, max_memory / BUFFER_SHARE);
+    return tables + counted_buffers(max_memory, buffers);
 }
 
 uint64_t budget_used(const struct pager *pager) {
@@ -134,14 +141,19 @@ static bool resize_pool(struct pager *pager, uint64_t capacity, uint64_t reserve
     return true;
 }
 
-/* The frames that the pool should have, which are those that it has if it is near enough. */
-static uint64_t pool_target(const struct pager *pager, uint64_t memory) {
-    uint64_t size = pager->options.frame_size, limit = frames_limit(pager->pool);
+/* The frames of `size` bytes that a pool should have when others have `taken` so much of `memory`.
+ * They are the `limit` that it has now, if that is near enough. */
+static uint64_t pool_within(uint64_t memory, uint64_t taken, uint64_t size, uint64_t limit) {
     uint64_t step = min_u64(memory / STEP_SHARE, LARGEST_STEP) / size;
-    uint64_t fits = frames_within(size, excess_u64(memory, overhead(pager, memory)));
+    uint64_t fits = frames_within(size, excess_u64(memory, taken));
     if (limit && fits >= limit && fits <= limit + 3 * step) return limit;
     uint64_t least = max_u64(frames_within(size, memory / SMALLEST_POOL_SHARE), LEAST_FRAMES / 4);
     return max_u64(excess_u64(fits, step), least);
+}
+
+static uint64_t pool_target(const struct pager *pager, uint64_t memory) {
+    return pool_within(memory, overhead(pager, memory), pager->options.frame_size,
+                       frames_limit(pager->pool));
 }
 
 /* Grows the pool at once, but shrinks it only by what the reserve can absorb, and only once the
@@ -225,4 +237,31 @@ NOINLINE bool budget_fit(struct pager *pager) {
         if (status != PAGER_OK) return false;
     }
     return true;
+}
+
+/* --- The same without a pager ----------------------------------------------------------------- */
+
+struct pager_sizing pager_sizing_for(const struct pager_options *options) {
+    uint64_t memory = options->max_memory;
+    struct pager_sizing sizing = {.max_memory = memory,
+                                  .frame_size = options->frame_size,
+                                  .buffers = counted_buffers(memory, 0),
+                                  .shadow_memory = shadows_budget(estimates_budget(memory)),
+                                  .most_keys = UINT64_MAX,
+                                  .most_footprint = UINT64_MAX};
+    if (!options->store.limit) return sizing;
+    struct store_sizing store = store_sizing_for(options->store.limit);
+    struct io any_disk = {0};
+    sizing.buffers = counted_buffers(memory, store.memory);
+    sizing.most_keys =
+        eviction_point(keys_within(&(struct pager_options){memory, .io = &any_disk}));
+    sizing.most_footprint = eviction_point(store.capacity);
+    return sizing;
+}
+
+uint64_t pager_sizing_fit(struct pager_sizing *sizing, uint64_t table_bytes) {
+    const struct pager_options options = {.frame_size = sizing->frame_size};
+    sizing->pool = pool_within(sizing->max_memory, sizing->buffers + table_bytes,
+                               sizing->frame_size, sizing->pool);
+    return sizing->pool - reserve_for(&options, sizing->pool);
 }

@@ -6,13 +6,12 @@
 #include <inttypes.h>
 
 #include "core/pager/removal.h"
+#include "core/pager/sizing.h"
 #include "core/pager/victims.h"
 
 enum {
     STEP_RECORDS = 2048,
     STEP_OBJECTS = 256,
-    /* With a smaller share of keys paged out, searching the log for them costs too much. */
-    WORTH_SEARCHING_SHARE = 16,
 };
 
 struct step {
@@ -112,7 +111,7 @@ static bool evict_some(struct step *step) {
     uint64_t keys = page_table_keys(pager->table);
     uint64_t paged_out = excess_u64(keys, pager->policy->count + pager->dirty_victims.count +
                                               step->demand.spared_keys);
-    if (paged_out * WORTH_SEARCHING_SHARE < keys && evict_coldest(step)) return true;
+    if (pager_evicts_from_frames(keys, paged_out) && evict_coldest(step)) return true;
     step->seen = 0;
     return store_visit_oldest(pager->store, evict_record, step);
 }

@@ -5,6 +5,10 @@
 #include "core/store/internal.h"
 #include "core/store/work.h"
 
+static size_t chunk_size_for(uint64_t segment_size) {
+    return min_u64(segment_size / 4, 256 * KIB);
+}
+
 struct store *store_open(struct io *io, const struct store_options *options,
                          const struct reporter *reporter, struct failure *failure) {
     struct store *store = calloc(1, sizeof *store);
@@ -20,7 +24,7 @@ struct store *store_open(struct io *io, const struct store_options *options,
     if (directory_identify(&store->disk, options, failure)) {
         if (!segments_init(&store->segments, &store->disk, options->open_files) ||
             !writer_init(&store->writer, &store->segments, &store->roster,
-                         min_u64(segment_size / 4, 256 * KIB), options->always) ||
+                         chunk_size_for(segment_size), options->always) ||
             !log_init(&store->log, &store->writer, segment_size))
             failure_set(failure, "out of memory");
         else
@@ -81,12 +85,21 @@ void store_reset_stats(struct store *store) {
     store->disk.stats = (struct store_stats){0};
 }
 
-size_t store_memory(const struct store *store) {
-    uint64_t segment_size = store->space.nominal.segment_size;
+static size_t buffers_for(uint64_t segment_size) {
     /* Three summaries: the open segment's, and one for each walk. Then compaction's window. */
     size_t summary = min_u64(summary_size(SUMMARY_MAX_ENTRIES), segment_size / 2);
-    return sizeof *store + (WRITER_CHUNKS + UNSYNCED_CHUNKS) * store->writer.chunk_size +
-           3 * summary + min_u64(MIB, segment_size) + store->read_around.bytes;
+    return sizeof(struct store) + (WRITER_CHUNKS + UNSYNCED_CHUNKS) * chunk_size_for(segment_size) +
+           3 * summary + min_u64(MIB, segment_size);
+}
+
+size_t store_memory(const struct store *store) {
+    return buffers_for(store->space.nominal.segment_size) + store->read_around.bytes;
+}
+
+struct store_sizing store_sizing_for(uint64_t limit) {
+    struct space space;
+    space_init(&space, limit);
+    return (struct store_sizing){space.nominal.capacity, buffers_for(space.nominal.segment_size)};
 }
 
 size_t store_table_memory(const struct store *store) {

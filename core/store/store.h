@@ -29,6 +29,7 @@
 #include "core/io/io.h"
 #include "core/size_code.h"
 
+#define STORE_DEFAULT_LIMIT "4gb"
 #define STORE_MIN_LIMIT MIB
 #define STORE_MAX_LIMIT (1024 * (uint64_t)GIB)
 #define MAX_KEY_BYTES (16 * MIB)
@@ -370,6 +371,14 @@ void store_reset_stats(struct store *store);
 
 /* The most that the store keeps in RAM for buffers, apart from callers' reads. */
 size_t store_memory(const struct store *store);
+
+/* What store_nominal_capacity() and store_memory() would be for a new store with this limit. */
+struct store_sizing {
+    uint64_t capacity;
+    size_t memory;
+};
+
+struct store_sizing store_sizing_for(uint64_t limit);
 
 /* The RAM that grows with the number of segments. */
 size_t store_table_memory(const struct store *store);

@@ -32,7 +32,7 @@ static const struct setting table[] = {
     {"maxmemory", SETTING_SIZE, FIELD(maxmemory), "256mb",
      "RAM for frames, the page table and all bookkeeping; the default shrinks to fit a cgroup's limit",
      .least = PAGER_MIN_MEMORY, .most = LARGEST_SIZE, .live = true},
-    {"maxdisk", SETTING_SIZE, FIELD(maxdisk), "4gb",
+    {"maxdisk", SETTING_SIZE, FIELD(maxdisk), STORE_DEFAULT_LIMIT,
      "Disk space for the store; 0 means no disk, and victims are discarded",
      .least = STORE_MIN_LIMIT, .most = STORE_MAX_LIMIT, .may_be_zero = true},
     {"maxmemory-policy", SETTING_POLICY, FIELD(policy), "auto",
