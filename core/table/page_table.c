@@ -368,7 +368,7 @@ bool page_table_has_detached(const struct page_table *table) {
     return table->detached != NULL;
 }
 
-void page_table_release_detached(struct page_table *table, entry_visitor visit, void *context) {
+void page_table_release_detached(struct page_table *table, table_visitor visit, void *context) {
     struct table_part *part = table->detached;
     uint32_t last = part->pages[--part->page_count];
     struct table_page *page = page_at(table, last);
@@ -383,7 +383,7 @@ void page_table_release_detached(struct page_table *table, entry_visitor visit, 
 
 struct sweep {
     int64_t now, earliest;
-    entry_visitor visit;
+    table_visitor visit;
     void *context;
 };
 
@@ -397,7 +397,7 @@ static bool sweep_entry(void *context, struct entry *entry, uint8_t tag) {
 }
 
 enum sweep_result page_table_sweep(struct page_table *table, struct table_cursor *cursor,
-                                   int64_t now, entry_visitor visit, void *context) {
+                                   int64_t now, table_visitor visit, void *context) {
     struct table_part *part = part_for(&table->databases[cursor->database], cursor->fingerprint);
     if (part) {
         if (now == SWEEP_ALL || part->earliest < now) {
@@ -426,7 +426,7 @@ uint64_t page_table_span(const struct page_table *table, unsigned database, uint
 }
 
 void page_table_visit_span(const struct page_table *table, unsigned database, uint64_t first,
-                           uint64_t last, entry_visitor visit, void *context) {
+                           uint64_t last, table_visitor visit, void *context) {
     const struct table_part *part = part_for(&table->databases[database], first);
     if (!part || !part->count) return;
     /* Groups are in the order of fingerprints, but an entry may have overflowed into later ones. */

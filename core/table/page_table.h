@@ -17,7 +17,7 @@ struct entry {
 struct page_table;
 
 /* Returning false stops the visit. */
-typedef bool (*entry_visitor)(void *context, struct entry *entry);
+typedef bool (*table_visitor)(void *context, struct entry *entry);
 
 /* NULL when out of memory. */
 struct page_table *page_table_create(void);
@@ -102,7 +102,7 @@ bool page_table_has_detached(const struct page_table *table);
 
 /* Shows a few hundred detached entries to `visit`, which must not change the table, and frees them.
  * Those detached last go first. Other entries may move. */
-void page_table_release_detached(struct page_table *table, entry_visitor visit, void *context);
+void page_table_release_detached(struct page_table *table, table_visitor visit, void *context);
 
 /* --- Visiting --------------------------------------------------------------------------------- */
 
@@ -123,7 +123,7 @@ uint32_t page_table_parts(const struct page_table *table);
  * shrinks the part if it has become sparse. `visit` may remove entries but not insert any. If it
  * returns false the sweep pauses, and the next begins that part again. */
 enum sweep_result page_table_sweep(struct page_table *table, struct table_cursor *cursor,
-                                   int64_t now, entry_visitor visit, void *context);
+                                   int64_t now, table_visitor visit, void *context);
 
 /* The last fingerprint of a span that starts at `first`, lies in one part and should hold about
  * `count` entries. */
@@ -132,4 +132,4 @@ uint64_t page_table_span(const struct page_table *table, unsigned database, uint
 
 /* Visits the entries of a span. `visit` may remove entries. */
 void page_table_visit_span(const struct page_table *table, unsigned database, uint64_t first,
-                           uint64_t last, entry_visitor visit, void *context);
+                           uint64_t last, table_visitor visit, void *context);
