@@ -105,6 +105,14 @@ static NOINLINE uint64_t log_bytes_under_always(const struct pager *pager) {
     return store_append_bound(pager->store, records, bytes);
 }
 
+/* Under always, whether a plan that only removes keys could take the store past maxdisk. On a
+ * volume that is much smaller it cannot, and deleting is the way to free space there. */
+static bool tombstones_need_room(const struct pager *pager) {
+    return pager->plan.totals.records > FEW_RECORDS &&
+           log_bytes_under_always(pager) + store_capacity(pager->store) >
+               store_nominal_capacity(pager->store);
+}
+
 static inline struct pager_demand demand_of_plan(struct pager *pager) {
     struct plan *plan = &pager->plan;
     const struct plan_totals *totals = &plan->totals;
@@ -119,7 +127,7 @@ static inline struct pager_demand demand_of_plan(struct pager *pager) {
         demand.frames += demand.keys * TABLE_BYTES_PER_KEY >> frames_shift(pager->pool);
     if (!pager->options.store.always) {
         plan->outlasts_slack = pager->store && plan->claims.count > FEW_RECORDS;
-    } else if (totals->writes || totals->records > FEW_RECORDS) {
+    } else if (totals->writes || tombstones_need_room(pager)) {
         demand.intent = PAGER_TO_WRITE;
         demand.log_bytes = log_bytes_under_always(pager);
     }
