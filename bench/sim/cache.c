@@ -14,14 +14,27 @@ static bool is_dirty(void *context, uint32_t id) {
     return cache_resident(context, id)->dirty;
 }
 
-bool cache_open(struct cache *cache, const struct policy_type *type,
-                const struct policy_options *options, uint64_t frames) {
+static bool has_settings(const struct cache *cache) {
+    return cache->stored.table != NULL;
+}
+
+bool cache_open(struct cache *cache, const struct policy_type *type, const struct options *options,
+                const struct size *size) {
     *cache = (struct cache){.host = {NULL, RESIDENT_SHIFT, key_of, cache, is_dirty, NULL},
-                            .first_free = POLICY_NONE};
-    cache->policy = policy_create(type, options, &cache->host, frames);
+                            .first_free = POLICY_NONE,
+                            .sizing.shadow_memory = SHADOWS_MOST_MEMORY,
+                            .has_disk = size->max_disk > 0};
+    uint64_t frames = size->frames;
+    if (size->max_memory) {
+        const struct pager_options settings = options_for_pager(options, size);
+        cache->sizing = pager_sizing_for(&settings);
+        frames = pager_sizing_fit(&cache->sizing, 0);
+        if (!stored_keys_open(&cache->stored)) return false;
+    }
+    cache->policy = policy_create(type, &options->policy_options, &cache->host, frames);
     if (cache->policy && policy_following(cache->policy)) {
-        cache->shadows =
-            shadows_create(cache->policy, SHADOWS_MOST_MEMORY, 0, (struct reporter){0});
+        cache->shadows = shadows_create(cache->policy, cache->sizing.shadow_memory,
+                                        cache->sizing.frame_size, (struct reporter){0});
         if (!cache->shadows) return false;
     }
     return cache->policy && key_map_reserve(&cache->ids);
@@ -32,11 +45,14 @@ void cache_close(struct cache *cache) {
     policy_destroy(cache->policy);
     key_map_release(&cache->ids);
     region_free(&cache->residents);
+    stored_keys_close(&cache->stored);
 }
 
 /* The policy has let go of it. */
 static void release(struct cache *cache, uint32_t id) {
     struct resident *resident = cache_resident(cache, id);
+    if (UNLIKELY(has_settings(cache)) && !cache->has_disk)
+        stored_keys_remove(&cache->stored, resident->key);
     key_map_remove(&cache->ids, key_map_slot(&cache->ids, resident->key));
     *resident = (struct resident){.next_free = cache->first_free};
     cache->first_free = id;
@@ -108,6 +124,60 @@ static void update(struct cache *cache, uint32_t id, const struct reference *ref
     }
 }
 
+/* --- The server's limits ---------------------------------------------------------------------- */
+
+static bool is_held(const struct cache *cache, uint64_t key) {
+    return key_map_slot(&cache->ids, key)->key != 0;
+}
+
+/* As in core/pager/eviction.c, the oldest record goes first, unless the policy holds its key. Such
+ * a record becomes the newest, as it does in the server once compaction has copied it. */
+static void evict_from_store(struct cache *cache) {
+    struct stored_keys *stored = &cache->stored;
+    for (uint64_t keys; (keys = page_table_keys(stored->table)) > cache->sizing.most_keys ||
+                        stored->footprint > cache->sizing.most_footprint;) {
+        if (pager_evicts_from_frames(keys, keys - cache->policy->count)) {
+            uint32_t victim = policy_evict(cache->policy);
+            if (victim == POLICY_NONE) return;
+            stored_keys_remove(stored, cache_resident(cache, victim)->key);
+            release(cache, victim);
+        } else {
+            uint64_t key = stored_keys_rotate(stored);
+            if (!is_held(cache, key)) stored_keys_remove(stored, key);
+        }
+    }
+}
+
+static void fit_frames(struct cache *cache) {
+    uint64_t bytes = page_table_memory(cache->stored.table) + policy_memory(cache->policy);
+    if (bytes == cache->table_bytes) return;
+    cache->table_bytes = bytes;
+    cache->policy->capacity = pager_sizing_fit(&cache->sizing, bytes);
+    make_room(cache, 0);
+}
+
+/* Follows a reference that may have changed the key or brought it into frames. */
+static NOINLINE bool apply_settings(struct cache *cache, const struct reference *reference,
+                                    bool was_held) {
+    struct stored_keys *stored = &cache->stored;
+    uint64_t key = reference->key, footprint = store_footprint(record_size(0, reference->bytes));
+    bool held = is_held(cache, key), present = was_held || stored_keys_has(stored, key);
+    if (reference->action == TRACE_READ) cache->counts.read_misses += !present;
+    bool exists = reference->action != TRACE_DELETE &&
+                  (present || is_reference(reference) || reference->recreates);
+    if (exists && footprint <= cache->sizing.most_footprint && (held || cache->has_disk)) {
+        if (!stored_keys_put(stored, key, footprint, reference->action != TRACE_READ)) return false;
+    } else {
+        if (held) discard(cache, (uint32_t)key_map_slot(&cache->ids, key)->value);
+        stored_keys_remove(stored, key);
+    }
+    fit_frames(cache);
+    evict_from_store(cache);
+    return true;
+}
+
+/* --- Replaying -------------------------------------------------------------------------------- */
+
 static void tell_shadows(struct shadows *shadows, const struct reference *reference, bool held) {
     if (!held) shadows_fit(shadows);
     if (!shadows_sample(shadows, reference->key)) return;
@@ -141,12 +211,16 @@ bool cache_replay(struct cache *cache, const struct reference *references, size_
             if (!admit(cache, at)) return false;
         }
         if (UNLIKELY(cache->shadows)) tell_shadows(cache->shadows, at, slot.key);
-        if (!slot.key) continue;
-        if (at->action == TRACE_DELETE)
-            discard(cache, id);
-        else if (UNLIKELY(at->action != TRACE_READ ||
-                          cache_resident(cache, id)->guessed > at->guessed))
-            update(cache, id, at);
+        if (slot.key) {
+            if (at->action == TRACE_DELETE)
+                discard(cache, id);
+            else if (UNLIKELY(at->action != TRACE_READ ||
+                              cache_resident(cache, id)->guessed > at->guessed))
+                update(cache, id, at);
+            else
+                continue;
+        }
+        if (UNLIKELY(has_settings(cache)) && !apply_settings(cache, at, slot.key)) return false;
     }
     return true;
 }

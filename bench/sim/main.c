@@ -6,8 +6,18 @@
 #include "toolkit/cli/flags.h"
 
 static bool check_sizes(const struct feed *feed, struct failure *failure) {
+    if (feed->options->has_settings && !feed_has_sizes(feed))
+        return fail(failure, "%s: --maxmemory needs the objects' sizes: give --value-size",
+                    trace_path(feed->trace));
     return !feed->options->has_bytes || feed_has_sizes(feed) ||
            fail(failure, "%s: --bytes needs the objects' sizes: give --value-size, or use --frames",
+                trace_path(feed->trace));
+}
+
+static bool check_reads(const struct feed *feed, const struct cache *cache,
+                        struct failure *failure) {
+    return !feed->options->has_settings || cache->counts.reads ||
+           fail(failure, "%s: --maxmemory reports shares of the reads, and there are none to count",
                 trace_path(feed->trace));
 }
 
@@ -18,10 +28,10 @@ static bool compare(struct results *results, struct feed *feed, const struct sur
     struct cache *caches = aligned_alloc(_Alignof(struct cache), count * sizeof *caches);
     bool ready = caches != NULL;
     for (; ready && opened < count; opened++)
-        ready = cache_open(&caches[opened], options->policies[opened % policies],
-                           &options->policy_options, options->sizes[opened / policies].frames);
+        ready = cache_open(&caches[opened], options->policies[opened % policies], options,
+                           &options->sizes[opened / policies]);
     bool done = (ready || fail(failure, "out of memory")) && replay(feed, caches, count, failure) &&
-                check_sizes(feed, failure) &&
+                check_sizes(feed, failure) && check_reads(feed, caches, failure) &&
                 (results_gather(results, feed, survey, caches) || fail(failure, "out of memory"));
     while (opened) cache_close(&caches[--opened]);
     free(caches);

@@ -10,13 +10,15 @@
 #define DEFAULT_SIZES "1%,2%,5%,10%,20%,50%"
 
 static const char usage[] =
-    "Usage: " PROGRAM " --trace FILE [--policy LIST] [--frames LIST | --bytes LIST] [flag]...\n"
+    "Usage: " PROGRAM " --trace FILE [--policy LIST] --maxmemory LIST [--maxdisk LIST] [flag]...\n"
+    "       " PROGRAM " --trace FILE [--policy LIST] [--frames LIST | --bytes LIST] [flag]...\n"
     "       " PROGRAM " --refs \"1 2 3 4 1 2 5\" --policy clock --frames 3 --steps\n"
     "       " PROGRAM " --help | --version\n\n"
     "Replays traces through the server's replacement policies, and reports their misses and the\n"
-    "best policy at each size. --trace, --policy, --frames and --bytes may each be repeated.\n"
-    "A size such as 10% is a share of the frames that all the trace's keys would take.\n"
-    "Without --frames or --bytes the sizes are " DEFAULT_SIZES ".\n";
+    "best policy at each size. --trace and each flag that takes a list may be repeated.\n"
+    "--maxmemory and --maxdisk are the server's settings, and allow for its overheads.\n"
+    "--frames and --bytes count objects only, and 10% is a share of what all the keys would take.\n"
+    "Without any of those, the sizes are " DEFAULT_SIZES ".\n";
 
 static void add_policy(struct options *options, const struct policy_type *type) {
     for (size_t i = 0; i < options->policy_count; i++)
@@ -88,6 +90,42 @@ static bool read_sizes(struct options *options, const struct flag_values *values
     return options->size_count > before || fail(failure, "--%s needs at least one size", flag);
 }
 
+static bool read_max_disk(struct slice text, uint64_t *bytes, struct failure *failure) {
+    return flags_number("maxdisk", text, true, 0, STORE_MAX_LIMIT, bytes, failure) &&
+           (!*bytes || *bytes >= STORE_MIN_LIMIT ||
+            fail(failure, "--maxdisk '%.*s': it must be 0, or at least 1mb", (int)text.length,
+                 text.data));
+}
+
+static bool add_settings(struct options *options, struct slice memory, struct slice disk,
+                         struct failure *failure) {
+    if (options->size_count == MOST_SIZES)
+        return fail(failure, "there may be at most %d pairs of --maxmemory and --maxdisk",
+                    MOST_SIZES);
+    struct size *size = &options->sizes[options->size_count++];
+    if (!flags_number("maxmemory", memory, true, PAGER_MIN_MEMORY, PAGER_MAX_MEMORY,
+                      &size->max_memory, failure) ||
+        !read_max_disk(disk, &size->max_disk, failure))
+        return false;
+    const struct pager_options settings = options_for_pager(options, size);
+    return pager_check_options(&settings, failure);
+}
+
+/* Each maxmemory is tried with each maxdisk. */
+static bool read_settings(struct options *options, const struct flag_values *memories,
+                          const struct flag_values *disks, struct failure *failure) {
+    if (options->steps || options->ignore_sizes)
+        return fail(failure, "--%s goes with --frames, not with --maxmemory",
+                    options->steps ? "steps" : "ignore-sizes");
+    options->has_settings = true;
+    struct slice memory, disk;
+    for (struct flag_items outer = {.values = disks}; flags_next_item(&outer, &disk);)
+        for (struct flag_items inner = {.values = memories}; flags_next_item(&inner, &memory);)
+            if (!add_settings(options, memory, disk, failure)) return false;
+    return options->size_count ||
+           fail(failure, "--maxmemory and --maxdisk each need at least one size");
+}
+
 static bool read_warmup(struct options *options, struct slice text, struct failure *failure) {
     if (!text.length || text.data[text.length - 1] != '%')
         return flags_number("warmup", text, false, 0, INT64_MAX, &options->warmup, failure);
@@ -122,7 +160,7 @@ static uint64_t core_count(void) {
 
 bool options_read(struct options *options, int argc, char **argv, struct failure *failure) {
     *options = (struct options){.value_size = TRACE_NO_SIZE, .jobs = core_count()};
-    struct flag_values policies = {0}, frames = {0}, bytes = {0};
+    struct flag_values policies = {0}, frames = {0}, bytes = {0}, memories = {0}, disks = {0};
     const char *warmup;
     /* clang-format off */
     const struct flag flags[] = {
@@ -138,6 +176,11 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
         {"refs", "STRING", NULL, "A reference string, in place of a trace; key:w is a write",
          .values = &options->reference_strings},
         {"policy", "LIST", "all", "Policies, such as lru,sieve,opt", .values = &policies},
+        {"maxmemory", "LIST", NULL, "Values of the server's maxmemory, such as 64mb,256mb,1gb",
+         .values = &memories},
+        {"maxdisk", "LIST", NULL,
+         "Values of its maxdisk, each tried with each maxmemory; 0 is no disk, and the default is "
+         STORE_DEFAULT_LIMIT, .values = &disks},
         {"frames", "LIST", NULL, "Cache sizes in frames, such as 3,4,10%", .values = &frames},
         {"bytes", "LIST", NULL, "Cache sizes in bytes, such as 64mb,1gb,10%", .values = &bytes},
         {"warmup", "N[%]", "0", "References at the start that fill the caches and are not counted",
@@ -161,9 +204,14 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
     if (!flags_read(&program, argc, argv, failure) ||
         !read_warmup(options, slice_of(warmup), failure) || !check(options, failure))
         return false;
-    if (!frames.count && !bytes.count) frames.at[frames.count++] = DEFAULT_SIZES;
+    if (disks.count && !memories.count) return fail(failure, "--maxdisk needs --maxmemory");
+    if (memories.count && (frames.count || bytes.count))
+        return fail(failure, "give sizes either with --maxmemory, or with --frames and --bytes");
+    if (!disks.count) disks.at[disks.count++] = STORE_DEFAULT_LIMIT;
+    if (!frames.count && !bytes.count && !memories.count) frames.at[frames.count++] = DEFAULT_SIZES;
     options->trace.sizes_optional = options->ignore_sizes || options->value_size != TRACE_NO_SIZE;
     return read_policies(options, &policies, failure) &&
+           (!memories.count || read_settings(options, &memories, &disks, failure)) &&
            (!frames.count || read_sizes(options, &frames, false, failure)) &&
            (!bytes.count || read_sizes(options, &bytes, true, failure));
 }
@@ -175,9 +223,14 @@ struct options options_for_trace(const struct options *options, size_t index) {
     return one;
 }
 
-static int compare_sizes(const void *one, const void *other) {
-    uint64_t a = ((const struct size *)one)->frames, b = ((const struct size *)other)->frames;
+static int compare_numbers(uint64_t a, uint64_t b) {
     return (a > b) - (a < b);
+}
+
+static int compare_sizes(const void *one, const void *other) {
+    const struct size *a = one, *b = other;
+    if (a->max_disk != b->max_disk) return compare_numbers(a->max_disk, b->max_disk);
+    return compare_numbers(size_amount(a), size_amount(b));
 }
 
 static uint64_t share_of(uint64_t whole, double percent) {
@@ -190,11 +243,11 @@ void options_settle(struct options *options, uint64_t footprint, uint64_t refere
     if (options->warmup_percent > 0)
         options->warmup = share_of(references, options->warmup_percent);
     for (size_t i = 0; i < options->size_count; i++)
-        if (!sizes[i].frames)
+        if (!size_amount(&sizes[i]))
             sizes[i].frames = clamp_u64(share_of(footprint, sizes[i].percent), 1, MAX_FRAMES);
     qsort(sizes, options->size_count, sizeof *sizes, compare_sizes);
     size_t kept = 1;
     for (size_t i = 1; i < options->size_count; i++)
-        if (sizes[i].frames != sizes[kept - 1].frames) sizes[kept++] = sizes[i];
+        if (compare_sizes(&sizes[i], &sizes[kept - 1]) != 0) sizes[kept++] = sizes[i];
     options->size_count = kept;
 }

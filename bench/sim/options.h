@@ -1,7 +1,7 @@
 /* What the command line asks for. */
 #pragma once
 
-#include "core/policy/policy.h"
+#include "core/pager/pager.h"
 #include "toolkit/cli/flags.h"
 #include "toolkit/trace/trace.h"
 
@@ -12,10 +12,17 @@ enum { MOST_POLICIES = 64, MOST_SIZES = 256 };
 enum output { OUTPUT_TABLE, OUTPUT_JSON, OUTPUT_CSV, OUTPUT_SVG };
 enum progress_mode { PROGRESS_AUTO, PROGRESS_ALWAYS, PROGRESS_NEVER };
 
+/* A number of frames, or else the server's settings. */
 struct size {
     uint64_t frames; /* 0 for a percentage that is yet to be worked out */
     double percent;
+    uint64_t max_memory, max_disk;
 };
+
+/* The bytes of maxmemory, or else the frames. */
+static inline uint64_t size_amount(const struct size *size) {
+    return size->max_memory ? size->max_memory : size->frames;
+}
 
 struct options {
     struct flag_values paths, reference_strings; /* one of them is empty */
@@ -29,6 +36,7 @@ struct options {
     uint64_t warmup; /* references that are not counted */
     double warmup_percent;
     bool has_opt, has_percentages, has_bytes;
+    bool has_settings; /* every size is given by --maxmemory and --maxdisk */
     struct policy_options policy_options;
     uint64_t frame_size;
     uint64_t value_size; /* or TRACE_NO_SIZE */
@@ -46,6 +54,13 @@ static inline size_t options_trace_count(const struct options *options) {
 
 struct options options_for_trace(const struct options *options, size_t index);
 
-/* Works out the percentages, of `footprint` frames and of `references`. Sorts the sizes, and drops
- * repeats. */
+static inline struct pager_options options_for_pager(const struct options *options,
+                                                     const struct size *size) {
+    return (struct pager_options){.max_memory = size->max_memory,
+                                  .frame_size = options->frame_size,
+                                  .store.limit = size->max_disk};
+}
+
+/* Works out the percentages, of `footprint` frames and of `references`. Sorts the sizes, settings
+ * by maxdisk first, and drops repeats. */
 void options_settle(struct options *options, uint64_t footprint, uint64_t references);

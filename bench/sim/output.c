@@ -29,11 +29,37 @@ static json_t *row_of(const struct results *results, size_t size, size_t policy,
     /* clang-format on */
 }
 
+/* In bytes, except in the table. */
+static json_t *setting_json(const struct options *options, uint64_t bytes) {
+    return options->output == OUTPUT_TABLE ? json_string(setting_label(bytes).text)
+                                           : table_count(bytes);
+}
+
+static json_t *settings_row_of(const struct results *results, size_t size, size_t policy,
+                               bool named) {
+    const struct options *options = &results->options;
+    const struct counts *counts = results_at(results, size, policy);
+    /* clang-format off */
+    return json_pack("{ss so so so so so so so ss*}",
+        "policy", options->policies[policy]->name,
+        "maxmemory", setting_json(options, options->sizes[size].max_memory),
+        "maxdisk", setting_json(options, options->sizes[size].max_disk),
+        "reads", table_count(counts->reads),
+        "read_faults", table_count(counts->read_faults),
+        "read_misses", table_count(counts->read_misses),
+        "ram_miss_ratio", table_ratio(counts->read_faults, counts->reads),
+        "read_miss_ratio", table_ratio(counts->read_misses, counts->reads),
+        "trace", named ? results->path : NULL);
+    /* clang-format on */
+}
+
 static bool append_rows(json_t *rows, const struct results *results, bool named) {
     bool built = true;
     for (size_t size = 0; size < results->options.size_count; size++)
         for (size_t policy = 0; policy < results->options.policy_count; policy++)
-            built &= json_array_append_new(rows, row_of(results, size, policy, named)) == 0;
+            built &= json_array_append_new(rows, results->options.has_settings
+                                                     ? settings_row_of(results, size, policy, named)
+                                                     : row_of(results, size, policy, named)) == 0;
     return built;
 }
 
@@ -43,7 +69,10 @@ static void print_heading(const struct results *results, bool named) {
     printf("%" PRIu64 " references", results_at(results, 0, 0)->references);
     if (options->warmup) printf(" after a warm-up of %" PRIu64, options->warmup);
     printf(", read as %s.\n", results->description);
-    if (results->has_sizes)
+    if (options->has_settings)
+        printf("Shares are of its %" PRIu64 " reads. \"Missed\" is neither in RAM nor on the disk.",
+               results_at(results, 0, 0)->reads);
+    else if (results->has_sizes)
         printf("Frames are %" PRIu64 " bytes.", options->frame_size);
     else
         printf("Each object takes one frame.");
@@ -72,10 +101,12 @@ static void print_notes(const struct results *results, bool named) {
 
 static bool print_table(const struct results *results, bool named) {
     static const struct table_column columns[] = {
+        {"maxmemory", .heading = "maxmemory"},    {"maxdisk", .heading = "maxdisk"},
         {"frames", .heading = "frames"},          {"bytes", .heading = "bytes"},
         {"policy", .heading = "policy"},          {"faults", .heading = "faults"},
         {"miss_ratio", "miss ratio", 2, true},    {"byte_miss_ratio", "byte miss ratio", 2, true},
-        {"writebacks", .heading = "write-backs"},
+        {"writebacks", .heading = "write-backs"}, {"ram_miss_ratio", "not in RAM", 2, true},
+        {"read_miss_ratio", "missed", 2, true},
     };
     json_t *rows = json_array();
     bool built = append_rows(rows, results, false);

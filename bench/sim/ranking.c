@@ -30,11 +30,26 @@ static bool append_row(json_t *rows, const struct options *options, const char *
     return json_array_append_new(rows, row) == 0;
 }
 
-static void print_rows(const json_t *rows, const char *title, const char *size_heading) {
+/* Adds to the last row what only a size that is given as settings has. */
+static bool add_disk(json_t *rows, const struct results *results, size_t size, size_t policy) {
+    json_t *row = json_array_get(rows, json_array_size(rows) - 1);
+    return json_object_update_new(
+               row, json_pack("{ss sf}", "maxdisk",
+                              setting_label(results->options.sizes[size].max_disk).text, "missed",
+                              results_missed(results, size, policy))) == 0;
+}
+
+static void print_rows(const json_t *rows, const struct results *results, const char *title) {
+    bool settings = results->options.has_settings;
+    const char *size_heading = results->has_sizes ? "size" : "frames";
     const struct table_column columns[] = {
-        {"size", .heading = size_heading},     {"policy", .heading = "policy"},
-        {"miss_ratio", "miss ratio", 2, true}, {"lru", "with lru", 2, true},
-        {"gain", "misses saved", 1, true},
+        {"size", .heading = settings ? "maxmemory" : size_heading},
+        {"maxdisk", .heading = "maxdisk"},
+        {"policy", .heading = "policy"},
+        {"miss_ratio", settings ? "not in RAM" : "miss ratio", 2, true},
+        {"lru", "with lru", 2, true},
+        {"gain", settings ? "gain" : "misses saved", 1, true},
+        {"missed", "missed", 2, true},
     };
     printf("\n%s\n\n", title);
     table_print(stdout, rows, columns, COUNT_OF(columns));
@@ -49,12 +64,11 @@ bool ranking_print_sizes(const struct results *results) {
         double ratios[MOST_POLICIES + 1] = {0};
         for (size_t policy = 0; policy < options->simulated_count; policy++)
             ratios[policy] = results_miss_ratio(results, size, policy);
-        built &= append_row(rows, options, results_size_label(results, size).text, ratios,
-                            best_of(options, ratios, placed));
+        size_t best = best_of(options, ratios, placed);
+        built &= append_row(rows, options, results_size_label(results, size).text, ratios, best) &&
+                 (!options->has_settings || add_disk(rows, results, size, best));
     }
-    if (built)
-        print_rows(rows, "The best policy at each size, and its gain over lru:",
-                   results->has_sizes ? "size" : "frames");
+    if (built) print_rows(rows, results, "The best policy at each size, and its gain over lru:");
     json_decref(rows);
     return built;
 }
@@ -76,7 +90,8 @@ bool ranking_print_overall(const struct results *results, size_t count) {
         placed[best] = true;
         built &= append_row(rows, options, NULL, means, best);
     }
-    if (built) print_rows(rows, "The best policies, by their mean over all traces and sizes:", "");
+    if (built)
+        print_rows(rows, results, "The best policies, by their mean over all traces and sizes:");
     json_decref(rows);
     return built;
 }

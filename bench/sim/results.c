@@ -37,7 +37,24 @@ void results_release(struct results *results) {
     free(results->notes);
 }
 
+struct size_label setting_label(uint64_t bytes) {
+    static const struct {
+        const char *name;
+        uint64_t bytes;
+    } units[] = {{"gb", GIB},    {"mb", MIB}, {"g", 1000000000},
+                 {"m", 1000000}, {"kb", KIB}, {"k", 1000}};
+    struct size_label label;
+    size_t i = 0;
+    while (i < COUNT_OF(units) && (!bytes || bytes % units[i].bytes)) i++;
+    bool plain = i == COUNT_OF(units);
+    (void)snprintf(label.text, sizeof label.text, "%" PRIu64 "%s",
+                   plain ? bytes : bytes / units[i].bytes, plain ? "" : units[i].name);
+    return label;
+}
+
 struct size_label results_size_label(const struct results *results, size_t size) {
+    if (results->options.has_settings)
+        return setting_label(results->options.sizes[size].max_memory);
     static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB"};
     struct size_label label;
     uint64_t frames = results->options.sizes[size].frames;

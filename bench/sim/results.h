@@ -27,14 +27,25 @@ static inline const struct counts *results_at(const struct results *results, siz
     return &results->counts[size * results->options.simulated_count + policy];
 }
 
+/* What policies are ranked by: the share of references that fault, or with settings, of reads. */
 static inline double results_miss_ratio(const struct results *results, size_t size, size_t policy) {
     const struct counts *counts = results_at(results, size, policy);
+    if (results->options.has_settings) return (double)counts->read_faults / (double)counts->reads;
     return (double)counts->faults / (double)counts->references;
+}
+
+/* With settings, the share of reads that neither RAM nor the disk would serve. */
+static inline double results_missed(const struct results *results, size_t size, size_t policy) {
+    const struct counts *counts = results_at(results, size, policy);
+    return (double)counts->read_misses / (double)counts->reads;
 }
 
 struct size_label {
     char text[24];
 };
 
-/* Such as "1.5 MiB"; or a number of frames, if objects have no sizes. */
+/* Exactly, and as a setting is written, such as "64mb". */
+struct size_label setting_label(uint64_t bytes);
+
+/* The maxmemory; or such as "1.5 MiB"; or a number of frames, if objects have no sizes. */
 struct size_label results_size_label(const struct results *results, size_t size);

@@ -30,7 +30,8 @@ static bool has_hand(const struct policy_type *type) {
 static bool find_hand(const struct steps *steps, const struct policy *policy, size_t count,
                       uint32_t *hand) {
     struct cache probe;
-    bool played = cache_open(&probe, policy->type, &policy->options, policy->capacity) &&
+    bool played = cache_open(&probe, policy->type, steps->options,
+                             &(struct size){.frames = policy->capacity}) &&
                   cache_replay(&probe, steps->references, count);
     for (uint32_t id = 0; id < probe.id_count; id++) cache_resident(&probe, id)->node.mark = 0;
     if (played) *hand = policy_evict(probe.policy);
@@ -85,7 +86,7 @@ static bool print_run(const struct steps *steps, const struct policy_type *type,
            has_hand(type) ? "; > is the hand, * a use bit" : "",
            steps->writes ? "; + is dirty" : "");
     struct cache cache;
-    bool played = cache_open(&cache, type, &steps->options->policy_options, frames);
+    bool played = cache_open(&cache, type, steps->options, &(struct size){.frames = frames});
     for (size_t step = 0; played && step < steps->count; step++)
         played = print_step(steps, &cache, step, (uint32_t)frames);
     printf("%" PRIu64 " faults in %" PRIu64 " references", cache.counts.faults,

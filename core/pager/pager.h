@@ -24,6 +24,7 @@
 #include "core/store/store.h"
 
 #define PAGER_MIN_MEMORY MIB
+#define PAGER_MAX_MEMORY ((uint64_t)1 << 46)
 
 /* How the frames are divided among the databases. */
 enum frame_allocation { ALLOCATE_GLOBAL, ALLOCATE_EQUAL, ALLOCATE_PROPORTIONAL, ALLOCATE_PFF };

@@ -31,7 +31,7 @@ static const struct setting table[] = {
      "Directory of the store, created if missing", .least = 1, .most = SETTING_TEXT_BYTES - 1},
     {"maxmemory", SETTING_SIZE, FIELD(maxmemory), "256mb",
      "RAM for frames, the page table and all bookkeeping; the default shrinks to fit a cgroup's limit",
-     .least = PAGER_MIN_MEMORY, .most = LARGEST_SIZE, .live = true},
+     .least = PAGER_MIN_MEMORY, .most = PAGER_MAX_MEMORY, .live = true},
     {"maxdisk", SETTING_SIZE, FIELD(maxdisk), STORE_DEFAULT_LIMIT,
      "Disk space for the store; 0 means no disk, and victims are discarded",
      .least = STORE_MIN_LIMIT, .most = STORE_MAX_LIMIT, .may_be_zero = true},
