@@ -99,24 +99,29 @@ struct tally {
     bool overclaimed; /* the roster has a mark inside one of the chunks, or beyond it */
 };
 
-static void tally_chunk(struct tally *tally, const struct chunk *chunk) {
+static void tally_chunk(struct tally *tally, const struct chunk *chunk, uint64_t last_commit) {
     struct segment_mark mark = chunk->segment->mark;
     tally->bytes += chunk->length;
-    /* A start may have the writer repeat the synced part of a segment's last block. */
-    tally->overclaimed |= mark_is_whole(mark) || round_down(mark.offset, IO_BLOCK) > chunk->offset;
+    /* A start may have the writer repeat a segment's last records, which are synced already. It
+     * sets `last_commit` to that segment's beginning. */
+    tally->overclaimed |=
+        mark_is_whole(mark) ||
+        (mark.offset > chunk->offset && last_commit != position_of(chunk->segment->id, 0));
 }
 
 static struct tally tally_of(const struct link *list) {
     struct tally tally = {0};
-    for (struct link *link = list->next; link != list; link = link->next, tally.chunks++)
-        tally_chunk(&tally, CONTAINER_OF(link, struct chunk, link));
+    for (struct link *link = list->next; link != list; link = link->next, tally.chunks++) {
+        const struct chunk *chunk = CONTAINER_OF(link, struct chunk, link);
+        tally_chunk(&tally, chunk, chunk->last_commit);
+    }
     return tally;
 }
 
 static const char *check_writer(const struct store *store) {
     const struct writer *writer = &store->writer;
     struct tally queued = tally_of(&writer->queue), unsynced = tally_of(&writer->unsynced);
-    if (writer->tail) tally_chunk(&queued, writer->tail);
+    if (writer->tail) tally_chunk(&queued, writer->tail, writer->last_commit);
     if (queued.chunks != writer->queued || unsynced.chunks != writer->kept)
         return "the write buffers are miscounted";
     if (writer->synced + unsynced.bytes != writer->written ||

@@ -4,9 +4,9 @@
  * overwrite wait for the disk. A plain write() of the same markers takes microseconds and outlives
  * the process. Markers are never synced here: against power loss the log is, twice a second.
  *
- * A marker names a position and stays true for ever, so the ring needs no head or tail: recovery
- * applies every intact marker, in any order. Entries that have not been used hold a filler, so that
- * none can be wiped unnoticed. */
+ * A marker kills only records up to a fixed position, so it can be applied at any time, and the
+ * ring needs no head or tail: recovery applies every intact marker, in any order. Entries that have
+ * not been used hold a filler, so that none can be wiped unnoticed. */
 #pragma once
 
 #include "core/store/writer.h"

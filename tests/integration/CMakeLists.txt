@@ -6,3 +6,11 @@ target_link_libraries(failing-server PRIVATE service failing_allocations)
 set_target_properties(failing-server
   PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_dependencies(test_allocation_failures failing-server)
+
+# The same, on a volume whose size test_small_volume sets.
+add_executable(small-volume-server small_volume_server.c ${PROJECT_SOURCE_DIR}/server/main.c)
+target_link_libraries(small-volume-server PRIVATE service)
+target_link_options(small-volume-server PRIVATE -Wl,--wrap=pwritev -Wl,--wrap=fstatvfs)
+set_target_properties(small-volume-server
+  PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+add_dependencies(test_small_volume small-volume-server)
