@@ -10,7 +10,8 @@ add_dependencies(test_allocation_failures failing-server)
 # The same, on a volume whose size test_small_volume sets.
 add_executable(small-volume-server small_volume_server.c ${PROJECT_SOURCE_DIR}/server/main.c)
 target_link_libraries(small-volume-server PRIVATE service)
-target_link_options(small-volume-server PRIVATE -Wl,--wrap=pwritev -Wl,--wrap=fstatvfs)
+target_link_options(small-volume-server PRIVATE
+  -Wl,--wrap=pwritev,--wrap=fstatvfs,--wrap=fsync,--wrap=fdatasync)
 set_target_properties(small-volume-server
   PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 add_dependencies(test_small_volume small-volume-server)

@@ -15,6 +15,18 @@
 ssize_t __real_pwritev(int fd, const struct iovec *parts, int count, off_t offset);
 ssize_t __wrap_pwritev(int fd, const struct iovec *parts, int count, off_t offset);
 int __wrap_fstatvfs(int fd, struct statvfs *space);
+int __wrap_fsync(int fd);
+int __wrap_fdatasync(int fd);
+
+/* A small volume has small segments, and so thousands of syncs. No test here cuts the power. */
+int __wrap_fsync(int fd) {
+    (void)fd;
+    return 0;
+}
+
+int __wrap_fdatasync(int fd) {
+    return __wrap_fsync(fd);
+}
 
 static uint64_t available(void) {
     struct stat status;
