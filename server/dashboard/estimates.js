@@ -101,14 +101,15 @@ function showRamCurve(stats) {
   const targets = isWarming(stats) ? [] : stats.memory_needed;
   showFacts('needed', targets.map(({ ram_hit_ratio: ratio, maxmemory }) => [
     `For ${format.percent(ratio, 0)}`,
-    maxmemory === null ? 'no size' : format.neededSetting(maxmemory),
+    maxmemory === null ? 'out of reach' : format.neededSetting(maxmemory),
   ]));
   if (!stats.miss_ratio_curve.length) {
     showEmpty('ram-curve', TOO_FEW_READS);
     return;
   }
-  showCurve('ram-curve', stats, 'maxmemory', stats.memory.limit,
-    stats.miss_ratio_curve.map((point) => [point.maxmemory, 1 - point.steady_miss_ratio]));
+  // Several small pools can need the same maxmemory. It gives the largest of them, which comes last.
+  const served = new Map(stats.miss_ratio_curve.map((point) => [point.maxmemory, 1 - point.steady_miss_ratio]));
+  showCurve('ram-curve', stats, 'maxmemory', stats.memory.limit, [...served]);
 }
 
 /** @param {Stats} stats */

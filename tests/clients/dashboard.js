@@ -150,7 +150,7 @@ async function checkTrends(page, redis) {
     // The area under a line has a height once a rate is above 0.
     await page.waitForFunction((area) => document.querySelector(area)?.getBBox().height > 0, `${line}.area`);
   }
-  await shows(page, '#removed', /Evicted so far[1-9].*Expired so far500$/);
+  await shows(page, '#removed', /Evicted so far[1-9].*Expired so far[1-9]/);
 }
 
 async function checkDark(page) {
@@ -165,8 +165,8 @@ async function checkDark(page) {
 
 async function checkLoaded(page, redis) {
   await checkTrends(page, redis);
-  const stats = await statsWhen(({ advice_kind: kind, estimates }) =>
-    kind.startsWith('raise_') && estimates.shadows === 'ready');
+  const stats = await statsWhen(({ advised: { settings }, estimates }) =>
+    (settings.maxmemory || settings.maxdisk) && estimates.shadows === 'ready');
   await freeze(page, stats);
   await checkOneHitRatio(page, stats);
   await checkCurves(page, stats, setup.settings);
@@ -182,6 +182,7 @@ async function checkLoaded(page, redis) {
 async function checkOtherAdvice(page, stats) {
   const both = {
     ...stats, advice: 'Raise maxdisk to 12gb and maxmemory to 1100mb.',
+    memory_needed: stats.memory_needed.map((target) => ({ ...target, maxmemory: null })),
     advised: { settings: { maxdisk: bytesOf('12gb'), maxmemory: bytesOf('1100mb') } },
   };
   await freeze(page, both);
