@@ -174,8 +174,7 @@ TEST(keys_expire_by_the_traces_clock) {
         AT(0) "\"SET\" \"a\" \"1\" \"EX\" \"5\"\n" AT(4) "\"GET\" \"a\"\n" AT(6) "\"GET\" \"a\"\n",
         "time,key,ttl\n1700000000000,a,5\n1700000004000,a,5\n1700000006000,a,5\n",
         "time_us,key,ttl\n0,a,5\n4000000,a,5\n6000000,a,5\n",
-        "time,key,ttl\n2024-05-31 23:59:58,a,5\n2024-06-01T00:00:02.9Z,a,5\n2024-06-01 "
-        "00:00:03,a,\n",
+        "ts,key,ttl\n2024-05-31 23:59:58,a,5\n2024-06-01T00:00:02.9Z,a,\n2024-06-01 00:00:03,a,\n",
     };
     for (size_t i = 0; i < COUNT_OF(traces); i++) {
         shell_write("timed", traces[i]);

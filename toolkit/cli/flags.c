@@ -61,12 +61,10 @@ static bool apply(const struct flag *flag, const char *value, struct failure *fa
     if (flag->choice)
         return parse_choice(text, flag->form, flag->choice, &cause) ||
                refuse(flag->name, text, &cause, failure);
-    if (flag->text)
-        *flag->text = value;
-    else if (flag->values->count < FLAG_MOST_REPEATS)
-        flag->values->at[flag->values->count++] = value;
-    else
+    if (flag->values && flag->values->count == FLAG_MOST_REPEATS)
         return fail(failure, "--%s may be given at most %d times", flag->name, FLAG_MOST_REPEATS);
+    if (flag->values) flag->values->at[flag->values->count++] = value;
+    if (flag->text) *flag->text = value;
     return true;
 }
 

@@ -109,6 +109,13 @@ static void zstd_close(void *state) {
 
 /* --- Choosing --------------------------------------------------------------------------------- */
 
+/* A '?' in `magic` stands for any byte. */
+static bool has_magic(struct slice start, const char *magic) {
+    for (size_t i = 0; magic[i]; i++)
+        if (i == start.length || (magic[i] != '?' && magic[i] != start.data[i])) return false;
+    return true;
+}
+
 bool codec_choose(struct slice start, const struct codec **codec, struct failure *failure) {
     static const struct codec codecs[] = {
         {"gzip", gzip_recognises, gzip_open, gzip_step, gzip_close},
@@ -116,21 +123,17 @@ bool codec_choose(struct slice start, const struct codec **codec, struct failure
         {"zstd", zstd_recognises, zstd_open, zstd_step, zstd_close},
     };
     static const struct {
-        size_t at;
         const char *magic, *name;
-    } others[] = {{4, "1AY&SY", "bzip2"},
-                  {0, "PK\3\4", "zip or xlsx"},
-                  {0, "7z\xBC\xAF\x27\x1C", "7z"},
-                  {0, "\4\"M\x18", "lz4"}};
+    } others[] = {{"BZh?1AY&SY", "bzip2"},
+                  {"PK\3\4", "zip or xlsx"},
+                  {"7z\xBC\xAF\x27\x1C", "7z"},
+                  {"\4\"M\x18", "lz4"}};
     *codec = NULL;
     for (size_t i = 0; i < COUNT_OF(codecs); i++)
         if (codecs[i].recognises(start)) *codec = &codecs[i];
-    for (size_t i = 0; i < COUNT_OF(others) && !*codec; i++) {
-        size_t at = min_u64(others[i].at, start.length);
-        if (slice_starts_with((struct slice){start.data + at, start.length - at},
-                              slice_of(others[i].magic)))
+    for (size_t i = 0; i < COUNT_OF(others) && !*codec; i++)
+        if (has_magic(start, others[i].magic))
             return fail(failure, "it is %s data; give it plain, or in gzip, xz or zstd",
                         others[i].name);
-    }
     return true;
 }

@@ -244,7 +244,7 @@ bool roles_choose(const struct sheet *sheet) {
         if (!take_given(sheet, given_for(options, role), &at[role])) return false;
     if (layout->columns <= 1) {
         at[ROLE_KEY] = 0;
-        return true;
+        return choose_expiry(sheet);
     }
     if (!options->key_column) guess_key(sheet, &at[ROLE_KEY]);
     if (at[ROLE_KEY] == NO_COLUMN)
