@@ -151,6 +151,7 @@ TEST(columns_are_guessed_with_care) {
         {"key,type (0=read, 1=other, 2=write)\na,0\nb,1\n", "!'1' in column 2 is not an", USUAL},
         {"# time, in ms, key\n0,a\n1,b\n", "!the header has 3 columns, and most rows have 2",
          USUAL},
+        {"key,note (,\"\"\na,1\nb,2\n", "r a|r b|", USUAL},
         {"# made by a, b and c\n# key,size\na,1\n# a break\n#b,2\n", "r a 1|r #b 2|", USUAL},
     };
     expect_all(examples, COUNT_OF(examples));
@@ -208,6 +209,7 @@ TEST(twitter) {
         {"timestamp;anonymized key;key size;value size;client id;operation;TTL\n"
          "0;a;9;5;1;add;0\n",
          "w a#9 5|", USUAL},
+        {"0,a,\"\",9,5,1,get,0\n", "!has 8 columns, not 7", {.format = TRACE_TWITTER}},
         {"0,a,9,5,1,get,0,\n", "r a#9 5|", USUAL},
         {"0,a,9,5,1,get,0\n0,a,9,5,1,get,0\n0,a,9\n", "!line 3", USUAL},
         {"a\n", "!line 1: 'a' has 1 column, not 7", {.format = TRACE_TWITTER}},

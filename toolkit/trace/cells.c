@@ -19,11 +19,13 @@ const char *cells_split(struct cells *cells, struct slice line, char separator) 
     const char *at = line.data, *end = at + line.length;
     struct buffer *unquoted = &cells->unquoted;
     buffer_rewind(unquoted, 0);
+    cells->any_quoted = false;
     if (!buffer_reserve(unquoted, line.length + 1)) return "out of memory";
     for (cells->count = cells->filled = 0; cells->count < MOST_CELLS; at++) {
         while (at < end && *at == ' ') at++;
         size_t start = unquoted->end;
         bool quoted = at < end && *at == '"';
+        cells->any_quoted |= quoted;
         if (quoted) at = unquote(at + 1, end, unquoted);
         if (!at) return "a quote is not closed on its line";
         const char *stop = memchr(at, separator, (size_t)(end - at));

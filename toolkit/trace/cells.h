@@ -8,6 +8,7 @@ enum { MOST_CELLS = 256 };
 struct cells {
     struct slice at[MOST_CELLS]; /* trimmed; in the line, or in `unquoted` */
     size_t count, filled;        /* all of them, and those that are not empty */
+    bool any_quoted; /* if not, neighbours can be joined again, as all are in the line */
     struct buffer unquoted;
 };
 

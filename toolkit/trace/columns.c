@@ -84,7 +84,7 @@ static bool next_row(struct trace *trace) {
     } while (!cells->filled || totals_skips(trace, &line));
     if (UNLIKELY(*trace->failure.text)) return false;
     while (cells->count > layout->columns && !cells->at[cells->count - 1].length) cells->count--;
-    if (layout->format == TRACE_TWITTER && cells->count > TWITTER_COLUMNS && !cells->unquoted.end)
+    if (layout->format == TRACE_TWITTER && cells->count > TWITTER_COLUMNS && !cells->any_quoted)
         rejoin_key(cells);
     if (cells->count < layout->columns && ends_in_a_cut(trace)) return false;
     return cells->count == layout->columns ||

@@ -99,7 +99,7 @@ static void take_header(struct sheet *sheet, size_t index) {
     const struct layout *layout = &sheet->trace->layout;
     struct cells *header = &sheet->header;
     if (cells_split(header, sheet->sample->lines[index], layout->separator)) header->count = 0;
-    if (header->count > layout->columns && !header->unquoted.end) rejoin_brackets(header);
+    if (header->count > layout->columns && !header->any_quoted) rejoin_brackets(header);
     sheet->top = index;
     sheet->first_row = index + 1;
 }
