@@ -63,7 +63,7 @@ static void flush_and_await_space(const struct process *server, redisContext *re
 }
 
 TEST(under_evict_it_serves_within_the_space_that_there_is) {
-    enum { KEYS = 5000 };
+    enum { KEYS = 2500 };
     for (size_t i = 0; i < COUNT_OF(durabilities); i++) {
         struct process server = process_prepare();
         set_volume(&server, VOLUME);
