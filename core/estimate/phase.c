@@ -4,15 +4,34 @@
  * linear in T, so one pass gives the footprint for every T. */
 #include "core/estimate/phase.h"
 
+#include <math.h>
+
 #include "core/size_code.h"
 
 enum { LEAST_SAMPLED_READS = 100 };
 
-/* A real hit always ends an interval, so their true number can be used. So does a fault, unless its
- * key was last used before a restart, which shows as a shortfall of over three standard errors.
- * Otherwise a kind of read can only be said not to have ended more intervals than there were. */
+/* About how many of a span's reads found a key that no cache would have had. In steady traffic,
+ * keys arrive as fast as others expire, are deleted or fall out of use. */
+static double expected_first_reads(const struct reuse *reuse, uint64_t start) {
+    double gone = 0, idle = 0;
+    for (uint32_t i = 0; i < reuse->count; i++) {
+        const struct interval *at = &reuse_intervals(reuse)[i];
+        if (at->state == INTERVAL_OPEN) {
+            if (at->start < start) idle += interval_weight(at);
+        } else if (at->state >= READ_KINDS && at->end > start && !at->inherited) {
+            gone += interval_weight(at);
+        }
+    }
+    return start ? gone + idle * (double)(reuse->clock - start) / (double)start : INFINITY;
+}
+
+/* The sample shows how many reads of each kind ended an interval, but only roughly, so better
+ * figures replace it where it agrees with them. A real hit always ends an interval. So does a
+ * fault, unless its key was last used before a restart. So does a miss, unless it is a first read.
+ */
 bool span_init(struct span *span, const struct reuse *reuse, uint64_t start,
                const uint64_t reads[READ_KINDS]) {
+    static const double standard_errors[READ_KINDS] = {[USE_FAULT] = 3, [USE_MISS] = 2};
     uint64_t all = reads[USE_HIT] + reads[USE_FAULT] + reads[USE_MISS];
     *span = (struct span){.start = start, .reads = (double)all};
     double sampled[READ_KINDS] = {0}, variance[READ_KINDS] = {0};
@@ -23,11 +42,11 @@ bool span_init(struct span *span, const struct reuse *reuse, uint64_t start,
         variance[at->state] += interval_weight(at) * (interval_weight(at) - 1);
     }
     for (unsigned kind = 0; kind < READ_KINDS; kind++) {
-        double shortfall = (double)reads[kind] - sampled[kind];
-        bool complete = kind == USE_HIT || shortfall < 0 ||
-                        (kind == USE_FAULT && shortfall * shortfall < 9 * variance[kind]);
-        span->read_weights[kind] =
-            complete && sampled[kind] > 0 ? (double)reads[kind] / sampled[kind] : 1;
+        double most = (double)reads[kind], count = fmin(sampled[kind], most);
+        double expected = kind == USE_MISS ? most - expected_first_reads(reuse, start) : most;
+        if (kind == USE_HIT || expected - count < standard_errors[kind] * sqrt(variance[kind]))
+            count = fmax(count, expected);
+        span->read_weights[kind] = sampled[kind] > 0 ? count / sampled[kind] : 0;
     }
     return all >> reuse->level >= LEAST_SAMPLED_READS;
 }

@@ -11,6 +11,10 @@ enum {
     MOST_EXTRA_LEVELS = 3, /* for intervals that add little to any footprint */
 };
 
+/* With this cap, count_renewal() gives nearly the exact hit ratio, n / (n + 1), of a key that is
+ * read at random n times in a lifetime. */
+#define MOST_RENEWAL_LOSS 0.25
+
 static uint64_t random_bits(struct reuse *reuse, unsigned bits) {
     return scramble(++reuse->random) & (((uint64_t)1 << bits) - 1);
 }
@@ -179,6 +183,24 @@ void reuse_release(struct reuse *reuse) {
     region_free(&reuse->intervals);
 }
 
+/* A key that was evicted has been stored again with a later expiry. A larger cache would have kept
+ * the old one, and so would lose the key to expiry sooner. The miss is therefore counted as one of
+ * an expired key, with a probability equal to the share of its lifetime that was renewed. Long gaps
+ * lose less than that, because a key that is seldom read gets most of its renewals by expiring. */
+static void count_renewal(struct reuse *reuse, const struct interval *sequel, int64_t expiry) {
+    uint16_t index = reuse->recent_misses[sequel->key % RECENT_MISSES];
+    if (index >= reuse->count || !sequel->expiry || expiry <= sequel->expiry ||
+        has_expired(sequel->expiry, reuse->unix_ms))
+        return;
+    struct interval *missed = &reuse_intervals(reuse)[index];
+    if (missed->key != sequel->key || missed->state != USE_MISS) return;
+    double renewed = (double)(expiry - sequel->expiry) / (double)(expiry - reuse->unix_ms);
+    reuse->owed_expiries += renewed < MOST_RENEWAL_LOSS ? renewed : MOST_RENEWAL_LOSS;
+    if (reuse->owed_expiries < 1) return;
+    reuse->owed_expiries--;
+    missed->state = INTERVAL_MISSED;
+}
+
 static void end_with(struct reuse *reuse, struct interval *interval, enum use_kind kind) {
     struct interval sequel = *interval;
     bool read = (unsigned)kind < READ_KINDS;
@@ -187,11 +209,17 @@ static void end_with(struct reuse *reuse, struct interval *interval, enum use_ki
     finish(reuse, interval, !read ? INTERVAL_UNREAD : expired ? INTERVAL_MISSED : (unsigned)kind);
     /* A larger cache would have had the key, and would keep it whether or not a write follows. */
     sequel.inherited = true;
-    if (kind == USE_MISS && !expired) add(reuse, sequel);
+    if (kind != USE_MISS || expired) return;
+    reuse->recent_misses[sequel.key % RECENT_MISSES] =
+        (uint16_t)(interval - reuse_intervals(reuse));
+    add(reuse, sequel);
 }
 
 void reuse_note(struct reuse *reuse, const struct use *use) {
     struct interval *interval = reuse_find(reuse, use->key);
+    if (interval && interval->inherited && interval->state == INTERVAL_OPEN &&
+        use->kind == USE_WRITE)
+        count_renewal(reuse, interval, use->expiry);
     if (interval) end_with(reuse, interval, use->kind);
     if (!reuse_counts(use->kind)) return;
     bool drawn = reuse_draws(reuse);

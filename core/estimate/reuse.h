@@ -13,7 +13,7 @@
 #include "base/region.h"
 #include "core/estimate/estimate.h"
 
-enum { REUSE_MOST_SAMPLES = 1 << 14, REUSE_BUCKETS = REUSE_MOST_SAMPLES };
+enum { REUSE_MOST_SAMPLES = 1 << 14, REUSE_BUCKETS = REUSE_MOST_SAMPLES, RECENT_MISSES = 256 };
 
 /* An interval that ended in a read has that read's use_kind as its state. */
 enum {
@@ -51,6 +51,9 @@ struct reuse {
     uint32_t count, limit;
     bool any_expiry; /* false only if no open interval has one */
     struct region intervals;
+    double owed_expiries; /* the fraction of one that count_renewal() has yet to count */
+    uint16_t
+        recent_misses[RECENT_MISSES]; /* by key, intervals that may have just ended in a miss */
     /* The open intervals, by key. Each bucket has a bit for each sixteenth of its keys. */
     uint16_t filters[REUSE_BUCKETS], heads[REUSE_BUCKETS];
 };

@@ -16,9 +16,10 @@
 /* Of what the largest size on a curve would gain, the share that is worth paying for. */
 #define MOST_OF_THE_GAIN 0.8
 
-/* A pool is advised one part in so many larger than its estimate. Where the curve is steep, too
- * little costs far more than too much. */
-enum { HEADROOM_SHARE = 16 };
+/* An estimated size may be out by this factor. */
+#define SIZE_ERROR 1.1
+/* The real cache is credited with doing better than a curve by at most this factor. */
+#define MOST_CREDIT 0.75
 
 /* Which reads count as served. */
 enum tier { FROM_RAM, FROM_RAM_OR_DISK };
@@ -34,6 +35,11 @@ static double limit_miss_ratio(const struct forecast_report *forecast, size_t po
                 forecast->limits[LIMIT_TABLE].points[point].miss_ratio);
 }
 
+static double curve_today(const struct forecast_report *forecast, enum tier tier) {
+    return tier == FROM_RAM ? forecast->curve[CURVE_TODAY].steady_miss_ratio
+                            : limit_miss_ratio(forecast, CURVE_TODAY);
+}
+
 /* NAN if the last minute had no reads, or other settings. */
 static double last_minute(const struct advice_subject *subject, enum tier tier) {
     const struct pager_references *minute = &subject->stats->last_minute;
@@ -46,9 +52,7 @@ static double last_minute(const struct advice_subject *subject, enum tier tier) 
  * steady span may include smaller settings, so it is the better of the two. */
 static double today(const struct advice_subject *subject, enum tier tier) {
     const struct forecast_report *forecast = subject->forecast;
-    if (subject->stats->just_reconfigured)
-        return tier == FROM_RAM ? forecast->curve[CURVE_TODAY].steady_miss_ratio
-                                : limit_miss_ratio(forecast, CURVE_TODAY);
+    if (subject->stats->just_reconfigured) return curve_today(forecast, tier);
     return fmin(last_minute(subject, tier),
                 tier == FROM_RAM ? forecast->steady.ram_miss_ratio : forecast->steady.miss_ratio);
 }
@@ -92,6 +96,7 @@ static double hit_percent(double miss_ratio) {
 
 static bool promise(const struct advice_subject *subject, struct advice *advice, enum tier tier,
                     double miss_ratio) {
+    miss_ratio = fmax(miss_ratio, WORTHWHILE / 2); /* no sample can vouch for every read */
     *(tier == FROM_RAM ? &advice->ram_hit_ratio : &advice->hit_ratio) = 1 - miss_ratio;
     say(advice, " to serve about %.0f%% of reads from %s", hit_percent(miss_ratio),
         tier == FROM_RAM ? "RAM" : "RAM or the disk");
@@ -127,6 +132,44 @@ static bool say_warming(struct advice *advice, const char *why) {
     return say(advice, "The cache is still warming, as %s.", why);
 }
 
+/* --- Choosing a size -------------------------------------------------------------------------- */
+
+/* One figure against a setting, at the points of a curve. */
+struct graph {
+    double settings[CURVE_POINTS], figures[CURVE_POINTS];
+};
+
+static double graph_at(const struct graph *graph, double setting) {
+    size_t i = 0;
+    while (i < CURVE_POINTS && graph->settings[i] <= setting) i++;
+    if (i == 0 || i == CURVE_POINTS) return graph->figures[i ? i - 1 : 0];
+    double along =
+        (setting - graph->settings[i - 1]) / (graph->settings[i] - graph->settings[i - 1]);
+    return graph->figures[i - 1] + along * (graph->figures[i] - graph->figures[i - 1]);
+}
+
+/* Where the miss ratio falls steeply, a small error in the size would break the promise. So the
+ * setting moves on towards flatter ground, by at most twice that error. */
+static uint64_t safe_setting(const struct graph *misses, uint64_t least) {
+    const double step = 1.02;
+    double setting = (double)least;
+    while (setting * step < (double)least * SIZE_ERROR * SIZE_ERROR &&
+           graph_at(misses, setting / SIZE_ERROR) - graph_at(misses, setting) > WORTHWHILE)
+        setting *= step;
+    return (uint64_t)setting;
+}
+
+/* The curves assume lru in RAM. A cache that avoids a share of the avoidable misses that they give
+ * it today is expected to do so at the new size too. */
+static double expected(const struct advice_subject *subject, enum tier tier, double on_curve) {
+    const struct forecast_report *forecast = subject->forecast;
+    double least = fmin(forecast->steady.least_miss_ratio, on_curve);
+    double avoidable = curve_today(forecast, tier) - least;
+    if (avoidable <= 0) return on_curve;
+    double factor = fmin(fmax((today(subject, tier) - least) / avoidable, MOST_CREDIT), 1);
+    return least + factor * (on_curve - least);
+}
+
 /* --- Rules: each returns whether it applies --------------------------------------------------- */
 
 static bool mend_disk(const struct advice_subject *subject, struct advice *advice) {
@@ -159,7 +202,7 @@ static bool free_volume(const struct advice_subject *subject, struct advice *adv
     advice->kind = "raise_disk";
     return say(advice,
                "Free some space on the store's file system, which has room for only %s of "
-               "maxdisk, so that keys are lost and read again.",
+               "maxdisk, so keys are being lost.",
                rounded(room).text);
 }
 
@@ -179,24 +222,36 @@ static double goal_between(const struct forecast_report *forecast, double now, d
     return now - MOST_OF_THE_GAIN * (now - best);
 }
 
+/* Raises one limit as far as the goal needs, if at all. False if that is beyond what is known. */
+static bool raise_limit(const struct limit_curve *curve, bool warming, double goal,
+                        struct limit_point *chosen) {
+    const struct limit_point *point = limit_within(curve, goal);
+    *chosen = *point;
+    if (point == &curve->points[CURVE_TODAY]) return true;
+    struct graph misses;
+    for (size_t i = 0; i < CURVE_POINTS; i++) {
+        misses.settings[i] = (double)curve->points[i].setting;
+        misses.figures[i] = curve->points[i].miss_ratio;
+    }
+    chosen->setting = rounded(safe_setting(&misses, point->setting)).bytes;
+    chosen->miss_ratio = graph_at(&misses, (double)chosen->setting);
+    return !warming || point->capacity <= curve->known;
+}
+
 static bool keep_more_keys(const struct advice_subject *subject, struct advice *advice) {
     const struct forecast_report *forecast = subject->forecast;
     if (!has_disk(subject)) return false;
-    double now = fmin(today(subject, FROM_RAM_OR_DISK), limit_miss_ratio(forecast, CURVE_TODAY));
+    double now = fmin(today(subject, FROM_RAM_OR_DISK), curve_today(forecast, FROM_RAM_OR_DISK));
     double goal = goal_between(forecast, now, limit_miss_ratio(forecast, CURVE_POINTS - 1));
-    const struct limit_point *chosen[STORE_LIMITS];
-    for (size_t i = 0; i < STORE_LIMITS; i++) {
-        const struct limit_curve *curve = &forecast->limits[i];
-        chosen[i] = limit_within(curve, goal);
-        if (forecast->steady.warming && chosen[i] != &curve->points[CURVE_TODAY] &&
-            chosen[i]->capacity > curve->known)
+    struct limit_point chosen[STORE_LIMITS];
+    for (size_t i = 0; i < STORE_LIMITS; i++)
+        if (!raise_limit(&forecast->limits[i], forecast->steady.warming, goal, &chosen[i]))
             return false;
-    }
-    double reached = fmax(chosen[LIMIT_DISK]->miss_ratio, chosen[LIMIT_TABLE]->miss_ratio);
+    double reached = fmax(chosen[LIMIT_DISK].miss_ratio, chosen[LIMIT_TABLE].miss_ratio);
     if (now - reached < WORTHWHILE) return false;
-    say_raise(subject, advice, chosen[LIMIT_DISK]->setting, chosen[LIMIT_TABLE]->setting, 0);
+    say_raise(subject, advice, chosen[LIMIT_DISK].setting, chosen[LIMIT_TABLE].setting, 0);
     if (advice->max_memory) say(advice, ", so that the page table holds more keys,");
-    return promise(subject, advice, FROM_RAM_OR_DISK, reached);
+    return promise(subject, advice, FROM_RAM_OR_DISK, expected(subject, FROM_RAM_OR_DISK, reached));
 }
 
 static bool is_known(const struct forecast_report *forecast, uint64_t frames) {
@@ -224,25 +279,38 @@ static bool switch_policy(const struct advice_subject *subject, struct advice *a
     return promise(subject, advice, FROM_RAM, reached);
 }
 
-static uint64_t with_headroom(uint64_t size) {
-    return size + size / HEADROOM_SHARE;
+static uint64_t pool_setting(const struct advice_subject *subject, const struct curve_point *at) {
+    return subject->fixed_frames ? at->frames : at->max_memory;
 }
 
 /* Every key in RAM also counts against maxdisk, so a larger pool may need both settings. */
 static bool grow_pool(const struct advice_subject *subject, struct advice *advice,
                       const struct curve_point *to) {
-    const struct pager_stats *stats = subject->stats;
-    bool more_frames = to->frames > subject->forecast->curve[CURVE_TODAY].frames;
-    uint64_t max_disk = with_headroom(to->max_disk);
-    if (!more_frames || !is_known(subject->forecast, to->frames) ||
+    const struct curve_point *curve = subject->forecast->curve;
+    if (to->frames <= curve[CURVE_TODAY].frames || !is_known(subject->forecast, to->frames) ||
         today(subject, FROM_RAM) - to->steady_miss_ratio < WORTHWHILE)
         return false;
-    if (subject->fixed_frames)
-        say_raise(subject, advice, max_disk, 2 * to->max_memory, with_headroom(to->frames));
+    struct graph misses, disks;
+    for (size_t i = 0; i < CURVE_POINTS; i++) {
+        misses.settings[i] = disks.settings[i] = (double)pool_setting(subject, &curve[i]);
+        misses.figures[i] = curve[i].steady_miss_ratio;
+        disks.figures[i] = (double)curve[i].max_disk;
+    }
+    uint64_t setting =
+        safe_setting(&misses, max_u64(pool_setting(subject, to),
+                                      pool_setting(subject, &curve[CURVE_TODAY]) + 1));
+    if (to->frames > curve[CURVE_POINTS - 1].frames)
+        setting = (uint64_t)((double)setting * SIZE_ERROR);
+    if (!subject->fixed_frames) setting = rounded(setting).bytes;
+
+    uint64_t max_disk = max_u64(to->max_disk, (uint64_t)graph_at(&disks, (double)setting));
+    if (max_disk > subject->stats->disk_limit) max_disk = (uint64_t)((double)max_disk * SIZE_ERROR);
+    if (subject->fixed_frames) /* with as much again, so that the page table is no limit */
+        say_raise(subject, advice, max_disk, 2 * to->max_memory, setting);
     else
-        say_raise(subject, advice, max_disk,
-                  with_headroom(max_u64(to->max_memory, stats->memory_limit)), 0);
-    return promise(subject, advice, FROM_RAM, to->steady_miss_ratio);
+        say_raise(subject, advice, max_disk, setting, 0);
+    double reached = fmin(to->steady_miss_ratio, graph_at(&misses, (double)setting));
+    return promise(subject, advice, FROM_RAM, expected(subject, FROM_RAM, reached));
 }
 
 static bool reach_target(const struct advice_subject *subject, struct advice *advice) {
@@ -282,7 +350,7 @@ static bool climb_curve(const struct advice_subject *subject, struct advice *adv
 static bool await_full_pool(const struct advice_subject *subject, struct advice *advice) {
     const struct pager_stats *stats = subject->stats;
     const struct curve_point *pool = &subject->forecast->curve[CURVE_TODAY];
-    return stats->frames_used < stats->frames_total - stats->frames_total / HEADROOM_SHARE &&
+    return (double)stats->frames_used * SIZE_ERROR < (double)stats->frames_total &&
            pool->max_disk <= stats->disk_limit &&
            today(subject, FROM_RAM) - pool->steady_miss_ratio >= 2 * WORTHWHILE &&
            say_warming(advice, "its memory has yet to fill");

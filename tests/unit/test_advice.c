@@ -92,19 +92,54 @@ TEST(no_switch_is_advised_without_evidence_or_under_auto) {
     expect(forecast, "lru", "raise_memory", "up from 50%");
 }
 
-TEST(memory_is_raised_to_the_next_target_that_is_worth_it) {
+static void expect_size(struct forecast_report forecast, uint64_t least, uint64_t most) {
+    assert_in_range(advise(&forecast, "lru", "lru").max_memory, least, most);
+}
+
+TEST(memory_is_raised_safely_past_a_cliff) {
     expect(cliff(0.5, 20, 0), "lru", "raise_memory",
-           "Raise maxmemory to 140mb to serve about 90% of reads from RAM, up from 50%.");
-    expect(cliff(0.11, 17, 0), "lru", "raise_memory", "to 89mb to serve about 95%");
-    expect(cliff(0.04, 32, 0), "lru", "raise_memory", "to 1100mb to serve about 99%");
+           "Raise maxmemory to 150mb to serve about 99% of reads from RAM, up from 50%.");
+    expect_size(cliff(0.11, 17, 0), 83 * MIB, 100 * MIB);
+    expect_size(cliff(0.04, 32, 0), 1027 * MIB, 1300 * MIB);
     struct forecast_report forecast = cliff(0.5, 20, 0);
     forecast.targets[0].max_memory = 10 * GIB + 1;
     expect(forecast, "lru", "raise_memory", "to 11gb to");
 }
 
 TEST(memory_is_raised_for_a_gain_that_reaches_no_target) {
-    expect(cliff(0.7, 24, 0.3), "lru", "raise_memory",
-           "Raise maxmemory to 280mb to serve about 70% of reads from RAM, up from 30%.");
+    expect(cliff(0.7, 24, 0.3), "lru", "raise_memory", "about 70% of reads from RAM, up from 30%.");
+    expect_size(cliff(0.7, 24, 0.3), 259 * MIB, 320 * MIB);
+}
+
+TEST(a_pool_that_would_outgrow_the_disk_needs_both_settings) {
+    struct forecast_report forecast = cliff(0.5, 20, 0);
+    forecast.targets[0].max_disk = 200 * MIB;
+    struct pager_stats stats = stats_for(&forecast, "lru", "lru");
+    stats.disk_limit = stats.disk.limit_bytes = 100 * MIB;
+    struct advice advice = advice_for(&(struct advice_subject){&forecast, &stats, false});
+    REQUIRE_CONTAINS(advice.sentence, "mb and maxmemory to 150mb to serve");
+    assert_string_equal(advice.kind, "raise_disk");
+    assert_in_range(advice.max_disk, 200 * MIB, 240 * MIB);
+}
+
+TEST(a_fixed_pool_needs_more_frames) {
+    struct forecast_report forecast = cliff(0.5, 20, 0);
+    struct pager_stats stats = stats_for(&forecast, "lru", "lru");
+    stats.memory_limit = GIB;
+    struct advice advice = advice_for(&(struct advice_subject){&forecast, &stats, true});
+    REQUIRE_CONTAINS(advice.sentence, "Raise frames to ");
+    assert_in_range(advice.frames, 2 * POOL, 5 * POOL / 2);
+}
+
+TEST(a_full_volume_needs_space_and_not_a_setting) {
+    struct forecast_report forecast = cliff(0.5, 20, 0);
+    forecast.steady.miss_ratio = 0.5;
+    struct pager_stats stats = stats_for(&forecast, "lru", "lru");
+    stats.disk_limit = GIB;
+    stats.disk = (struct store_stats){.limit_bytes = 100 * MIB, .live_bytes = 75 * MIB};
+    struct advice advice = advice_for(&(struct advice_subject){&forecast, &stats, false});
+    REQUIRE_CONTAINS(advice.sentence, "room for only 100mb");
+    assert_int_equal(advice.max_disk, 0);
 }
 
 TEST(a_policy_that_already_has_the_gain_needs_no_more_memory) {
@@ -129,7 +164,10 @@ int main(void) {
         cmocka_unit_test(a_failing_disk_comes_before_all_else),
         cmocka_unit_test(a_better_policy_comes_before_more_memory),
         cmocka_unit_test(no_switch_is_advised_without_evidence_or_under_auto),
-        cmocka_unit_test(memory_is_raised_to_the_next_target_that_is_worth_it),
+        cmocka_unit_test(memory_is_raised_safely_past_a_cliff),
+        cmocka_unit_test(a_pool_that_would_outgrow_the_disk_needs_both_settings),
+        cmocka_unit_test(a_fixed_pool_needs_more_frames),
+        cmocka_unit_test(a_full_volume_needs_space_and_not_a_setting),
         cmocka_unit_test(memory_is_raised_for_a_gain_that_reaches_no_target),
         cmocka_unit_test(a_policy_that_already_has_the_gain_needs_no_more_memory),
         cmocka_unit_test(more_memory_is_not_advised_where_it_would_not_help),
