@@ -11,8 +11,9 @@ enum {
     MOST_EXTRA_LEVELS = 3, /* for intervals that add little to any footprint */
 };
 
-/* With this cap, count_renewal() gives nearly the exact hit ratio, n / (n + 1), of a key that is
- * read at random n times in a lifetime. */
+/* With these, count_renewal() comes near the exact hit ratio, n / (n + 1), of a key that is read at
+ * random n times in a lifetime. */
+#define RENEWAL_LOSS 1.3
 #define MOST_RENEWAL_LOSS 0.25
 
 static uint64_t random_bits(struct reuse *reuse, unsigned bits) {
@@ -185,8 +186,9 @@ void reuse_release(struct reuse *reuse) {
 
 /* A key that was evicted has been stored again with a later expiry. A larger cache would have kept
  * the old one, and so would lose the key to expiry sooner. The miss is therefore counted as one of
- * an expired key, with a probability equal to the share of its lifetime that was renewed. Long gaps
- * lose less than that, because a key that is seldom read gets most of its renewals by expiring. */
+ * an expired key, with a probability that follows the share of its lifetime that was renewed. Long
+ * gaps lose less than that, because a key that is seldom read gets most of its renewals by
+ * expiring. */
 static void count_renewal(struct reuse *reuse, const struct interval *sequel, int64_t expiry) {
     uint16_t index = reuse->recent_misses[sequel->key % RECENT_MISSES];
     if (index >= reuse->count || !sequel->expiry || expiry <= sequel->expiry ||
@@ -195,7 +197,8 @@ static void count_renewal(struct reuse *reuse, const struct interval *sequel, in
     struct interval *missed = &reuse_intervals(reuse)[index];
     if (missed->key != sequel->key || missed->state != USE_MISS) return;
     double renewed = (double)(expiry - sequel->expiry) / (double)(expiry - reuse->unix_ms);
-    reuse->owed_expiries += renewed < MOST_RENEWAL_LOSS ? renewed : MOST_RENEWAL_LOSS;
+    double loss = RENEWAL_LOSS * renewed;
+    reuse->owed_expiries += loss < MOST_RENEWAL_LOSS ? loss : MOST_RENEWAL_LOSS;
     if (reuse->owed_expiries < 1) return;
     reuse->owed_expiries--;
     missed->state = INTERVAL_MISSED;

@@ -159,14 +159,14 @@ static uint64_t safe_setting(const struct graph *misses, uint64_t least) {
     return (uint64_t)setting;
 }
 
-/* The curves assume lru in RAM. A cache that avoids a share of the avoidable misses that they give
+/* The RAM curve is lru's. A cache that avoids a share of the avoidable misses that the curve gives
  * it today is expected to do so at the new size too. */
-static double expected(const struct advice_subject *subject, enum tier tier, double on_curve) {
+static double expected(const struct advice_subject *subject, double on_curve) {
     const struct forecast_report *forecast = subject->forecast;
     double least = fmin(forecast->steady.least_miss_ratio, on_curve);
-    double avoidable = curve_today(forecast, tier) - least;
+    double avoidable = curve_today(forecast, FROM_RAM) - least;
     if (avoidable <= 0) return on_curve;
-    double factor = fmin(fmax((today(subject, tier) - least) / avoidable, MOST_CREDIT), 1);
+    double factor = fmin(fmax((today(subject, FROM_RAM) - least) / avoidable, MOST_CREDIT), 1);
     return least + factor * (on_curve - least);
 }
 
@@ -251,7 +251,7 @@ static bool keep_more_keys(const struct advice_subject *subject, struct advice *
     if (now - reached < WORTHWHILE) return false;
     say_raise(subject, advice, chosen[LIMIT_DISK].setting, chosen[LIMIT_TABLE].setting, 0);
     if (advice->max_memory) say(advice, ", so that the page table holds more keys,");
-    return promise(subject, advice, FROM_RAM_OR_DISK, expected(subject, FROM_RAM_OR_DISK, reached));
+    return promise(subject, advice, FROM_RAM_OR_DISK, reached);
 }
 
 static bool is_known(const struct forecast_report *forecast, uint64_t frames) {
@@ -277,6 +277,14 @@ static bool switch_policy(const struct advice_subject *subject, struct advice *a
     advice->policy = best->policy;
     say(advice, "Switch maxmemory-policy to %s", best->policy);
     return promise(subject, advice, FROM_RAM, reached);
+}
+
+/* It has no frames if the target is out of reach. */
+static struct curve_point point_of(const struct curve_target *target) {
+    return (struct curve_point){.frames = target->reachable ? target->frames : 0,
+                                .steady_miss_ratio = 1 - target->percent / 100.0,
+                                .max_memory = target->max_memory,
+                                .max_disk = target->max_disk};
 }
 
 static uint64_t pool_setting(const struct advice_subject *subject, const struct curve_point *at) {
@@ -310,17 +318,19 @@ static bool grow_pool(const struct advice_subject *subject, struct advice *advic
     else
         say_raise(subject, advice, max_disk, setting, 0);
     double reached = fmin(to->steady_miss_ratio, graph_at(&misses, (double)setting));
-    return promise(subject, advice, FROM_RAM, expected(subject, FROM_RAM, reached));
+    /* The targets place a cliff more exactly than the points on either side of it. */
+    for (size_t i = 0; i < CURVE_TARGETS; i++) {
+        struct curve_point target = point_of(&subject->forecast->targets[i]);
+        if (target.frames && pool_setting(subject, &target) < setting)
+            reached = fmin(reached, target.steady_miss_ratio);
+    }
+    return promise(subject, advice, FROM_RAM, expected(subject, reached));
 }
 
 static bool reach_target(const struct advice_subject *subject, struct advice *advice) {
     for (size_t i = 0; i < CURVE_TARGETS; i++) {
-        const struct curve_target *target = &subject->forecast->targets[i];
-        struct curve_point point = {.frames = target->frames,
-                                    .steady_miss_ratio = 1 - target->percent / 100.0,
-                                    .max_memory = target->max_memory,
-                                    .max_disk = target->max_disk};
-        if (target->reachable && grow_pool(subject, advice, &point)) return true;
+        struct curve_point target = point_of(&subject->forecast->targets[i]);
+        if (grow_pool(subject, advice, &target)) return true;
     }
     return false;
 }
