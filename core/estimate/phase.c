@@ -43,9 +43,12 @@ bool span_init(struct span *span, const struct reuse *reuse, uint64_t start,
     }
     for (unsigned kind = 0; kind < READ_KINDS; kind++) {
         double most = (double)reads[kind], count = fmin(sampled[kind], most);
-        double expected = kind == USE_MISS ? most - expected_first_reads(reuse, start) : most;
-        if (kind == USE_HIT || expected - count < standard_errors[kind] * sqrt(variance[kind]))
-            count = fmax(count, expected);
+        double first_reads = kind == USE_MISS ? expected_first_reads(reuse, start) : 0;
+        double unexplained = most - first_reads - count;
+        /* Many first reads are as rough a figure as the sample's, and would only bias it. */
+        if (kind == USE_HIT || (unexplained > first_reads &&
+                                unexplained < standard_errors[kind] * sqrt(variance[kind])))
+            count += unexplained;
         span->read_weights[kind] = sampled[kind] > 0 ? count / sampled[kind] : 0;
     }
     return all >> reuse->level >= LEAST_SAMPLED_READS;
