@@ -38,7 +38,7 @@ struct estimator {
     struct milestone milestones[MILESTONES]; /* newest first */
     uint64_t first_use_ms;                   /* when the references began */
     struct distribution victim_ages;
-    struct forecast_report latest; /* the curve takes a millisecond or two, so it is kept */
+    struct forecast_report latest; /* the curve takes a few milliseconds, so it is kept */
     uint64_t latest_ms;
 };
 

@@ -30,5 +30,5 @@ struct snapshot {
 /* All but the estimates. */
 void snapshot_take(const struct server *server, struct snapshot *snapshot);
 
-/* Adds them to a snapshot just taken. This holds up commands for a millisecond or two. */
+/* Adds them to a snapshot just taken. This holds up commands for a few milliseconds. */
 void snapshot_estimate(const struct server *server, struct snapshot *snapshot);
