@@ -3,7 +3,7 @@ add_executable(framecache-sim
   sim/output.c sim/plot.c sim/progress.c sim/ranking.c sim/replay.c sim/results.c sim/sizes.c
   sim/steps.c sim/stored_keys.c sim/survey.c)
 target_headers(framecache-sim PRIVATE bench/sim)
-target_link_libraries(framecache-sim PRIVATE cli estimate pager policy table trace Threads::Threads m)
+target_link_libraries(framecache-sim PRIVATE cli estimate pager policy store table trace Threads::Threads m)
 add_dependencies(programs framecache-sim)
 
 # The benchmark's client. `make bench` and the tests build it; it is not one of the programs.

@@ -29,7 +29,7 @@ bool cache_open(struct cache *cache, const struct policy_type *type, const struc
         const struct pager_options settings = options_for_pager(options, size);
         cache->sizing = pager_sizing_for(&settings);
         frames = pager_sizing_fit(&cache->sizing, 0);
-        if (!stored_keys_open(&cache->stored)) return false;
+        if (!stored_keys_open(&cache->stored, size->max_disk)) return false;
     }
     cache->policy = policy_create(type, &options->policy_options, &cache->host, frames);
     if (cache->policy && policy_following(cache->policy)) {
@@ -130,8 +130,7 @@ static bool is_held(const struct cache *cache, uint64_t key) {
     return key_map_slot(&cache->ids, key)->key != 0;
 }
 
-/* As in core/pager/eviction.c, the oldest record goes first, unless the policy holds its key. Such
- * a record becomes the newest, as it does in the server once compaction has copied it. */
+/* As in core/pager/eviction.c, the oldest record goes first, unless the policy holds its key. */
 static void evict_from_store(struct cache *cache) {
     struct stored_keys *stored = &cache->stored;
     for (uint64_t keys; (keys = page_table_keys(stored->table)) > cache->sizing.most_keys ||
@@ -142,7 +141,7 @@ static void evict_from_store(struct cache *cache) {
             stored_keys_remove(stored, cache_resident(cache, victim)->key);
             release(cache, victim);
         } else {
-            uint64_t key = stored_keys_rotate(stored);
+            uint64_t key = stored_keys_next_oldest(stored);
             if (!is_held(cache, key)) stored_keys_remove(stored, key);
         }
     }

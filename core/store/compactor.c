@@ -4,9 +4,6 @@
 #include "core/store/extent.h"
 #include "core/store/internal.h"
 
-/* Compaction starts this many segments before writers would have to wait. */
-enum { HEAD_START_SEGMENTS = 3 };
-
 #define STEP_BYTES (256 * KIB)
 #define WINDOW_BYTES (512 * KIB)
 

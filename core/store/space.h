@@ -11,6 +11,9 @@
  * that is written at this level, and steeply more above it. */
 enum { LIVE_PERCENT = 85 };
 
+/* Compaction starts this many segments before writers would have to wait. */
+enum { HEAD_START_SEGMENTS = 3 };
+
 /* How one limit is divided, in bytes. */
 struct allotment {
     uint64_t limit;

@@ -99,7 +99,12 @@ size_t store_memory(const struct store *store) {
 struct store_sizing store_sizing_for(uint64_t limit) {
     struct space space;
     space_init(&space, limit);
-    return (struct store_sizing){space.nominal.capacity, buffers_for(space.nominal.segment_size)};
+    uint64_t segment_size = space.nominal.segment_size;
+    return (struct store_sizing){.capacity = space.nominal.capacity,
+                                 .memory = buffers_for(segment_size),
+                                 .segment_size = segment_size,
+                                 .most_log_bytes = space.nominal.for_segments -
+                                                   HEAD_START_SEGMENTS * segment_size};
 }
 
 size_t store_table_memory(const struct store *store) {

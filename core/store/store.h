@@ -372,10 +372,12 @@ void store_reset_stats(struct store *store);
 /* The most that the store keeps in RAM for buffers, apart from callers' reads. */
 size_t store_memory(const struct store *store);
 
-/* What store_nominal_capacity() and store_memory() would be for a new store with this limit. */
+/* How a new store would divide a limit. */
 struct store_sizing {
-    uint64_t capacity;
-    size_t memory;
+    uint64_t capacity; /* as from store_nominal_capacity() */
+    size_t memory;     /* as from store_memory() */
+    uint64_t segment_size;
+    uint64_t most_log_bytes; /* beyond this, compaction drains the emptiest segment */
 };
 
 struct store_sizing store_sizing_for(uint64_t limit);

@@ -17,7 +17,7 @@ TEST(each_maxmemory_is_tried_with_each_maxdisk) {
     };
     json_t *rows = json_of(
         shell(LOOP "--policy lru --maxmemory 8mb,1mb,1024kb --maxdisk 64mb,0,1mb --format json"));
-    REQUIRE_NEAR(json_array_size(rows), COUNT_OF(expected), 0);
+    REQUIRE_THAT(json_array_size(rows) == COUNT_OF(expected), "%zu rows", json_array_size(rows));
     for (size_t i = 0; i < COUNT_OF(expected); i++) {
         REQUIRE_FIELD(rows, i, "maxmemory", expected[i].memory);
         REQUIRE_FIELD(rows, i, "maxdisk", expected[i].disk);
