@@ -3,26 +3,18 @@
 #include "core/pager/budget.h"
 #include "core/pager/eviction.h"
 
-/* The store's capacity is not quite in proportion to maxdisk, because its segments come in powers
- * of two. This is the least share that it has, unless the store is tiny. */
-#define LEAST_CAPACITY_SHARE 0.75
-
-static double capacity_share(const struct pager *pager, uint64_t max_disk) {
-    uint64_t today = pager->options.store.limit;
-    double share = (double)store_nominal_capacity(pager->store) / (double)today;
-    return max_disk != today && share > LEAST_CAPACITY_SHARE ? LEAST_CAPACITY_SHARE : share;
+static uint64_t disk_capacity(uint64_t max_disk) {
+    return eviction_point(store_sizing_for(max_disk).capacity);
 }
 
-static uint64_t disk_capacity(const struct pager *pager, uint64_t max_disk) {
-    return eviction_point((uint64_t)((double)max_disk * capacity_share(pager, max_disk)));
-}
-
+/* The least maxdisk that holds this footprint, to about 1%. It may be beyond STORE_MAX_LIMIT. */
 static uint64_t disk_needed_for(const struct pager *pager, uint64_t footprint) {
     if (!pager->store) return 0;
     uint64_t today = pager->options.store.limit;
-    double per_byte = (double)STORE_MAX_LIMIT / (double)disk_capacity(pager, STORE_MAX_LIMIT);
-    uint64_t needed = round_up((uint64_t)((double)footprint * per_byte) + 1, MIB);
-    return footprint <= disk_capacity(pager, today) ? min_u64(needed, today) : needed;
+    uint64_t needed = round_up(clamp_u64(footprint, 1, 2 * STORE_MAX_LIMIT), MIB);
+    while (needed <= STORE_MAX_LIMIT && disk_capacity(needed) < footprint)
+        needed = round_up(needed + needed / 128, MIB);
+    return footprint <= disk_capacity(today) ? min_u64(needed, today) : needed;
 }
 
 static void lay_out_limits(const struct pager *pager, struct limit_curve *limits) {
@@ -31,7 +23,7 @@ static void lay_out_limits(const struct pager *pager, struct limit_curve *limits
                                   STORE_MAX_LIMIT);
         uint64_t memory = curve_size_at(pager->options.max_memory, i);
         limits[LIMIT_DISK].points[i] =
-            (struct limit_point){.setting = disk, .capacity = disk_capacity(pager, disk)};
+            (struct limit_point){.setting = disk, .capacity = disk_capacity(disk)};
         limits[LIMIT_TABLE].points[i] = (struct limit_point){
             .setting = memory, .capacity = eviction_point(budget_keys_within(pager, memory))};
     }
@@ -41,7 +33,7 @@ static void lay_out_limits(const struct pager *pager, struct limit_curve *limits
 static uint64_t keys_with(const struct pager *pager, const struct limit_curve *limits,
                           uint64_t max_disk) {
     if (!pager->store) return 0;
-    uint64_t capacity = disk_capacity(pager, max_u64(max_disk, pager->options.store.limit));
+    uint64_t capacity = disk_capacity(max_u64(max_disk, pager->options.store.limit));
     uint64_t keys = limits[LIMIT_TABLE].all, footprint = limits[LIMIT_DISK].all;
     if (footprint <= capacity) return keys;
     return (uint64_t)((double)keys * (double)capacity / (double)footprint);
