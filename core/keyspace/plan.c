@@ -28,7 +28,7 @@ static void plan_patch(struct pager *pager, struct claim *claim, uint64_t length
 
 void keyspace_plan_begin(struct keyspace *keyspace, size_t most_bytes) {
     keyspace->first_write.stage = PLAN_EMPTY;
-    pager_plan_begin(keyspace->pager, most_bytes);
+    keyspace->most_plan_bytes = most_bytes;
 }
 
 static inline void keep_first_write(struct keyspace *keyspace, enum plan_stage stage,
@@ -42,6 +42,7 @@ static inline void keep_first_write(struct keyspace *keyspace, enum plan_stage s
 static NOINLINE struct pager *hand_over(struct keyspace *keyspace) {
     struct pager *pager = keyspace->pager;
     struct first_write *first = &keyspace->first_write;
+    if (first->stage != PLAN_IN_PAGER) pager_plan_begin(pager, keyspace->most_plan_bytes);
     if (first->stage == PLAN_ONE_SET)
         plan_set(pager, pager_claim(pager, &first->key), first->length, first->condition);
     else if (first->stage == PLAN_ONE_PATCH)
