@@ -1,15 +1,19 @@
 """Large values, in fresh memory and in memory that mixed sizes have churned."""
 
+from functools import partial
+
 from harness.clients import Load
 from harness.contenders import MIB
-from harness.figures import PER_CPU_SECOND, PER_SECOND, Table, Target, over_peer
+from harness.figures import PER_CPU_SECOND, PER_SECOND, Sample, Table, Target, over_peer
 from harness.lab import COMMANDS, Lab, Row, interleave, noting_failure
+from servers import Server
 
 SIZES = {"16 KB": (16 << 10, 8), "1 MB": (MIB, 1)}  # bytes, and the pipeline
 STATES = ("fresh", "churned")
 BYTES_OF_EACH = 128 * MIB
 CHURN_SIZES = f"16-{64 << 10}"
 CHURN_WRITES = 600_000
+WARM_UP_BATCHES = 8  # on each connection
 
 
 def loads_of(lab: Lab) -> dict[str, Load]:
@@ -22,6 +26,13 @@ def loads_of(lab: Lab) -> dict[str, Load]:
     return loads
 
 
+def measure_warm(lab: Lab, server: Server, load: Load) -> Sample:
+    """A server frees its large buffers while the others run. A virtual machine gives that memory
+    back to its host, and whichever server goes first would pay for getting it again."""
+    lab.prepare(server, load.times(WARM_UP_BATCHES * load.connections * load.pipeline))
+    return lab.measure(server, load)
+
+
 def run(lab: Lab, table: Table) -> None:
     loads = loads_of(lab)
     churn = Load(4 * sum(load.keys for load in loads.values()), CHURN_SIZES, 8, 16, writes=100,
@@ -29,16 +40,17 @@ def run(lab: Lab, table: Table) -> None:
     table.method = (
         ", and ".join(f"{load.keys:,} keys of {name} in pipelines of {load.pipeline}"
                       for name, load in loads.items()) +
-        f"; {lab.load.connections} connections, no disk. The churn is {churn.requests:,} writes of "
-        f"16 B to 64 KB over {churn.keys:,} keys, the large ones among them, which are then "
-        f"written again into the gaps.")
+        f"; {lab.load.connections} connections, no disk. Each run follows a short warm-up. The "
+        f"churn is {churn.requests:,} writes of 16 B to 64 KB over {churn.keys:,} keys, the large "
+        f"ones among them, which are then written again into the gaps.")
     # Little more than the data, so that the large values cannot all go to untouched frames.
     memory = 32 * MIB + lab.scaled(5 * BYTES_OF_EACH)
     with lab.filled(table, lab.everyone(memory), *loads.values()) as servers:
         def measure(state: str) -> None:
             interleave(table, lab.runs, [
-                trial for name, load in loads.items()
-                for trial in lab.gets_and_sets(servers, load, f" {name}, {state}")])
+                (f"{command} {name}, {state}", server.name,
+                 partial(measure_warm, lab, server, load.of(command)))
+                for name, load in loads.items() for command in COMMANDS for server in servers])
 
         measure("fresh")
         churned = []

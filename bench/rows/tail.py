@@ -96,7 +96,7 @@ def expiry(lab: Lab, server: Server) -> Windows:
     start = time.time()
     lab.prepare(server, lab.load.filling())
     save(server)
-    moment = time.time() + 1.5 * (time.time() - start) + load.duration + 0.3
+    moment = time.time() + 2 * (time.time() - start) + load.duration + 1
     lab.prepare(server, lab.load.filling().but(expire_at=int(moment * 1000)))
     save(server)
     steady = window(lab, server, load, expired, False)
