@@ -127,8 +127,11 @@ class Lab:
         return tally
 
     def measure(self, server: Server, load: Load,
-                finish: Optional[Callable[[Server], None]] = None) -> Sample:
-        """The CPU time that `finish` takes is charged to the requests too."""
+                finish: Optional[Callable[[Server], None]] = None, warm_up: int = 0) -> Sample:
+        """First each connection sends `warm_up` batches, which are not measured. The CPU time that
+        `finish` takes is charged to the requests too."""
+        if warm_up:
+            self.prepare(server, load.times(warm_up * load.connections * load.pipeline))
         cpu = server.cpu_seconds()
         tally = self.drive(server, load)
         if finish:
@@ -136,12 +139,14 @@ class Lab:
         return Sample(throughput(tally["requests"], tally["seconds"], server.cpu_seconds() - cpu),
                       flaws_of(tally))
 
-    def trials(self, case: str, servers: list[Server], load: Load) -> list[Trial]:
-        return [(case, server.name, partial(self.measure, server, load)) for server in servers]
+    def trials(self, case: str, servers: list[Server], load: Load, warm_up: int = 0) -> list[Trial]:
+        return [(case, server.name, partial(self.measure, server, load, warm_up=warm_up))
+                for server in servers]
 
-    def gets_and_sets(self, servers: list[Server], load: Load, suffix: str = "") -> list[Trial]:
+    def gets_and_sets(self, servers: list[Server], load: Load, suffix: str = "",
+                      warm_up: int = 0) -> list[Trial]:
         return [trial for command in COMMANDS
-                for trial in self.trials(command + suffix, servers, load.of(command))]
+                for trial in self.trials(command + suffix, servers, load.of(command), warm_up)]
 
 
 @dataclass

@@ -1,19 +1,18 @@
 """Large values, in fresh memory and in memory that mixed sizes have churned."""
 
-from functools import partial
-
 from harness.clients import Load
 from harness.contenders import MIB
-from harness.figures import PER_CPU_SECOND, PER_SECOND, Sample, Table, Target, over_peer
+from harness.figures import PER_CPU_SECOND, PER_SECOND, Table, Target, over_peer
 from harness.lab import COMMANDS, Lab, Row, interleave, noting_failure
-from servers import Server
 
 SIZES = {"16 KB": (16 << 10, 8), "1 MB": (MIB, 1)}  # bytes, and the pipeline
 STATES = ("fresh", "churned")
 BYTES_OF_EACH = 128 * MIB
 CHURN_SIZES = f"16-{64 << 10}"
 CHURN_WRITES = 600_000
-WARM_UP_BATCHES = 8  # on each connection
+# A server frees its large buffers while the others run, and a virtual machine gives that memory
+# back to its host. Without a warm-up, the first server of each round would pay to get it again.
+WARM_UP_BATCHES = 8
 
 
 def loads_of(lab: Lab) -> dict[str, Load]:
@@ -24,13 +23,6 @@ def loads_of(lab: Lab) -> dict[str, Load]:
                            pipeline, first_key).lasting(lab.seconds / 2)
         first_key += loads[name].keys
     return loads
-
-
-def measure_warm(lab: Lab, server: Server, load: Load) -> Sample:
-    """A server frees its large buffers while the others run. A virtual machine gives that memory
-    back to its host, and whichever server goes first would pay for getting it again."""
-    lab.prepare(server, load.times(WARM_UP_BATCHES * load.connections * load.pipeline))
-    return lab.measure(server, load)
 
 
 def run(lab: Lab, table: Table) -> None:
@@ -48,9 +40,9 @@ def run(lab: Lab, table: Table) -> None:
     with lab.filled(table, lab.everyone(memory), *loads.values()) as servers:
         def measure(state: str) -> None:
             interleave(table, lab.runs, [
-                (f"{command} {name}, {state}", server.name,
-                 partial(measure_warm, lab, server, load.of(command)))
-                for name, load in loads.items() for command in COMMANDS for server in servers])
+                trial for name, load in loads.items()
+                for trial in lab.gets_and_sets(servers, load, f" {name}, {state}",
+                                               WARM_UP_BATCHES)])
 
         measure("fresh")
         churned = []
