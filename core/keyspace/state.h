@@ -28,7 +28,7 @@ struct first_write {
 struct keyspace {
     struct pager *pager; /* NULL while it is opening */
     struct first_write first_write;
-    size_t most_plan_bytes; /* for the pager's plan, if one has to be begun */
+    size_t most_plan_bytes; /* passed to pager_plan_begin() if the shortcut is not taken */
     struct hash_index watches;
     struct unsynced *unsynced; /* NULL unless durability is always */
     struct change_counts counts;

@@ -68,9 +68,10 @@ char *pager_reserved_buffer(struct pager *pager, size_t bytes);
  * the order that they asked. After any other answer, nothing has been evicted for the plan. */
 enum pager_status pager_reserve(struct pager *pager, struct pager_waiter *waiter);
 
-/* A shortcut for one write of at most `length` bytes, in place of the first three steps. It opens
- * the reservation if there would be room even for a new key, which spares working out what the key
- * takes now. If it returns false, nothing has happened, and the write must be planned in full. */
+/* A shortcut for one write of at most `length` bytes. It replaces all the calls from
+ * pager_plan_begin() to pager_reserve(). It opens the reservation if there would be room even for a
+ * new key, which spares working out what the key takes now. If it returns false, nothing has
+ * happened, and the write must be planned in full. */
 bool pager_reserve_if_plenty(struct pager *pager, struct pager_key *key, uint64_t length);
 
 /* Does nothing if no reservation is open. */

@@ -259,7 +259,8 @@ bool pager_reserve_if_plenty(struct pager *pager, struct pager_key *key, uint64_
     if ((!object || object_is(object, OBJECT_VICTIM)) &&
         !reserve_memory_for_one(pager, key->database, key->fingerprint, entry != NULL))
         return false;
-    /* Only these are read once it is open. Clearing all the totals would cost a SET 3%. */
+    /* The write reads only these parts of the plan, so the rest keep an earlier plan's values.
+     * Clearing them all would make a SET 3% slower. */
     claims_clear(&pager->plan.claims);
     pager->plan.totals.before.frames = 0;
     pager->plan.totals.peak.frames = (int64_t)frames;
