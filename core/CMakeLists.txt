@@ -1,6 +1,7 @@
 add_library(core_headers INTERFACE)
 target_headers(core_headers INTERFACE
-  core/expiry.h core/fingerprint.h core/frame_size.h core/size_code.h)
+  core/durability.h core/expiry.h core/fingerprint.h core/frame_size.h core/size_code.h
+  core/value.h)
 target_link_libraries(core_headers INTERFACE base)
 
 add_subdirectory(policy)
@@ -18,25 +19,9 @@ target_headers(io PUBLIC core/io/io.h)
 target_headers(io PRIVATE core/io)
 target_link_libraries(io PUBLIC base PRIVATE PkgConfig::LIBURING Threads::Threads)
 
-add_library(store STATIC
-  store/append.c store/check.c store/commit.c store/compactor.c store/directory.c store/disk.c
-  store/entry_file.c store/extent.c store/format.c store/full_volume.c store/hints.c
-  store/inventory.c store/journal.c store/log.c store/log_scan.c store/read.c store/read_around.c
-  store/recover_tail.c store/recovery.c store/removal.c store/replay.c store/room.c store/roster.c
-  store/segment_scan.c store/segments.c store/source.c store/space.c store/store.c store/summary.c
-  store/verify.c store/walk.c store/work.c store/writer.c)
-target_headers(store PUBLIC core/store/store.h)
-target_headers(store PRIVATE core/store)
-target_link_libraries(store PUBLIC core_headers io)
-
-add_library(frames STATIC frames/frames.c)
-target_headers(frames PUBLIC core/frames/frames.h)
-target_link_libraries(frames PUBLIC core_headers)
-
-add_library(table STATIC table/find.c table/page_table.c)
-target_headers(table PUBLIC core/table/page_table.h)
-target_headers(table PRIVATE core/table)
-target_link_libraries(table PUBLIC core_headers)
+add_subdirectory(store)
+add_subdirectory(frames)
+add_subdirectory(table)
 
 add_library(pager STATIC
   pager/budget.c pager/check.c pager/claims.c pager/estimates.c pager/eviction.c pager/fault.c

@@ -2,7 +2,7 @@ add_library(settings STATIC
   settings/cgroup.c settings/command_line.c settings/config_file.c settings/memory_fit.c
   settings/redis_conf.c settings/settings.c settings/text_file.c)
 target_headers(settings PUBLIC server/settings)
-target_link_libraries(settings PUBLIC policy protocol PRIVATE pager)
+target_link_libraries(settings PUBLIC core_headers policy protocol PRIVATE pager)
 
 # Decisions that need no running server, so that unit tests can link them.
 add_library(server_rules STATIC net/http_access.c stats/advice.c)

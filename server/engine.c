@@ -22,7 +22,7 @@ static struct pager_options options_from(const struct settings *settings) {
         .estimate_seconds = settings->estimate_seconds,
         .shadows = settings->shadows,
         .nanoseconds = timing_nanoseconds,
-        .store = {.limit = settings->maxdisk, .always = settings->durability == DURABILITY_ALWAYS},
+        .store = {.limit = settings->maxdisk, .durability = (enum durability)settings->durability},
         .reporter = server_log};
 }
 

@@ -19,7 +19,7 @@ NOINLINE bool expiry_try_to_remove(struct keyspace *keyspace, struct entry *entr
 void expiry_tick(struct keyspace *keyspace) {
     uint64_t parts = page_table_parts(pager_table(keyspace->pager));
     keyspace->expiry.parts_left =
-        DATABASE_COUNT + min_u64(parts / TICKS_PER_ROUND, MOST_PARTS_PER_TICK);
+        TABLE_DATABASES + min_u64(parts / TICKS_PER_ROUND, MOST_PARTS_PER_TICK);
 }
 
 struct step {

@@ -12,7 +12,8 @@ static void on_removed(void *keyspace, const struct change *change) {
 struct keyspace *keyspace_open(const struct pager_options *options, struct pager_time now,
                                struct failure *failure) {
     struct keyspace *keyspace = calloc(1, sizeof *keyspace);
-    if (!keyspace || (options->store.always && !(keyspace->unsynced = unsynced_create()))) {
+    if (!keyspace || (options->store.durability == DURABILITY_ALWAYS &&
+                      !(keyspace->unsynced = unsynced_create()))) {
         failure_set(failure, "out of memory");
     } else {
         keyspace->pager =

@@ -36,6 +36,11 @@ struct keyspace {
     uint64_t references_at_last_step;
 };
 
+/* 0 if there is no entry. */
+static inline int64_t expiry_of(const struct keyspace *keyspace, const struct entry *entry) {
+    return entry ? page_table_expiry(pager_table(keyspace->pager), entry) : 0;
+}
+
 static inline bool is_expired(const struct keyspace *keyspace, const struct entry *entry) {
-    return has_expired(entry->expiry, pager_now(keyspace->pager));
+    return has_expired(expiry_of(keyspace, entry), pager_now(keyspace->pager));
 }

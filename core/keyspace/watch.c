@@ -31,9 +31,9 @@ bool keyspace_watch(struct keyspace *keyspace, struct watcher *watcher, struct p
     }
     watcher->watches = watch;
     watcher->bytes += sizeof *watch;
-    if (exists && entry->expiry &&
-        (!watcher->first_expiry || entry->expiry < watcher->first_expiry))
-        watcher->first_expiry = entry->expiry;
+    int64_t expiry = exists ? expiry_of(keyspace, entry) : 0;
+    if (expiry && (!watcher->first_expiry || expiry < watcher->first_expiry))
+        watcher->first_expiry = expiry;
     return true;
 }
 

@@ -49,7 +49,7 @@ enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *ke
     }
     const struct entry *entry = pager_find(keyspace->pager, key);
     uint64_t old_size = size_of(keyspace, entry);
-    if (!pager_patch(keyspace->pager, key, old, offset, bytes, entry ? entry->expiry : 0))
+    if (!pager_patch(keyspace->pager, key, old, offset, bytes, expiry_of(keyspace, entry)))
         return PAGER_NO_MEMORY;
     return note_write(keyspace, key, max_u64(old->length, offset + bytes.length), old_size);
 }
@@ -59,7 +59,7 @@ enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *fro
     struct pager_value value;
     enum pager_status status = keyspace_get(keyspace, from, &value);
     if (status != PAGER_OK) return status;
-    int64_t expiry = pager_find(keyspace->pager, from)->expiry;
+    int64_t expiry = expiry_of(keyspace, pager_find(keyspace->pager, from));
     char *bytes = pager_reserved_buffer(keyspace->pager, value.length);
     if (!bytes) return PAGER_NO_MEMORY;
     pager_value_copy(&value, bytes);
@@ -73,8 +73,9 @@ enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_ke
     const struct entry *entry = entry_to_change(keyspace, key);
     if (!entry) return PAGER_ABSENT;
     uint64_t size = size_of(keyspace, entry);
-    enum pager_status status =
-        entry->expiry == expiry ? PAGER_OK : pager_write_expiry(keyspace->pager, key, expiry);
+    enum pager_status status = expiry_of(keyspace, entry) == expiry
+                                   ? PAGER_OK
+                                   : pager_write_expiry(keyspace->pager, key, expiry);
     if (status != PAGER_OK) return status;
     change_note(keyspace, &(struct change){.reason = CHANGE_EXPIRY_SET,
                                            .database = key->database,

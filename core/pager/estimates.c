@@ -20,7 +20,7 @@ NOINLINE void estimates_note_sampled(struct pager *pager, struct pager_key *key,
     const struct entry *entry = key_entry(pager, key);
     struct use use = {
         .key = identity_of(key),
-        .expiry = entry ? entry->expiry : 0,
+        .expiry = entry ? entry_expiry(pager, entry) : 0,
         .frames = (uint32_t)object_frames_for(pager->pool, key->name.length, value_length),
         .footprint = (uint32_t)store_footprint(record_size(key->name.length, value_length)),
         .database = key->database,

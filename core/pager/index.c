@@ -88,6 +88,16 @@ static bool crowded(void *context) {
     return page_table_memory(pager->table) > pager->options.max_memory;
 }
 
+static int64_t expiry(void *context, const struct record *record) {
+    return entry_expiry(context, entry_for(context, record));
+}
+
+static void restore_expiry(void *context, const struct record *record, int64_t expiry) {
+    struct pager *pager = context;
+    page_table_set_expiry(pager->table, entry_for(pager, record), expiry);
+}
+
 struct store_index index_for_store(struct pager *pager) {
-    return (struct store_index){pager, prefetch_keys, locate, restore, moved, lost, sift, crowded};
+    return (struct store_index){pager, prefetch_keys, locate,  restore, moved,
+                                lost,  sift,          crowded, expiry,  restore_expiry};
 }

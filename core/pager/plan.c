@@ -25,7 +25,7 @@ static void plan_tombstone(struct plan_totals *totals, struct claim *claim) {
     if (!claim->has_record) return;
     claim->has_record = false;
     totals->records++;
-    totals->record_bytes += RECORD_OVERHEAD;
+    totals->record_bytes += MOST_MARKER_BYTES;
 }
 
 void pager_plan_begin(struct pager *pager, size_t most_bytes) {
@@ -137,7 +137,7 @@ void pager_plan_flush(struct pager *pager, unsigned database) {
     struct plan *plan = &pager->plan;
     struct plan_totals *totals = &plan->totals;
     totals->records++;
-    totals->record_bytes += RECORD_OVERHEAD;
+    totals->record_bytes += MOST_MARKER_BYTES;
     if (totals->flushed >> database & 1) return;
     totals->flushed |= (uint16_t)(1U << database);
 

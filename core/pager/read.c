@@ -103,7 +103,7 @@ struct pager_key_info pager_describe(const struct pager *pager, const struct ent
     const struct object *object = entry_object(pager, entry);
     uint64_t size = entry_size(pager, entry);
     uint64_t frames = object ? object->node.size : object_frames_for(pager->pool, 0, size);
-    return (struct pager_key_info){.expiry = entry->expiry,
+    return (struct pager_key_info){.expiry = entry_expiry(pager, entry),
                                    .resident = object && !object_is(object, OBJECT_VICTIM),
                                    .size = size,
                                    .memory =

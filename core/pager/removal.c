@@ -49,7 +49,7 @@ void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_re
 /* Under always, the room in the log that an open reservation has is for its own changes. */
 bool pager_may_remove(struct pager *pager, const struct entry *entry) {
     if (!entry_place(pager, entry)) return true;
-    return !(pager->plan.open && pager->options.store.always) &&
+    return !(pager->plan.open && logs_every_write(&pager->options.store)) &&
            store_room_to_forget(pager->store) == STORE_ROOM;
 }
 

@@ -16,7 +16,7 @@ enum {
 /* Under always, a command's dirty objects are written when it ends, each once, unless they fill the
  * pool before that. */
 static bool writes_are_deferred(const struct pager *pager) {
-    return pager->plan.open && pager->options.store.always;
+    return pager->plan.open && logs_every_write(&pager->options.store);
 }
 
 /* Writes dirty victims until there are none, or the store says why not. */
@@ -115,7 +115,8 @@ static void force_out_dirty_victim(struct pager *pager) {
     struct object *victim = victims_oldest(pager, &pager->dirty_victims);
     enum store_room room = store_wait_for_room(pager->store, object_record_size(victim));
     victim = victims_oldest(pager, &pager->dirty_victims); /* compaction may have found damage */
-    if (room == STORE_FULL && !pager->options.refuse_when_full && !pager->options.store.always)
+    if (room == STORE_FULL && !pager->options.refuse_when_full &&
+        !logs_every_write(&pager->options.store))
         evict_key_of(pager, victim);
     else
         writeback_write(pager, victim);

@@ -100,7 +100,7 @@ static NOINLINE uint64_t log_bytes_under_always(const struct pager *pager) {
     uint64_t records = plan->totals.records, bytes = plan->totals.record_bytes;
     if (!fits_in_pool(pager)) {
         records += 2 * plan->totals.runs; /* each record may be followed by its tombstone */
-        bytes = plan->totals.run_bytes + records * RECORD_OVERHEAD;
+        bytes = plan->totals.run_bytes + records * MOST_MARKER_BYTES;
     }
     return store_append_bound(pager->store, records, bytes);
 }
@@ -125,7 +125,7 @@ static inline struct pager_demand demand_of_plan(struct pager *pager) {
     /* The page table comes out of the pool, unless that is of a fixed size. */
     if (!pager->store && !pager->options.frames)
         demand.frames += demand.keys * TABLE_BYTES_PER_KEY >> frames_shift(pager->pool);
-    if (!pager->options.store.always) {
+    if (!logs_every_write(&pager->options.store)) {
         plan->outlasts_slack = pager->store && plan->claims.count > FEW_RECORDS;
     } else if (totals->writes || tombstones_need_room(pager)) {
         demand.intent = PAGER_TO_WRITE;
@@ -240,7 +240,7 @@ static NOINLINE void join_line(struct pager *pager, struct pager_waiter *waiter,
 }
 
 static inline bool disk_has_plenty(struct pager *pager, uint64_t record_bytes) {
-    if (pager->options.store.always || first_in_line(pager) || pager->writeback.overdue)
+    if (logs_every_write(&pager->options.store) || first_in_line(pager) || pager->writeback.overdue)
         return false;
     return page_table_keys(pager->table) < pager->max_keys &&
            stored_footprint(pager) + 2 * record_bytes <= store_capacity(pager->store) &&
@@ -302,7 +302,7 @@ void pager_end_reservation(struct pager *pager) {
     struct plan *plan = &pager->plan;
     if (!plan->open) return;
     plan->open = false;
-    if (UNLIKELY(pager->options.store.always)) write_claimed_objects(pager);
+    if (UNLIKELY(logs_every_write(&pager->options.store))) write_claimed_objects(pager);
     if (UNLIKELY(plan->buffer)) {
         free(plan->buffer);
         plan->buffer = NULL;

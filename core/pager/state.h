@@ -148,8 +148,12 @@ static inline void entry_point(struct entry *entry, bool present, uint64_t where
     entry->where = where & PLACE_MASK;
 }
 
+static inline int64_t entry_expiry(const struct pager *pager, const struct entry *entry) {
+    return page_table_expiry(pager->table, entry);
+}
+
 static inline bool entry_expired(const struct pager *pager, const struct entry *entry) {
-    return has_expired(entry->expiry, pager->now.unix_ms);
+    return has_expired(entry_expiry(pager, entry), pager->now.unix_ms);
 }
 
 /* The bytes of key and value; a little more if paged out. */

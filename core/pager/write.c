@@ -27,7 +27,7 @@ static inline void wait_for_room_for_tombstone(struct pager *pager) {
 static inline struct entry *entry_to_write(struct pager *pager, struct pager_key *key) {
     assert(pager->plan.open);
     /* Under always, a key without a claim would be acknowledged and never logged. */
-    assert(!pager->options.store.always ||
+    assert(!logs_every_write(&pager->options.store) ||
            claims_find(&pager->plan.claims, key->database, key->fingerprint));
     wait_for_room_for_tombstone(pager);
     return key_entry(pager, key);
@@ -54,7 +54,7 @@ static inline void begin_change(struct pager *pager, const struct pager_key *key
 
 static inline void end_change(struct pager *pager, struct entry *entry, struct object *object,
                               int64_t expiry) {
-    if (entry->expiry != expiry) page_table_set_expiry(pager->table, entry, expiry);
+    if (entry_expiry(pager, entry) != expiry) page_table_set_expiry(pager->table, entry, expiry);
     count_stored_bytes(pager, object->database, object_stored_size(object));
     if (pager->store) count_dirty(pager, object, true);
 }

@@ -25,7 +25,8 @@ void writeback_write(struct pager *pager, struct object *object) {
                             .value_length = object->value_length};
     /* In a database without expiries, the look-up and its cache misses can be saved. */
     if (page_table_totals(pager->table, record.database)->expiring)
-        record.expiry = page_table_find(pager->table, record.database, record.fingerprint)->expiry;
+        record.expiry =
+            entry_expiry(pager, page_table_find(pager->table, record.database, record.fingerprint));
     struct pager_value bytes = {.length = object_bytes(object),
                                 .cursor = object_cursor(pager->pool, object)};
     count_dirty(pager, object, false);

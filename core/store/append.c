@@ -5,7 +5,7 @@
 store_place store_put(struct store *store, const struct record *record, store_producer produce,
                       void *context) {
     struct record value = *record;
-    value.provisional = store->options.always;
+    value.provisional = logs_every_write(&store->options);
     uint64_t segment_id = store->log.header.id;
     store_place place = log_put(&store->log, &value, produce, context);
     store->last_put = store->writer.appended;
@@ -14,7 +14,7 @@ store_place store_put(struct store *store, const struct record *record, store_pr
 }
 
 static void invalidate(struct store *store, struct record marker) {
-    marker.provisional = store->options.always;
+    marker.provisional = logs_every_write(&store->options);
     log_marker(&store->log, &marker);
     journal_add(&store->journal, &marker);
     store->compactor.stuck = false;
@@ -44,7 +44,7 @@ void store_forget(struct store *store, unsigned database, struct fingerprint fin
                                       .target = store_position(store, place)});
     /* Under always, the new value may follow. None is admitted while the volume is full. */
     struct segment *segment = segment_of(&store->segments, place);
-    if (store->options.always && store->full_volume.state == VOLUME_HAS_SPACE)
+    if (logs_every_write(&store->options) && store->full_volume.state == VOLUME_HAS_SPACE)
         segment->needed_until = log_end(&store->log);
     if (!segment->live) full_volume_reconsider(&store->full_volume);
 }
@@ -91,4 +91,16 @@ void append_flush_through(struct store *store, uint64_t position, enum store_los
         struct segment *segment = segments_at(&store->segments, i);
         if (position_of(segment->id, UINT64_MAX) <= position) segment->tombstones = 0;
     }
+}
+
+uint64_t store_append_bound(const struct store *store, uint64_t records, uint64_t record_bytes) {
+    if (!records) return 0;
+    /* The commit marker is one more record. A write is padded to a block when someone waits for
+     * it: for an earlier group, for this one, and whenever half of the journal has been filled. */
+    uint64_t bytes = record_bytes + MARKER_BYTES + (records + 1) * SUMMARY_ENTRY_BYTES;
+    uint64_t paddings = 2;
+    if (store->journal.size) paddings += records * MARKER_BYTES / (store->journal.size / 2);
+    bytes += paddings * IO_BLOCK;
+    uint64_t opened = min_u64(records + 1, log_most_segments(&store->log, bytes));
+    return bytes + opened * (SEGMENT_OVERHEAD + FILE_ENTRY_BYTES);
 }

@@ -2,13 +2,13 @@
 #include "core/store/internal.h"
 
 bool store_uncommitted(const struct store *store) {
-    if (store->options.always)
+    if (logs_every_write(&store->options))
         return store->log.provisional || store->writer.synced < store->committed;
     return store->journal.buffered || store->writer.synced < store->journal.missed;
 }
 
 uint64_t store_commit(struct store *store) {
-    if (!store->options.always) {
+    if (!logs_every_write(&store->options)) {
         journal_commit(&store->journal);
         return store->journal.missed;
     }
@@ -21,11 +21,11 @@ uint64_t store_commit(struct store *store) {
 
 uint64_t store_write_out(struct store *store) {
     (void)store_commit(store);
-    return writer_want(&store->writer, store->options.always);
+    return writer_want(&store->writer, logs_every_write(&store->options));
 }
 
 bool store_settled(const struct store *store, uint64_t ticket) {
     const struct writer *writer = &store->writer;
-    if (store->options.always) return writer->synced >= ticket;
+    if (logs_every_write(&store->options)) return writer->synced >= ticket;
     return writer->written >= ticket && writer->synced >= min_u64(ticket, store->journal.missed);
 }

@@ -9,6 +9,7 @@
 
 #include "core/store/hints.h"
 #include "core/store/journal.h"
+#include "core/store/mirror.h"
 #include "core/store/roster.h"
 
 #define IDENTITY_NAME "identity"
@@ -55,7 +56,7 @@ static void classify(struct io_request *request, const char *name) {
     else if (strcmp(name, IDENTITY_NAME) == 0)
         listing->has_identity = true;
     else if (strcmp(name, JOURNAL_NAME) == 0 || strcmp(name, ROSTER_NAME) == 0 ||
-             strcmp(name, HINTS_NAME) == 0)
+             strcmp(name, HINTS_NAME) == 0 || strcmp(name, MIRROR_NAME) == 0)
         listing->has_other_parts = true;
     else if (!is_expected(name))
         (void)snprintf(listing->foreign, sizeof listing->foreign, "%s", name);

@@ -130,7 +130,7 @@ void record_encode(char to[RECORD_HEADER_BYTES], const struct record *record) {
     store_le(to, record->kind, 1);
     store_le(to + 1, record->provisional ? FLAG_PROVISIONAL : 0, 1);
     store_le(to + 2, record->database, 1);
-    store_le(to + 3, VALUE_STRING, 1);
+    store_le(to + 3, TYPE_STRING, 1);
     store_le(to + 4, record->sequence, 6);
     if (record->kind == RECORD_VALUE) {
         store_le(to + 10, record->key_length, 4);

@@ -32,8 +32,6 @@ static inline uint64_t position_segment(uint64_t position) {
     return position >> OFFSET_BITS;
 }
 
-enum value_type { VALUE_STRING };
-
 /* What a segment's header says as of its creation, and its trailer says again as of its sealing. */
 struct segment_header {
     uint64_t id;

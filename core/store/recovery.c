@@ -19,7 +19,7 @@ bool recovery_open(struct recovery *self, size_t index,
 }
 
 bool recovery_may_drop(const struct recovery *self, const char *file, const char *state) {
-    if (self->store->options.always)
+    if (logs_every_write(&self->store->options))
         return fail(self->failure,
                     "%s is %s and may have held deletions, so older values cannot be trusted. "
                     "Restore the directory from a backup; or start once with durability writeback, "
@@ -36,7 +36,7 @@ bool recovery_may_drop(const struct recovery *self, const char *file, const char
  * leave a journal that looks damaged. */
 static bool start_journal(struct store *store, struct failure *failure) {
     struct roster *roster = &store->roster;
-    uint64_t size = store->options.always ? 0 : space_for_journal(store);
+    uint64_t size = logs_every_write(&store->options) ? 0 : space_for_journal(store);
     if ((roster->journal_size || roster->stale || !roster->entries) &&
         !roster_set_journal(roster, 0, failure))
         return false;
@@ -50,7 +50,7 @@ bool recovery_finish(struct store *store, struct failure *failure) {
     /* The old journal has to stay until the log has all that it holds. */
     bool log_is_ready = store->writer.synced >= store->absorbed;
     store->start_unfinished = !log_is_ready || !start_journal(store, failure);
-    store->journal.postponed = store->start_unfinished && !store->options.always;
+    store->journal.postponed = store->start_unfinished && !logs_every_write(&store->options);
     if (store->start_unfinished) journal_close(&store->journal);
     return !store->start_unfinished || !log_is_ready || store->disk.start_lacks_space;
 }

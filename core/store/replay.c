@@ -194,7 +194,7 @@ static bool begin(struct recovery *self) {
     uint64_t newest = inventory->count ? inventory->ids[inventory->count - 1] : 0;
     store->log.header.id = max_u64(newest, inventory->newest_missing);
     /* Repairing the tail would take the end of what is left for the end of the log. */
-    if (store->options.always && inventory->newest_missing > newest)
+    if (logs_every_write(&store->options) && inventory->newest_missing > newest)
         return drop_before_missing(self);
     return roster_open(&store->roster, &store->segments, self->failure);
 }

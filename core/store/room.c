@@ -21,7 +21,7 @@ static bool compaction_is_stuck(const struct store *store, uint64_t bytes) {
  * unsaved. */
 static bool may_use_margin(const struct store *store, uint64_t bytes) {
     const struct space *space = &store->space;
-    return bytes && !store->options.always && !store->options.may_evict &&
+    return bytes && !logs_every_write(&store->options) && !store->options.may_evict &&
            space_free(store, &space->nominal) >= (int64_t)bytes &&
            space_left_on_volume(store) >= bytes + space->current.segment_size + SEGMENT_OVERHEAD;
 }
@@ -64,7 +64,7 @@ enum store_room store_room_to_forget(struct store *store) {
                     store->writer.appended - full->appended_before > MOST_WAITING_TOMBSTONES;
         return many ? STORE_FULL : STORE_ROOM;
     }
-    if (store->writer.failing && (store->options.always || buffers_full(store)))
+    if (store->writer.failing && (logs_every_write(&store->options) || buffers_full(store)))
         return STORE_FAILING;
     if (buffers_full(store)) return STORE_BUSY;
     if (LIKELY(space_for(store, 0) != STORE_BUSY)) return STORE_ROOM;

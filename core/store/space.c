@@ -144,15 +144,3 @@ uint64_t store_capacity(const struct store *store) {
 uint64_t store_nominal_capacity(const struct store *store) {
     return store->space.nominal.capacity;
 }
-
-uint64_t store_append_bound(const struct store *store, uint64_t records, uint64_t record_bytes) {
-    if (!records) return 0;
-    /* The commit marker is one more record. A write is padded to a block when someone waits for
-     * it: for an earlier group, for this one, and whenever half of the journal has been filled. */
-    uint64_t bytes = record_bytes + MARKER_BYTES + (records + 1) * SUMMARY_ENTRY_BYTES;
-    uint64_t paddings = 2;
-    if (store->journal.size) paddings += records * MARKER_BYTES / (store->journal.size / 2);
-    bytes += paddings * IO_BLOCK;
-    uint64_t opened = min_u64(records + 1, log_most_segments(&store->log, bytes));
-    return bytes + opened * (SEGMENT_OVERHEAD + FILE_ENTRY_BYTES);
-}

@@ -24,7 +24,7 @@ struct store *store_open(struct io *io, const struct store_options *options,
     if (directory_identify(&store->disk, options, failure)) {
         if (!segments_init(&store->segments, &store->disk, options->open_files) ||
             !writer_init(&store->writer, &store->segments, &store->roster,
-                         chunk_size_for(segment_size), options->always) ||
+                         chunk_size_for(segment_size), options->durability == DURABILITY_ALWAYS) ||
             !log_init(&store->log, &store->writer, segment_size))
             failure_set(failure, "out of memory");
         else

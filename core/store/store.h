@@ -25,9 +25,11 @@
 
 #include "base/region.h"
 #include "base/report.h"
+#include "core/durability.h"
 #include "core/fingerprint.h"
 #include "core/io/io.h"
 #include "core/size_code.h"
+#include "core/value.h"
 
 #define STORE_DEFAULT_LIMIT "4gb"
 #define STORE_MIN_LIMIT MIB
@@ -40,6 +42,7 @@
 enum {
     RECORD_OVERHEAD = 32,     /* a header and a checksum; also the whole size of a tombstone */
     SUMMARY_ENTRY_BYTES = 28, /* each record is listed again at the end of its segment */
+    MOST_MARKER_BYTES = 32,   /* what a tombstone, a flush or an expiry counts as in a bound */
     OFFSET_BITS = 24,         /* records start within the first 16 MiB of a segment */
 };
 
@@ -57,6 +60,8 @@ struct record {
     enum record_kind kind;
     bool provisional; /* void unless a record that is not provisional follows it */
     uint8_t database;
+    uint8_t type, form;             /* of a value: an enum value_type and an enum value_form */
+    const char *root;               /* in summaries only: a root's value, of ROOT_BYTES */
     struct fingerprint fingerprint; /* a value's header does not carry it; its summary entry does */
     union {
         int64_t expiry;  /* of a value: Unix milliseconds, or 0 for never */
@@ -118,16 +123,25 @@ struct store_index {
     void (*sift)(void *context, store_visitor keep, void *keep_context, enum store_loss why);
     /* Whether recovery has restored more keys than there is memory for. */
     bool (*crowded)(void *context);
+    /* The expiry that a key with a live record has now, which may differ from that record's. */
+    int64_t (*expiry)(void *context, const struct record *record);
+    /* Recovery found that a key with a live record was later given this expiry. */
+    void (*restore_expiry)(void *context, const struct record *record, int64_t expiry);
 };
 
 struct store_options {
-    uint64_t limit;        /* bytes, for all files together */
-    bool always;           /* durability always, rather than writeback */
+    uint64_t limit; /* bytes, for all files together */
+    enum durability durability;
     bool may_evict;        /* see store_allow_eviction() */
     unsigned open_files;   /* how many segments may be open for reading; at least 2 */
     bool shares_directory; /* a new store may be made among other people's files */
     struct secret secret;  /* for a new store: random bytes that no client can know */
 };
+
+/* Whether each command's writes are appended as one atomic group before its reply. */
+static inline bool logs_every_write(const struct store_options *options) {
+    return options->durability != DURABILITY_WRITEBACK;
+}
 
 struct store_stats {
     uint64_t used_bytes, live_bytes, segments;

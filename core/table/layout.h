@@ -30,7 +30,7 @@ struct table_page {
     char padding[52];
 };
 
-_Static_assert(sizeof(struct entry) == 24 && sizeof(struct table_page) % 64 == 0, "layout");
+_Static_assert(sizeof(struct table_page) % 64 == 0, "layout");
 
 struct table_part {
     uint8_t depth; /* its fingerprints share this many top bits */
@@ -56,7 +56,7 @@ struct page_table {
     uint64_t keys, directory_slots;
     uint64_t version;
     struct table_part *detached;
-    struct table_database databases[DATABASE_COUNT];
+    struct table_database databases[TABLE_DATABASES];
 };
 
 static inline uint8_t tag_of(struct fingerprint fingerprint) {

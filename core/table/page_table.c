@@ -23,7 +23,7 @@ struct page_table *page_table_create(void) {
 }
 
 void page_table_clear(struct page_table *table) {
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+    for (unsigned database = 0; database < TABLE_DATABASES; database++)
         page_table_detach(table, database);
     for (struct table_part *part; (part = table->detached); free(part))
         table->detached = part->next_detached;
@@ -411,7 +411,7 @@ enum sweep_result page_table_sweep(struct page_table *table, struct table_cursor
         cursor->fingerprint = (cursor->fingerprint | UINT64_MAX >> part->depth) + 1;
         if (cursor->fingerprint) return SWEEP_ADVANCED;
     }
-    *cursor = (struct table_cursor){.database = (cursor->database + 1) % DATABASE_COUNT};
+    *cursor = (struct table_cursor){.database = (cursor->database + 1) % TABLE_DATABASES};
     return cursor->database ? SWEEP_ADVANCED : SWEEP_WRAPPED;
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "core/fingerprint.h"
+#include "core/value.h"
 
 enum { TABLE_BYTES_PER_KEY = 32 }; /* the most that a key costs, overheads included */
 
@@ -12,6 +13,8 @@ struct entry {
     uint64_t rest : 9;    /* the table's own: what the tag does not say of the low part */
     uint64_t present : 1;
     uint64_t where : 54; /* the object's first frame if present, else its place in the store */
+    uint8_t type : 3;    /* an enum value_type */
+    uint8_t form : 2;    /* an enum value_form */
 };
 
 struct page_table;
@@ -86,6 +89,12 @@ void page_table_remove(struct page_table *table, struct entry *entry);
 /* Takes back an insertion, and leaves room to repeat it without taking memory. Inserting several
  * fingerprints and withdrawing them makes room for all of them. */
 void page_table_withdraw(struct page_table *table, struct entry *entry);
+
+/* Unix milliseconds, or 0 for never. Setting it cannot fail, and moves no entry. */
+static inline int64_t page_table_expiry(const struct page_table *table, const struct entry *entry) {
+    (void)table;
+    return entry->expiry;
+}
 
 void page_table_set_expiry(struct page_table *table, struct entry *entry, int64_t expiry);
 

@@ -65,7 +65,7 @@ static const struct setting table[] = {
      .choices = "evict|refuse", .live = true},
     {"durability", SETTING_CHOICE, FIELD(durability), "writeback",
      "Write changes in the background, or sync each before its reply",
-     .choices = "writeback|always"},
+     .choices = "writeback|everysec|always"},
     {"writeback-seconds", SETTING_NUMBER, FIELD(writeback_seconds), "5",
      "A key unchanged for twice this long survives a crash", .least = 1, .most = 86400, .live = true},
     {"disk-io", SETTING_CHOICE, FIELD(disk_io), "auto",

@@ -3,13 +3,13 @@
 #pragma once
 
 #include "base/report.h"
+#include "core/durability.h"
 #include "core/policy/policy.h"
 #include "protocol/buffer.h"
 
 enum { SETTING_TEXT_BYTES = 1024 };
 
 enum when_full { WHEN_FULL_EVICT, WHEN_FULL_REFUSE };
-enum durability { DURABILITY_WRITEBACK, DURABILITY_ALWAYS };
 
 struct settings {
     uint64_t port, stats_port;

@@ -23,7 +23,7 @@ static unsigned last_round(unsigned key) {
 static void configure(struct rig *rig, bool always) {
     rig_init(rig, MIB, 1);
     rig->options.shadows = false;
-    rig->options.store.always = always;
+    rig->options.store.durability = always ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
 }
 
 static struct fake_disk *make_store(bool always, bool killed) {
@@ -138,8 +138,9 @@ static void start_and_restart(struct rig *rig, bool forged) {
     bool readable = store_verify(&rig->disk->io, &(struct reporter){0}, &verdict, &rig->failure);
     REQUIRE(!rig->disk->changes);
     if (!rig_try_start(rig)) {
-        REQUIRE_THAT(forged || !readable || (verdict.damaged && rig->options.store.always), "%s",
-                     rig->failure.text);
+        REQUIRE_THAT(forged || !readable ||
+                         (verdict.damaged && logs_every_write(&rig->options.store)),
+                     "%s", rig->failure.text);
         return;
     }
     unsigned found = read_all(rig, forged);
@@ -148,7 +149,7 @@ static void start_and_restart(struct rig *rig, bool forged) {
     REQUIRE(rig_set(rig, "new", 100, 1) == PAGER_OK || forged);
     if (forged) return;
     rig_crash(rig, false);
-    rig->options.store.always = true;
+    rig->options.store.durability = DURABILITY_ALWAYS;
     rig_start(rig);
     REQUIRE(read_all(rig, forged) == found);
 }

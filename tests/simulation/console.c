@@ -23,7 +23,7 @@ struct console *console_open(struct rig *rig) {
     allocations->exempt--;
     settings.maxmemory = GIB; /* which here only limits an argument */
     settings.maxdisk = rig->options.store.limit;
-    settings.durability = rig->options.store.always ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
+    settings.durability = rig->options.store.durability;
     settings.slowlog_threshold_us = -1;
     server_init(&console->server, &settings, command_table);
     console->server.keyspace = rig->keyspace;

@@ -15,7 +15,7 @@ static enum ending planned_ending(const struct world *world) {
 
 struct promise world_end(struct world *world, enum ending ending) {
     struct rig *rig = &world->rig;
-    struct promise promise = {ending, rig->options.store.always, rig->now.steady_ms};
+    struct promise promise = {ending, logs_every_write(&rig->options.store), rig->now.steady_ms};
     pager_waiter_reset(&world->racer);
     if (!world->may_lose) REQUIRE(rig_stats(rig).keys_evicted == 0);
     REQUIRE(rig->disk->most_bytes <= rig->options.store.limit);

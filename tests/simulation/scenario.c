@@ -5,7 +5,7 @@ enum { KEYS = 60, LARGEST = 12000, STEPS = 90 };
 struct world *scenario_create(uint64_t seed, enum scenario_kind kind) {
     struct world *world = world_create(seed, kind == SCENARIO_NO_DISK ? 0 : MIB, KEYS, LARGEST);
     struct pager_options *options = &world->rig.options;
-    options->store.always = kind == SCENARIO_ALWAYS;
+    options->store.durability = kind == SCENARIO_ALWAYS ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
     options->refuse_when_full = true;
     options->shadows = false;
     options->frame_size = 256;
@@ -43,7 +43,7 @@ uint64_t scenario_run(struct world *world) {
     fill(world);
     compactions += take_steps(world);
     /* Under writeback, power loss on top of a failing disk may undo more than a second. */
-    restart(world, world->rig.options.store.always ? END_POWER_LOSS : END_KILL);
+    restart(world, logs_every_write(&world->rig.options.store) ? END_POWER_LOSS : END_KILL);
     return compactions;
 }
 

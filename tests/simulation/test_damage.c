@@ -17,7 +17,7 @@ enum harm { FLIP, ZEROS, ONES, NOISE, TRUNCATE, REMOVE, REPLACE, HARMS };
 static struct world *aged_world(uint64_t seed, unsigned round) {
     struct world *world = world_create(seed * ROUNDS + round, MIB << round % 2, KEYS, LARGEST);
     struct pager_options *options = &world->rig.options;
-    options->store.always = world_below(world, 2);
+    options->store.durability = world_below(world, 2) ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
     options->refuse_when_full = true;
     options->frames = 10 * LARGEST / options->frame_size;
     rig_start(&world->rig);
@@ -83,14 +83,14 @@ static void start_somehow(struct world *world, struct promise *promise) {
     struct rig *rig = &world->rig;
     for (unsigned tries = 0; tries < 2; tries++) {
         if (world_try_start(world, promise)) {
-            REQUIRE(!tries &&
-                    !(rig->options.store.always && rig_logged(rig, "dropping every key")));
+            REQUIRE(!tries && !(logs_every_write(&rig->options.store) &&
+                                rig_logged(rig, "dropping every key")));
             return;
         }
-        REQUIRE_THAT(rig->options.store.always, "%s", rig->failure.text);
+        REQUIRE_THAT(logs_every_write(&rig->options.store), "%s", rig->failure.text);
         REQUIRE_CONTAINS(rig->failure.text, "start once with durability writeback");
     }
-    rig->options.store.always = false;
+    rig->options.store.durability = DURABILITY_WRITEBACK;
     REQUIRE_THAT(world_try_start(world, promise), "%s", rig->failure.text);
     REQUIRE(rig_logged(rig, "dropping every key"));
 }
@@ -99,7 +99,7 @@ static void start_somehow(struct world *world, struct promise *promise) {
 static void carry_on(struct world *world) {
     for (unsigned steps = 0; steps < 200; steps++) world_step(world);
     struct promise promise = world_end(world, (enum ending)world_below(world, ENDINGS));
-    world->rig.options.store.always = true;
+    world->rig.options.store.durability = DURABILITY_ALWAYS;
     REQUIRE_THAT(world_try_start(world, &promise), "%s", world->rig.failure.text);
     world_check(world, promise);
 }
@@ -122,7 +122,7 @@ static void harm_stopped_store(struct world *world) {
     if (harm == FLIP && promise.ending == END_CLEAN && strstr(name.data, ".seg"))
         REQUIRE(verdict.damaged);
     /* Mending is itself cut short now and then. */
-    if (!rig->options.store.always && !world_below(world, 4))
+    if (!logs_every_write(&rig->options.store) && !world_below(world, 4))
         fake_disk_plan(rig->disk, FAULT_KILL, world_below(world, 80), 1);
     start_somehow(world, &promise);
     bool interrupted = rig->disk->faults;

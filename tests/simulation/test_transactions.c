@@ -97,7 +97,7 @@ static uint64_t shortfall_of(struct world *world, const struct operation *steps,
     const struct pager *pager = world->rig.pager;
     uint64_t stored = footprint_of_all(world), capacity = store_capacity(pager->store);
     uint64_t shortfall = excess_u64(stored + (uint64_t)need.peak, capacity);
-    if (!pager->options.store.always) return shortfall;
+    if (!logs_every_write(&pager->options.store)) return shortfall;
 
     uint64_t logged = 0, named = (uint64_t)need.peak;
     for (size_t i = 0; i < KEYS; i++) {
@@ -172,7 +172,7 @@ static void run_history(uint64_t seed) {
     uint64_t maxdisk = disks[seed / 4 % COUNT_OF(disks)];
     struct world *world = world_create(seed, maxdisk, KEYS, max_u64(maxdisk, MIB) / 5);
     struct rig *rig = &world->rig;
-    rig->options.store.always = maxdisk && seed % 2;
+    rig->options.store.durability = maxdisk && seed % 2 ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
     rig->options.refuse_when_full = seed / 2 % 2;
     rig->options.max_memory = max_u64(maxdisk << world_below(world, 4) >> 2, MIB);
     world->may_lose = !rig->options.refuse_when_full;

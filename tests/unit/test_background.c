@@ -116,7 +116,7 @@ static bool try_to_set(struct rig *rig, struct pager_waiter *waiter, const char 
 static void start_full(struct rig *rig, struct pager_waiter *second) {
     rig_init(rig, 8 * MIB, 1);
     rig->options.max_memory = 4 * MIB;
-    rig->options.store.always = true;
+    rig->options.store.durability = DURABILITY_ALWAYS;
     rig_start(rig);
     fill(rig, 2 * KEYS, 0);
     pager_waiter_init(second, ignore_wake);

@@ -12,7 +12,7 @@ static struct text name_of(unsigned key) {
 /* Writes every key, then overwrites the first third and deletes the second, all on the disk. */
 static void write_history(struct rig *rig) {
     rig_init(rig, 8 * MIB, 1);
-    rig->options.store.always = true; /* so that no journal covers for the log */
+    rig->options.store.durability = DURABILITY_ALWAYS; /* so that no journal covers for the log */
     rig_start(rig);
     for (unsigned round = 0; round < 2; round++) {
         for (unsigned key = 0; key < KEYS; key++) {
@@ -26,7 +26,7 @@ static void write_history(struct rig *rig) {
                 REQUIRE(rig_remove(rig, &handle));
         }
     }
-    rig->options.store.always = false;
+    rig->options.store.durability = DURABILITY_WRITEBACK;
     rig_stop(rig);
 }
 
@@ -74,7 +74,7 @@ TEST(a_length_that_is_wrong_by_a_whole_record_hides_no_neighbour) {
     static const char *const names[] = {"a", "b", "c"};
     struct rig rig;
     rig_init(&rig, 8 * MIB, 1);
-    rig.options.store.always = true;
+    rig.options.store.durability = DURABILITY_ALWAYS;
     rig_start(&rig);
     char value[VALUE];
     random_bytes(value, VALUE, 1);
@@ -95,15 +95,15 @@ TEST(lost_tombstones_drop_what_may_be_stale_or_stop_the_start) {
     struct rig rig;
     write_history(&rig);
     fake_disk_truncate(rig.disk, segment_file(&rig, 6), segment_file(&rig, 6)->size / 2);
-    rig.options.store.always = true;
+    rig.options.store.durability = DURABILITY_ALWAYS;
     assert_false(rig_try_start(&rig));
     REQUIRE_CONTAINS(rig.failure.text, "0000000006.seg is damaged");
-    rig.options.store.always = false;
+    rig.options.store.durability = DURABILITY_WRITEBACK;
     rig_start(&rig);
     assert_true(rig_logged(&rig, "dropping every key written in or before it"));
     unsigned lost = count_lost(&rig);
     assert_in_range(lost, 1, 2 * KEYS / 3 - 1);
-    rig.options.store.always = true;
+    rig.options.store.durability = DURABILITY_ALWAYS;
     rig_restart(&rig);
     assert_int_equal(count_lost(&rig), lost);
     rig_release(&rig);
@@ -115,7 +115,7 @@ TEST(damage_under_a_running_server_costs_only_the_keys_that_it_hits) {
     for (unsigned extent = SUMMARY; extent < EXTENTS; extent++) {
         struct rig rig;
         write_history(&rig);
-        rig.options.store.always = true;
+        rig.options.store.durability = DURABILITY_ALWAYS;
         rig.options.warm_start_ms = 1000; /* a warm start reads every summary */
         rig_start(&rig);
         rig_advance(&rig, 100);
@@ -212,7 +212,7 @@ TEST(under_always_a_group_survives_whole_or_not_at_all) {
     for (uint64_t turns = 0, settled = false; !settled; turns++) {
         struct rig rig;
         rig_init(&rig, 8 * MIB, turns);
-        rig.options.store.always = true;
+        rig.options.store.durability = DURABILITY_ALWAYS;
         rig_start(&rig);
         set_group(&rig, 1);
         rig_acknowledge(&rig);

@@ -14,7 +14,7 @@ static struct text name_of(unsigned key) {
 
 static void prepare(struct rig *rig, bool always, bool refuse, uint64_t seed) {
     rig_init(rig, MAXDISK, seed);
-    rig->options.store.always = always;
+    rig->options.store.durability = always ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
     rig->options.refuse_when_full = refuse;
     rig->options.shadows = false;
     rig->options.warm_start_ms = 1000;
@@ -59,7 +59,8 @@ static void get_caught(struct rig *rig) {
     take_all_space(rig);
     struct pager_key key = rig_key(rig, "caught");
     assert_int_equal(rig_write(rig, &key, (struct slice){bytes, sizeof bytes}, 0), PAGER_OK);
-    if (!rig->options.store.always) assert_int_equal(pager_page_out(rig->pager, &key), PAGER_OK);
+    if (!logs_every_write(&rig->options.store))
+        assert_int_equal(pager_page_out(rig->pager, &key), PAGER_OK);
     (void)pager_write_out(rig->pager);
     rig_settle(rig);
     assert_true(rig->disk->refusals > 0);
@@ -287,7 +288,9 @@ TEST(it_starts_and_stops_without_a_free_block) {
         fill(&rig, 0, KEYS);
         assert_true(rig_delete(&rig, name_of(KEYS - 1).data));
         killed ? rig_crash(&rig, false) : rig_stop(&rig);
-        rig.options.store.always ^= changes_durability;
+        rig.options.store.durability = logs_every_write(&rig.options.store) != changes_durability
+                                           ? DURABILITY_ALWAYS
+                                           : DURABILITY_WRITEBACK;
         for (unsigned starts = 0; starts < 3; starts++) {
             take_all_space(&rig);
             rig_start(&rig);
@@ -303,7 +306,8 @@ TEST(it_starts_and_stops_without_a_free_block) {
         assert_int_equal(rig_set(&rig, "more", LENGTH, 0), PAGER_OK);
         rig_restart(&rig);
         assert_int_equal(rig_stats(&rig).keys, 1);
-        assert_int_equal(fake_disk_find(rig.disk, "journal")->size == 0, rig.options.store.always);
+        assert_int_equal(fake_disk_find(rig.disk, "journal")->size == 0,
+                         logs_every_write(&rig.options.store));
         rig_release(&rig);
     }
 }
@@ -407,7 +411,8 @@ static void model_check_key(struct model *model, unsigned key, bool may_undo) {
     struct pager_key handle = rig_key(rig, name.data);
     struct pager_value value;
     bool present = keyspace_get(rig->keyspace, &handle, &value) == PAGER_OK;
-    bool explained = !present && !(rig->options.store.always && rig->options.refuse_when_full);
+    bool explained =
+        !present && !(logs_every_write(&rig->options.store) && rig->options.refuse_when_full);
     bool settled = false;
     for (unsigned version = model->versions; version-- && !settled;) {
         if (model->changes[version].key != key) continue;

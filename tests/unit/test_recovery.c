@@ -90,7 +90,7 @@ static bool cut_group_with(enum fake_fault fault, uint64_t skipped) {
     static const char bytes[20000];
     struct rig rig;
     rig_init(&rig, MIB, skipped);
-    rig.options.store.always = true;
+    rig.options.store.durability = DURABILITY_ALWAYS;
     rig_start(&rig);
     REQUIRE(rig_set(&rig, "0", 100, 1) == PAGER_OK);
     struct text names[20];
@@ -128,7 +128,7 @@ TEST(what_a_start_has_served_is_durable_though_its_sync_had_failed) {
     for (uint64_t seed = 0; seed < 20; seed++) {
         struct rig rig;
         rig_init(&rig, MIB, seed);
-        rig.options.store.always = true;
+        rig.options.store.durability = DURABILITY_ALWAYS;
         rig_start(&rig);
         REQUIRE(rig_set(&rig, "first", 100, 1) == PAGER_OK);
         rig.disk->failing_ops = 1U << IO_SYNC;
@@ -156,7 +156,7 @@ TEST(small_commits_seldom_lengthen_the_file_and_leave_no_damage) {
     for (unsigned crash = 0; crash < 2; crash++) {
         struct rig rig;
         rig_init(&rig, 64 * MIB, crash);
-        rig.options.store.always = true;
+        rig.options.store.durability = DURABILITY_ALWAYS;
         rig_start(&rig);
         unsigned growths = 0;
         for (unsigned i = 0; i < COMMITS; i++) {

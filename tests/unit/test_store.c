@@ -59,7 +59,9 @@ static void sift(void *context, store_visitor keep, void *keep_context, enum sto
 
 static struct owner *owner_create(uint64_t maxdisk, bool always, uint64_t seed) {
     struct owner *owner = allocate(sizeof *owner);
-    struct store_options options = {.limit = maxdisk, .always = always, .open_files = 3};
+    struct store_options options = {.limit = maxdisk,
+                                    .durability = always ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK,
+                                    .open_files = 3};
     random_bytes((char *)options.secret.bytes, SECRET_BYTES, seed);
     struct failure failure;
     owner->disk = fake_disk_create(seed);

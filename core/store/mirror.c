@@ -1,0 +1,2 @@
+/* The mirror of the log's newest bytes. */
+#include "core/store/internal.h"

@@ -1,0 +1,3 @@
+#pragma once
+
+#define MIRROR_NAME "mirror"
