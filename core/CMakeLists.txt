@@ -25,13 +25,14 @@ add_subdirectory(table)
 
 add_library(pager STATIC
   pager/budget.c pager/check.c pager/claims.c pager/estimates.c pager/eviction.c pager/fault.c
-  pager/index.c pager/object.c pager/pager.c pager/plan.c pager/read.c pager/read_queue.c
+  pager/index.c pager/names.c pager/object.c pager/pager.c pager/plan.c pager/read.c
+  pager/read_queue.c
   pager/reconfigure.c pager/removal.c pager/residency.c pager/resident_set.c pager/room.c
   pager/shares.c pager/sizing.c pager/stats.c pager/thrashing.c pager/victims.c pager/warm_start.c
   pager/write.c pager/writeback.c)
 target_headers(pager PUBLIC
-  core/pager/objects.h core/pager/pager.h core/pager/reservation.h core/pager/sizing.h
-  core/pager/stats.h)
+  core/pager/names.h core/pager/objects.h core/pager/pager.h core/pager/reservation.h
+  core/pager/sizing.h core/pager/stats.h)
 target_headers(pager PRIVATE core/pager)
 target_link_libraries(pager PUBLIC estimate frames policy store table)
 

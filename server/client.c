@@ -68,6 +68,7 @@ void client_end_transaction(struct client *client, struct server *server) {
 
 void client_end_listing(struct client *client) {
     buffer_release(&client->listing.names.buffer);
+    name_batch_release(&client->listing.batch);
     client->listing = (struct listing){0};
 }
 

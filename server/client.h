@@ -53,6 +53,9 @@ struct listing {
     uint64_t cursor;
     size_t seen, steps, matched;
     bool wrapped;
+    bool at_end;             /* the cursor has gone as far as it will */
+    bool reading;            /* the batch must be emptied before the cursor goes on */
+    struct name_batch batch; /* paged-out keys that the cursor has passed, and not yet seen */
     struct reply names;
 };
 

@@ -14,6 +14,7 @@
  */
 #pragma once
 
+#include "core/pager/names.h"
 #include "core/pager/reservation.h"
 #include "core/pager/stats.h"
 
@@ -61,6 +62,12 @@ enum { KEYSPACE_CURSOR_BITS = 48 };
 enum pager_status keyspace_scan(struct keyspace *keyspace, struct pager_waiter *waiter,
                                 unsigned database, uint64_t *cursor, size_t count,
                                 name_visitor visit, void *context);
+
+/* The same without reading the disk, for long listings. It visits the resident keys, and adds the
+ * others to `batch`, for name_batch_read(). */
+enum pager_status keyspace_scan_into(struct keyspace *keyspace, struct name_batch *batch,
+                                     unsigned database, uint64_t *cursor, size_t count,
+                                     name_visitor visit, void *context);
 
 /* --- Planning changes -------------------------------------------------------------------------
  * These follow keyspace_plan_begin(), in the order that the changes will be made. Each covers the

@@ -26,7 +26,7 @@ struct fault {
     enum store_outcome outcome; /* once the read has finished */
     struct pager_key key;       /* its name is the stored key */
     struct slice value;
-    size_t prefix; /* it reads only so many bytes, for the name; 0: the whole record */
+    size_t prefix; /* it reads so many bytes, for one name or a span of them; 0: the one record */
     bool used, install;
     bool queued;  /* its read counts as pending, but waits for a turn */
     bool prepage; /* it is to get frames whether or not anyone uses it */
@@ -43,12 +43,15 @@ struct hold {
 
 /* --- The table of faults ---------------------------------------------------------------------- */
 
-static struct fault *find(const struct pager *pager, store_place place, size_t prefix) {
-    struct hash_link *link =
-        hash_index_find(&pager->faults.index, store_position(pager->store, place));
+static struct fault *find_at(const struct pager *pager, uint64_t position, size_t prefix) {
+    struct hash_link *link = hash_index_find(&pager->faults.index, position);
     while (link && CONTAINER_OF(link, struct fault, link)->prefix != prefix)
         link = hash_index_next(link);
     return link ? CONTAINER_OF(link, struct fault, link) : NULL;
+}
+
+static struct fault *find(const struct pager *pager, store_place place, size_t prefix) {
+    return find_at(pager, store_position(pager->store, place), prefix);
 }
 
 static void dequeue(struct fault *fault) {
@@ -366,6 +369,29 @@ enum pager_status fault_name(struct pager *pager, struct entry *entry, struct sl
     assert(fault && !fault->read.pending);
     *name = fault->key.name;
     return status_of(fault, entry);
+}
+
+bool fault_request_span(struct pager *pager, struct pager_waiter *waiter, const struct entry *first,
+                        size_t length) {
+    return request(pager, waiter, first, length) != NULL;
+}
+
+enum pager_status fault_name_in_span(struct pager *pager, uint64_t start, size_t length,
+                                     struct entry *entry, struct slice *name) {
+    const struct fault *fault = find_at(pager, start, length);
+    uint64_t position = store_position(pager->store, entry->where);
+    if (!fault || fault->read.pending || position - start >= fault->read.length) return PAGER_WAIT;
+    /* A record that the span cuts short would pass for a damaged one. */
+    if (position - start + store_place_size(entry->where) > length) return PAGER_WAIT;
+    struct slice value;
+    enum store_outcome outcome =
+        store_span_check(pager->store, &fault->read, start, position,
+                         page_table_fingerprint(pager->table, entry), name, &value);
+    if (outcome == STORE_READ_OK) return PAGER_OK;
+    /* A bad block among the neighbours must not fail a record that is intact. */
+    if (outcome != STORE_READ_DAMAGED) return PAGER_WAIT;
+    pager_remove_entry(pager, entry, CHANGE_LOST);
+    return PAGER_ABSENT;
 }
 
 void pager_block(struct pager *pager, const struct pager_waiter *waiter) {

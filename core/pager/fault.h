@@ -20,6 +20,16 @@ size_t fault_value_length(const struct pager *pager, const struct entry *entry, 
  */
 enum pager_status fault_name(struct pager *pager, struct entry *entry, struct slice *name);
 
+/* Starts or joins one read of `length` bytes, from a paged-out key's record onwards, and holds the
+ * result. False when out of memory. */
+bool fault_request_span(struct pager *pager, struct pager_waiter *waiter, const struct entry *first,
+                        size_t length);
+
+/* The name of a paged-out key, from the span that was requested at position `start`. WAIT means
+ * that the span does not have it, so it must be requested alone. */
+enum pager_status fault_name_in_span(struct pager *pager, uint64_t start, size_t length,
+                                     struct entry *entry, struct slice *name);
+
 /* pager_page_in(), for a key that needs a read. */
 enum pager_status fault_prepage(struct pager *pager, const struct entry *entry, size_t most_bytes);
 

@@ -1,7 +1,9 @@
 /* SCAN, KEYS and RANDOMKEY.
  *
  * They go through the keys a step at a time. Whenever a step has to read names from the disk, or
- * they have had their share of a turn, they ask to run again, and the client keeps their place. */
+ * they have had their share of a turn, they ask to run again, and the client keeps their place.
+ * A long listing puts off those reads until it has a batch of keys, so that neighbours on the disk
+ * can share a read. */
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/random.h>
@@ -10,6 +12,16 @@
 #include "server/commands/handlers.h"
 
 enum { STEPS_PER_TURN = 16 };
+
+/* A batch of fewer keys than this would seldom have two that are neighbours. */
+enum { LEAST_BATCHED_COUNT = 256 };
+
+/* In eighths of maxmemory-clients. A batch stops growing when it has the first share, or when all
+ * clients together have the second. */
+enum { SHARE_BATCH = 1, SHARE_CROWDED = 4 };
+
+#define LARGEST_BATCH (32 * MIB)
+#define BATCH_STEP_READS (2 * MIB)
 
 /* About the most that the read of an ordinary name takes. */
 #define NAME_READ (12 * KIB)
@@ -36,13 +48,55 @@ static void collect(void *context, struct slice name) {
     listing->matched++;
 }
 
-static bool finished(const struct query *query) {
+static size_t keys_passed(const struct listing *listing) {
+    return listing->seen + name_batch_count(&listing->batch);
+}
+
+/* Call after each move of the cursor. */
+static bool cursor_is_at_end(const struct query *query) {
     struct listing *listing = query->listing;
-    if (listing->seen >= query->count || ++listing->steps >= query->most_steps) return true;
+    if (keys_passed(listing) >= query->count || ++listing->steps >= query->most_steps) return true;
     if (listing->cursor) return false;
     if (!query->wraps || listing->wrapped) return true;
     listing->wrapped = true;
     return false;
+}
+
+static bool batch_is_full(const struct server *server, const struct name_batch *batch) {
+    size_t bytes = name_batch_memory(batch);
+    return bytes >= min_u64(client_memory_share(server, SHARE_BATCH), LARGEST_BATCH) ||
+           client_memory_total(server) >= client_memory_share(server, SHARE_CROWDED);
+}
+
+static enum pager_status move_cursor(struct call *call, struct query *query,
+                                     struct pager_waiter *waiter) {
+    struct listing *listing = query->listing;
+    unsigned database = call->client->database;
+    size_t left = query->count - keys_passed(listing);
+    size_t stride = client_memory_share(call->server, SHARE_READ_AHEAD) / NAME_READ;
+    enum pager_status status =
+        query->count >= LEAST_BATCHED_COUNT
+            ? keyspace_scan_into(call->keyspace, &listing->batch, database, &listing->cursor, left,
+                                 collect, query)
+            : keyspace_scan(call->keyspace, waiter, database, &listing->cursor,
+                            min_u64(left, stride), collect, query);
+    if (status != PAGER_OK) return status;
+    listing->at_end = cursor_is_at_end(query);
+    listing->reading = name_batch_count(&listing->batch) &&
+                       (listing->at_end || batch_is_full(call->server, &listing->batch));
+    return PAGER_OK;
+}
+
+static enum pager_status read_batch(struct call *call, struct query *query,
+                                    struct pager_waiter *waiter) {
+    struct listing *listing = query->listing;
+    size_t most_bytes =
+        min_u64(client_memory_share(call->server, SHARE_READ_AHEAD), BATCH_STEP_READS);
+    enum pager_status status =
+        name_batch_read(&listing->batch, call->pager, waiter, most_bytes, collect, query);
+    listing->reading = name_batch_count(&listing->batch) != 0;
+    if (!listing->reading) name_batch_release(&listing->batch);
+    return status;
 }
 
 /* True once the client's listing is complete. Otherwise the call will run again, or has failed. */
@@ -58,15 +112,14 @@ static bool run_query(struct call *call, struct query query, uint64_t cursor) {
     struct pager_waiter own, *waiter = call->atomic ? &own : &client->waiter;
     pager_waiter_init(&own, NULL);
 
-    size_t stride = client_memory_share(call->server, SHARE_READ_AHEAD) / NAME_READ;
     size_t most_held = client_memory_share(call->server, SHARE_COMMAND);
     enum pager_status status = PAGER_OK;
     for (size_t steps = 1; status == PAGER_OK; steps++) {
-        status = keyspace_scan(call->keyspace, waiter, client->database, &listing->cursor,
-                               min_u64(query.count - listing->seen, stride), collect, &query);
+        status =
+            listing->reading ? read_batch(call, &query, waiter) : move_cursor(call, &query, waiter);
         if (listing->names.buffer.failed || waiter->held_bytes > most_held)
             status = PAGER_NO_MEMORY;
-        if (status == PAGER_OK && finished(&query)) break;
+        if (status == PAGER_OK && listing->at_end && !listing->reading) break;
         if (!call->atomic &&
             (status == PAGER_WAIT || (status == PAGER_OK && steps == STEPS_PER_TURN))) {
             call->again = true;
