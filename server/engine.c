@@ -27,8 +27,9 @@ static struct pager_options options_from(const struct settings *settings) {
 }
 
 bool engine_check(const struct settings *settings, struct failure *failure) {
-    if (!settings->maxdisk && settings->durability == DURABILITY_ALWAYS)
-        return fail(failure, "durability always needs a disk, but maxdisk is 0");
+    if (!settings->maxdisk && settings->durability != DURABILITY_WRITEBACK)
+        return fail(failure, "durability %s needs a disk, but maxdisk is 0",
+                    settings->durability == DURABILITY_ALWAYS ? "always" : "everysec");
     struct pager_options options = options_from(settings);
     return pager_check_options(&options, failure);
 }

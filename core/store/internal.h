@@ -6,6 +6,7 @@
 #include "core/store/hints.h"
 #include "core/store/journal.h"
 #include "core/store/log.h"
+#include "core/store/mirror.h"
 #include "core/store/read_around.h"
 #include "core/store/removal.h"
 #include "core/store/space.h"
@@ -33,7 +34,11 @@ struct store {
     uint64_t absorbed;     /* the ticket of what the last run's journal added to the log */
     uint64_t last_put;     /* the ticket of the owner's last value */
     uint64_t committed;    /* the ticket of the last atomic group */
+    uint64_t awaited;      /* the ticket of the last group that has to wait for the log's sync */
+    uint64_t timer_ticket; /* what the timer last asked to have synced */
+    uint64_t overdue;      /* what it asked the time before, which should be synced by now */
     uint64_t last_sync_ms, last_retry_ms;
+    struct mirror mirror;
     struct journal journal;
 };
 
@@ -41,3 +46,6 @@ struct store {
 static inline bool volume_is_full(const struct store *store) {
     return store->writer.out_of_space || store->full_volume.state != VOLUME_HAS_SPACE;
 }
+
+/* Ends the atomic group, if one is open, for background work that nobody is waiting for. */
+void commit_quietly(struct store *store);

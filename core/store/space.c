@@ -33,7 +33,8 @@ static struct allotment sizes_for(uint64_t limit) {
 }
 
 /* The journal and the hints always count, so that a change of settings never changes what fits.
- * Under always, the zeros that the writer writes ahead take the journal's room.
+ * Under always, the zeros that the writer writes ahead take the journal's room, and under
+ * everysec the mirror does.
  *
  * Below maxdisk, room is set aside as if sizes were not rounded down to powers of two. Otherwise
  * the capacity would jump up whenever the limit fell below one. */

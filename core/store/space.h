@@ -25,7 +25,7 @@ struct allotment {
 struct space {
     struct allotment nominal, current;   /* of maxdisk, and of the limit that the volume allows */
     uint64_t volume;                     /* the store's files plus the available bytes */
-    uint64_t journal_bytes, hints_bytes; /* the sizes of those files */
+    uint64_t journal_bytes, hints_bytes; /* the sizes of the journal or mirror, and the hints */
     uint64_t for_drain; /* what the drain under way needs beyond compaction's working room */
     bool unusable;      /* the volume could not hold even two of the smallest segments */
     bool started_over;  /* maxdisk was lowered, and the store has yet to get within it */
@@ -47,7 +47,7 @@ int64_t space_free(const struct store *store, const struct allotment *allotment)
 /* The bytes that could still be appended before ENOSPC, as of the last measurement. */
 uint64_t space_left_on_volume(const struct store *store);
 
-/* The size for a new journal, which the volume has space for if that is possible. */
+/* The size for a new journal or mirror, which the volume has space for if that is possible. */
 uint64_t space_for_journal(const struct store *store);
 
 /* Whether the volume has shrunk under records that were accepted when it had space for them. */

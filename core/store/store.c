@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "core/store/directory.h"
-#include "core/store/internal.h"
+#include "core/store/recovery.h"
 #include "core/store/work.h"
 
 static size_t chunk_size_for(uint64_t segment_size) {
@@ -18,10 +18,11 @@ struct store *store_open(struct io *io, const struct store_options *options,
     }
     store->disk = (struct disk){.io = io, .reporter = *reporter};
     store->options = *options;
-    store->journal.writer = &store->writer;
+    store->journal.writer = store->mirror.writer = &store->writer;
     space_init(&store->space, options->limit);
     uint64_t segment_size = store->space.nominal.segment_size;
-    if (directory_identify(&store->disk, options, failure)) {
+    if (directory_identify(&store->disk, options, failure) &&
+        recovery_restore_mirror(&store->disk, failure)) {
         if (!segments_init(&store->segments, &store->disk, options->open_files) ||
             !writer_init(&store->writer, &store->segments, &store->roster,
                          chunk_size_for(segment_size), options->durability == DURABILITY_ALWAYS) ||
@@ -45,7 +46,7 @@ void store_allow_eviction(struct store *store, bool allowed) {
 
 /* If any of this fails, the next start is only as after a crash. */
 static void finish_log(struct store *store) {
-    (void)store_commit(store);
+    commit_quietly(store);
     log_seal(&store->log);
     store->options.may_evict = false; /* the index may be half closed */
     bool synced = work_sync_log(store);
@@ -63,6 +64,7 @@ void store_close(struct store *store) {
     walk_stop(&store->oldest);
     walk_stop(&store->scan);
     read_around_release(store);
+    mirror_close(&store->mirror);
     journal_close(&store->journal);
     roster_close(&store->roster);
     log_release(&store->log);

@@ -4,19 +4,25 @@
 
 enum { SYNC_INTERVAL_MS = 500, RETRY_INTERVAL_MS = 1000 };
 
+static bool step_removal(struct store *store) {
+    bool maybe_newest = volume_is_full(store);
+    if (maybe_newest) mirror_note_synced(&store->mirror);
+    if (!removal_step(store)) return false;
+    /* Bytes of that segment that were never written now count as synced. */
+    if (maybe_newest) mirror_note_synced(&store->mirror);
+    if (store->writer.out_of_space) writer_retry(&store->writer);
+    return true;
+}
+
 /* One step. True if another is ready at once. */
 static bool step(struct store *store, unsigned records) {
-    if (UNLIKELY(store->removal.segment)) {
-        if (!removal_step(store)) return false;
-        if (store->writer.out_of_space) writer_retry(&store->writer);
-        return true;
-    }
+    if (UNLIKELY(store->removal.segment)) return step_removal(store);
     return UNLIKELY(volume_is_full(store)) ? full_volume_step(store)
                                            : compactor_step(store, records);
 }
 
 bool store_work(struct store *store, unsigned records) {
-    (void)store_commit(store);
+    commit_quietly(store);
     return step(store, records);
 }
 
@@ -44,7 +50,8 @@ void store_tick(struct store *store, uint64_t now_ms) {
     if (now_ms - store->last_sync_ms >= SYNC_INTERVAL_MS) {
         store->last_sync_ms = now_ms;
         if (store->start_unfinished) retry_start(store);
-        (void)writer_want(&store->writer, true);
+        store->overdue = store->timer_ticket;
+        store->timer_ticket = writer_want(&store->writer, true);
         (void)roster_sync(&store->roster);
     }
     if (now_ms - store->last_retry_ms >= RETRY_INTERVAL_MS) {
@@ -67,7 +74,7 @@ static void wait_for_disk(struct store *store) {
 
 bool work_sync_log(struct store *store) {
     struct writer *writer = &store->writer;
-    (void)store_commit(store);
+    commit_quietly(store);
     retry_writing(store);
     uint64_t ticket = writer_want(writer, true);
     while (writer->synced < ticket) {

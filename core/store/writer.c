@@ -334,6 +334,28 @@ void writer_barrier(struct writer *writer) {
     pump(writer);
 }
 
+/* The chunk before `chunk` in the log, or with NULL the newest. There must be one. */
+static const struct chunk *chunk_before(const struct writer *writer, const struct chunk *chunk) {
+    if (!chunk && writer->tail) return writer->tail;
+    struct link *link = !chunk || chunk == writer->tail ? writer->queue.prev : chunk->link.prev;
+    return chunk_of(link == &writer->queue ? writer->unsynced.prev : link);
+}
+
+struct writer_span writer_span(const struct writer *writer, uint64_t from, size_t most) {
+    assert(writer->synced <= from && from < writer->appended);
+    const struct chunk *chunk = NULL;
+    uint64_t start = writer->appended;
+    do {
+        chunk = chunk_before(writer, chunk);
+        start -= chunk->length;
+    } while (start > from);
+    size_t skipped = from - start, rest = chunk->length - skipped;
+    return (struct writer_span){.segment_id = chunk->segment->id,
+                                .offset = chunk->offset + skipped,
+                                .bytes = {chunk->data + skipped, min_u64(rest, most)},
+                                .barrier = chunk->barrier && rest <= most};
+}
+
 static void overlay_chunk(const struct chunk *chunk, const struct segment *segment, uint64_t from,
                           uint64_t end, char *to) {
     uint64_t low = max_u64(from, chunk->offset), high = min_u64(end, chunk->offset + chunk->length);

@@ -97,6 +97,17 @@ void writer_retry(struct writer *writer);
 void writer_let_go(struct writer *writer, struct segment *segment);
 void writer_discard(struct writer *writer, const struct segment *segment);
 
+/* Bytes of the log that are adjacent in one segment. */
+struct writer_span {
+    uint64_t segment_id, offset;
+    struct slice bytes;
+    bool barrier; /* nothing after them may be written until they are synced */
+};
+
+/* From 1 to `most` of the bytes that start at the count `from`, which is appended but not synced.
+ */
+struct writer_span writer_span(const struct writer *writer, uint64_t from, size_t most);
+
 /* Copies the buffered part of a segment's bytes [from, end) to where it falls in `to`. */
 void writer_overlay(const struct writer *writer, const struct segment *segment, uint64_t from,
                     uint64_t end, char *to);

@@ -68,6 +68,21 @@ static bool apply_flag(int argc, char **argv, int *index, struct config *config,
     return config_apply(config, words, count, failure);
 }
 
+/* Says what appendonly yes has come to mean. A redis.conf with that line may well be used for a
+ * cache without a disk, so only appendfsync always is refused with maxdisk 0. */
+static void settle_append_only(struct settings *settings, const struct reporter *reporter) {
+    if (settings->durability == DURABILITY_ALWAYS) {
+        report(reporter, REPORT_NOTICE,
+               "there is no append-only file, but appendfsync always sets durability always");
+    } else if (settings->maxdisk) {
+        report(reporter, REPORT_NOTICE,
+               "there is no append-only file, but appendonly yes sets durability everysec");
+    } else {
+        settings->durability = DURABILITY_WRITEBACK;
+        report(reporter, REPORT_WARNING, "appendonly yes has no effect, because maxdisk is 0");
+    }
+}
+
 enum command_line_result command_line_read(int argc, char **argv, struct settings *settings,
                                            const struct reporter *reporter,
                                            struct failure *failure) {
@@ -81,9 +96,8 @@ enum command_line_result command_line_read(int argc, char **argv, struct setting
     if (valid && ignored.length)
         report(reporter, REPORT_WARNING, "these Redis settings do not apply and are ignored:%.*s",
                (int)ignored.length, ignored.data);
-    if (valid && config.appendonly && config.appendfsync_always && !config.durability_given)
-        report(reporter, REPORT_NOTICE,
-               "there is no append-only file, but appendfsync always sets durability always");
+    if (valid && config.appendonly && !config.durability_given)
+        settle_append_only(settings, reporter);
     buffer_release(&config.ignored);
     for (int i = 1; i < argc; i++)
         if (is_check(argv[i])) return valid ? COMMAND_LINE_CHECK : COMMAND_LINE_WRONG_CHECK;

@@ -50,7 +50,7 @@ static void ignore(struct config *config, struct slice name) {
         buffer_printf(&config->ignored, "%c", tolower((unsigned char)name.data[i]));
 }
 
-/* Someone who had Redis sync every write must not silently get less. */
+/* Someone who had Redis log every write must not silently get less. */
 static void follow_append_only(struct config *config, struct slice name, struct slice value) {
     config->durability_given |= text_is(name, "durability");
     if (text_is(name, "appendonly"))
@@ -59,10 +59,9 @@ static void follow_append_only(struct config *config, struct slice name, struct 
         config->appendfsync_always = text_is(value, "always");
     else
         return;
-    if (!config->durability_given)
-        config->settings->durability = config->appendonly && config->appendfsync_always
-                                           ? DURABILITY_ALWAYS
-                                           : DURABILITY_WRITEBACK;
+    if (config->durability_given) return;
+    enum durability logged = config->appendfsync_always ? DURABILITY_ALWAYS : DURABILITY_EVERYSEC;
+    config->settings->durability = config->appendonly ? logged : DURABILITY_WRITEBACK;
 }
 
 /* Other settings of Redis's are ignored whatever they say, but a slip in these would lose a

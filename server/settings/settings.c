@@ -64,7 +64,7 @@ static const struct setting table[] = {
      "When the disk or page table is full: evict the coldest keys, or refuse writes",
      .choices = "evict|refuse", .live = true},
     {"durability", SETTING_CHOICE, FIELD(durability), "writeback",
-     "Write changes in the background, or sync each before its reply",
+     "Save changes in the background, log each and sync within a second, or sync each at once",
      .choices = "writeback|everysec|always"},
     {"writeback-seconds", SETTING_NUMBER, FIELD(writeback_seconds), "5",
      "A key unchanged for twice this long survives a crash", .least = 1, .most = 86400, .live = true},

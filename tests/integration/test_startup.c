@@ -24,6 +24,7 @@ TEST(a_wrong_setting_is_named) {
     require_refusal("--frame-size 100", "frame-size must be a power of two");
     require_refusal("--frames 100000 --frame-size 65536", "raise maxmemory");
     require_refusal("--maxdisk 0 --durability always", "durability always needs a disk");
+    require_refusal("--maxdisk 0 --durability everysec", "durability everysec needs a disk");
     require_refusal("--port 0", "no client could connect");
     require_refusal("--when-full a\nb", "when-full cannot be 'a\\x0ab'");
     require_refusal("missing.conf", "cannot read the config file 'missing.conf'");
@@ -112,6 +113,27 @@ TEST(a_redis_conf_starts_the_server_with_one_warning) {
                  "CONFIG GET *policy durability");
     redisFree(redis);
     process_finish(&server);
+}
+
+TEST(appendonly_chooses_the_durability_unless_that_is_given) {
+    static const char *const cases[][3] = {
+        {"--appendonly yes", "everysec", "appendonly yes sets durability everysec"},
+        {"--appendfsync no --appendonly yes", "everysec", "sets durability everysec"},
+        {"--appendonly yes --appendonly no", "writeback", "ignored: appendonly"},
+        {"--durability writeback --appendonly yes", "writeback", "ignored: appendonly"},
+        {"--appendonly yes --appendfsync always --durability everysec", "everysec", "ignored"},
+        {"--appendonly yes --maxdisk 0", "writeback", "appendonly yes has no effect"},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct process server = process_prepare();
+        process_start(&server, cases[i][0]);
+        process_require_logged(&server, cases[i][2]);
+        redisContext *redis = redis_connect(&server);
+        redis_expect(redis, text_of("[\"durability\", \"%s\"]", cases[i][1]).data,
+                     "CONFIG GET durability");
+        redisFree(redis);
+        process_finish(&server);
+    }
 }
 
 TEST(running_without_the_disk_warns_of_a_store_left_behind) {
@@ -236,6 +258,7 @@ int main(void) {
         cmocka_unit_test(help_and_version),
         cmocka_unit_test(a_config_file_and_a_unix_socket),
         cmocka_unit_test(a_redis_conf_starts_the_server_with_one_warning),
+        cmocka_unit_test(appendonly_chooses_the_durability_unless_that_is_given),
         cmocka_unit_test(running_without_the_disk_warns_of_a_store_left_behind),
         cmocka_unit_test(a_service_manager_hears_of_readiness_and_of_the_stop),
         cmocka_unit_test(a_service_manager_that_cannot_be_told_draws_a_warning),

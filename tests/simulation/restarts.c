@@ -15,7 +15,7 @@ static enum ending planned_ending(const struct world *world) {
 
 struct promise world_end(struct world *world, enum ending ending) {
     struct rig *rig = &world->rig;
-    struct promise promise = {ending, logs_every_write(&rig->options.store), rig->now.steady_ms};
+    struct promise promise = {ending, rig->options.store.durability, rig->now.steady_ms};
     pager_waiter_reset(&world->racer);
     if (!world->may_lose) REQUIRE(rig_stats(rig).keys_evicted == 0);
     REQUIRE(rig->disk->most_bytes <= rig->options.store.limit);
@@ -98,7 +98,7 @@ static bool consider(const struct world *world, struct finding *finding, struct 
 
 /* Folds into the keys' base states the changes that cannot have been undone. Returns the next. */
 static size_t fold_settled(struct world *world, struct promise promise) {
-    uint64_t undone_ms = promise.ending == END_POWER_LOSS && !promise.always
+    uint64_t undone_ms = promise.ending == END_POWER_LOSS && promise.durability != DURABILITY_ALWAYS
                              ? excess_u64(promise.at_ms, POWER_LOSS_UNDOES_MS) + 1
                              : UINT64_MAX;
     size_t next = 0;
@@ -129,7 +129,7 @@ static bool explain(struct world *world, struct finding *findings, size_t next) 
 
 static bool must_survive(const struct world *world, const struct key *key, struct promise promise) {
     uint64_t quiet_ms = excess_u64(promise.at_ms, max_u64(key->changed_ms, world->troubled_ms));
-    return promise.ending == END_CLEAN || promise.always ||
+    return promise.ending == END_CLEAN || promise.durability != DURABILITY_WRITEBACK ||
            quiet_ms >= 2 * world->rig.options.writeback_ms;
 }
 
@@ -148,7 +148,8 @@ void world_check(struct world *world, struct promise promise) {
         free(key->value);
         key->value = findings[i].bytes;
     }
-    REQUIRE_THAT(at_one_moment || !promise.always, "a command has survived in part");
+    REQUIRE_THAT(at_one_moment || promise.durability == DURABILITY_WRITEBACK,
+                 "a command has survived in part");
     world->change_count = world->acknowledged = 0;
     free(findings);
 }

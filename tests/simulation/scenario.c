@@ -5,7 +5,8 @@ enum { KEYS = 60, LARGEST = 12000, STEPS = 90 };
 struct world *scenario_create(uint64_t seed, enum scenario_kind kind) {
     struct world *world = world_create(seed, kind == SCENARIO_NO_DISK ? 0 : MIB, KEYS, LARGEST);
     struct pager_options *options = &world->rig.options;
-    options->store.durability = kind == SCENARIO_ALWAYS ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
+    options->store.durability =
+        kind == SCENARIO_NO_DISK ? DURABILITY_WRITEBACK : (enum durability)kind;
     options->refuse_when_full = true;
     options->shadows = false;
     options->frame_size = 256;
@@ -34,7 +35,7 @@ static void fill(struct world *world) {
 }
 
 uint64_t scenario_run(struct world *world) {
-    struct promise nothing = {END_CLEAN, false, 0};
+    struct promise nothing = {.ending = END_CLEAN};
     REQUIRE_THAT(world_try_start(world, &nothing), "%s", world->rig.failure.text);
     fill(world);
     uint64_t compactions = take_steps(world);
@@ -42,8 +43,9 @@ uint64_t scenario_run(struct world *world) {
     fill(world);
     fill(world);
     compactions += take_steps(world);
-    /* Under writeback, power loss on top of a failing disk may undo more than a second. */
-    restart(world, logs_every_write(&world->rig.options.store) ? END_POWER_LOSS : END_KILL);
+    /* Except under always, power loss on top of a failing disk may undo more than a second. */
+    bool always = world->rig.options.store.durability == DURABILITY_ALWAYS;
+    restart(world, always ? END_POWER_LOSS : END_KILL);
     return compactions;
 }
 

@@ -11,7 +11,12 @@ enum { SWEEP_STRIDE = 17 };
 enum { SWEEP_STRIDE = 1 };
 #endif
 
-enum scenario_kind { SCENARIO_WRITEBACK, SCENARIO_ALWAYS, SCENARIO_NO_DISK };
+enum scenario_kind {
+    SCENARIO_WRITEBACK = DURABILITY_WRITEBACK,
+    SCENARIO_EVERYSEC = DURABILITY_EVERYSEC,
+    SCENARIO_ALWAYS = DURABILITY_ALWAYS,
+    SCENARIO_NO_DISK,
+};
 
 /* It is not started. No key may be lost in it. */
 struct world *scenario_create(uint64_t seed, enum scenario_kind kind);

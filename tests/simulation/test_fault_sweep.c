@@ -10,8 +10,8 @@ static void sweep(uint64_t seed, enum fake_fault fault, uint64_t count) {
         uint64_t met = 0;
         bool reached = true;
         for (uint64_t skipped = (seed + fault) % SWEEP_STRIDE; reached; skipped += SWEEP_STRIDE) {
-            world_describe("with fault %d for %" PRIu64 " requests after %" PRIu64 ", always %d",
-                           fault, count, skipped, kind == SCENARIO_ALWAYS);
+            world_describe("with fault %d for %" PRIu64 " requests after %" PRIu64 ", scenario %d",
+                           fault, count, skipped, kind);
             struct world *world = scenario_create(seed, kind);
             fake_disk_plan(world->rig.disk, fault, skipped, count);
             uint64_t compactions = scenario_run(world);

@@ -3,6 +3,10 @@
 
 enum { KEYS = 1500, STEPS = 6000 };
 
+static enum durability some_durability(struct world *world) {
+    return (enum durability)world_below(world, DURABILITY_ALWAYS + 1);
+}
+
 static struct world *some_world(uint64_t seed) {
     static const uint64_t disks[] = {0, MIB, 2 * MIB, 6 * MIB, 64 * MIB};
     uint64_t random = ~seed, maxdisk = disks[random_below(&random, COUNT_OF(disks))];
@@ -10,8 +14,7 @@ static struct world *some_world(uint64_t seed) {
     struct pager_options *options = &world->rig.options;
     options->frame_size = 16U << world_below(world, 6);
     options->refuse_when_full = world_below(world, 2);
-    options->store.durability =
-        maxdisk && !world_below(world, 3) ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
+    options->store.durability = maxdisk ? some_durability(world) : DURABILITY_WRITEBACK;
     if (!world_below(world, 3))
         options->frames = 2 * (world->largest + 600) / options->frame_size + 3;
     world->may_lose = !options->refuse_when_full && maxdisk < 64 * MIB;
@@ -26,8 +29,7 @@ static void plan_crash(struct world *world, uint64_t within_requests) {
 static void restart(struct world *world) {
     struct rig *rig = &world->rig;
     struct promise promise = world_end(world, (enum ending)world_below(world, ENDINGS));
-    if (!world_below(world, 3))
-        rig->options.store.durability = !promise.always ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
+    if (world_below(world, 2)) rig->options.store.durability = some_durability(world);
     fake_disk_plan(rig->disk, FAULT_KILL, 0, 0);
     if (world_below(world, 2)) plan_crash(world, 100);
     REQUIRE_THAT(world_try_start(world, &promise), "%s", rig->failure.text);

@@ -130,7 +130,7 @@ enum ending { END_CLEAN, END_KILL, END_POWER_LOSS, ENDINGS };
 /* What a start has to honour. */
 struct promise {
     enum ending ending;
-    bool always;
+    enum durability durability; /* of the run that has ended */
     uint64_t at_ms;
 };
 
