@@ -1,5 +1,5 @@
 /* Looking entries up. */
-#include "core/table/layout.h"
+#include "core/table/expiries.h"
 
 uint64_t page_table_version(const struct page_table *table) {
     return table->version;
@@ -7,12 +7,13 @@ uint64_t page_table_version(const struct page_table *table) {
 
 /* Its tag has matched. */
 static inline bool entry_is_for(const struct entry *entry, struct fingerprint fingerprint) {
-    return entry->fingerprint == fingerprint.high && entry->rest == rest_of(fingerprint);
+    return entry->fingerprint == fingerprint.high &&
+           (entry->word & ENTRY_REST_MASK) == rest_of(fingerprint);
 }
 
 struct entry *page_table_find(const struct page_table *table, unsigned database,
                               struct fingerprint fingerprint) {
-    const struct table_part *part = part_for(&table->databases[database], fingerprint.high);
+    const struct table_part *part = part_for(table, database, fingerprint.high);
     if (!part) return NULL;
     uint32_t home = home_group(part, fingerprint.high), index = home;
     do {
@@ -28,16 +29,23 @@ struct entry *page_table_find(const struct page_table *table, unsigned database,
 
 void probe_start(struct probe *probe, const struct page_table *table, unsigned database,
                  struct fingerprint fingerprint) {
-    probe->part = part_for(&table->databases[database], fingerprint.high);
+    probe->part = part_for(table, database, fingerprint.high);
     if (UNLIKELY(!probe->part)) return;
     probe->index = home_group(probe->part, fingerprint.high);
     probe->group = group_at(table, probe->part, probe->index);
     prefetch(probe->group.tags);
+    /* The page's header says where its expiries are. */
+    probe->any_expiry = table->databases[database].totals.expiring != 0;
+    if (probe->any_expiry) prefetch(page_at(table, probe->part->pages[probe->index / PAGE_GROUPS]));
 }
 
-static inline void prefetch_entry(const struct entry *entry) {
+static inline void prefetch_entry(const struct probe *probe, const struct page_table *table,
+                                  const struct entry *entry) {
     prefetch(entry);
     prefetch((const char *)(entry + 1) - 1);
+    if (!probe->any_expiry) return;
+    const struct table_page *page = page_of(table, entry);
+    if (page->expiring) expiries_prefetch(table, page, slot_of(page, entry));
 }
 
 /* A key that is absent may be about to take the first free slot. */
@@ -48,7 +56,7 @@ static inline void prefetch_vacancy(const struct probe *probe, const struct page
         if ((index = group_after(probe->part, index)) == probe->index) return;
         group = group_at(table, probe->part, index);
     }
-    prefetch_entry(&group.entries[__builtin_ctz(mask)]);
+    prefetch_entry(probe, table, &group.entries[__builtin_ctz(mask)]);
 }
 
 void probe_narrow(struct probe *probe, const struct page_table *table,
@@ -66,7 +74,7 @@ void probe_narrow(struct probe *probe, const struct page_table *table,
         group = group_at(table, probe->part, index);
     }
     probe->likely = &group.entries[__builtin_ctz(mask)];
-    prefetch_entry(probe->likely);
+    prefetch_entry(probe, table, probe->likely);
     prefetch(&group.entries[floor_log2(mask)]);
 }
 

@@ -1,21 +1,43 @@
-/* The page table: one 24-byte entry for each key, resident or not. It never sees a key, only its
+/* The page table: one 17-byte entry for each key, resident or not. It never sees a key, only its
  * database and its 80-bit fingerprint. layout.h describes how the entries are arranged. */
 #pragma once
 
 #include "core/fingerprint.h"
 #include "core/value.h"
 
-enum { TABLE_BYTES_PER_KEY = 32 }; /* the most that a key costs, overheads included */
+/* The most that a key costs in a table of 100,000 keys or more, overheads included. Keys whose
+ * expiries lie more than 17 years apart can cost up to 4 bytes more. */
+enum { TABLE_BYTES_PER_KEY = 28, TABLE_BYTES_WITHOUT_EXPIRY = 22 };
 
-struct entry {
+struct __attribute__((packed)) entry {
     uint64_t fingerprint; /* its high part */
-    int64_t expiry;       /* Unix milliseconds, or 0; set with page_table_set_expiry() */
-    uint64_t rest : 9;    /* the table's own: what the tag does not say of the low part */
-    uint64_t present : 1;
-    uint64_t where : 54; /* the object's first frame if present, else its place in the store */
-    uint8_t type : 3;    /* an enum value_type */
-    uint8_t form : 2;    /* an enum value_form */
+    union {
+        struct {
+            uint64_t rest : 9; /* the table's own: what the tag does not say of the low part */
+            uint64_t present : 1;
+            uint64_t where : 54; /* the object's first frame if present, else its place on disk */
+        };
+        uint64_t word; /* those three together, for the functions below */
+    };
+    uint8_t type : 3;       /* an enum value_type */
+    uint8_t form : 2;       /* an enum value_form */
+    uint8_t has_expiry : 1; /* the table's own; see page_table_expiry() */
+    uint8_t spare : 2;      /* kept for a use count */
 };
+
+_Static_assert(sizeof(struct entry) == 17, "layout");
+
+enum { ENTRY_REST_BITS = 9, ENTRY_REST_MASK = (1 << ENTRY_REST_BITS) - 1 };
+
+/* GCC reads and writes an unaligned bit-field a byte at a time, which for `where` takes about 20
+ * instructions. Code that every request runs should use these two instead. */
+static inline uint64_t entry_where(const struct entry *entry) {
+    return entry->word >> (ENTRY_REST_BITS + 1);
+}
+
+static inline void entry_set_where(struct entry *entry, bool present, uint64_t where) {
+    entry->word = (entry->word & ENTRY_REST_MASK) | (where << 1 | present) << ENTRY_REST_BITS;
+}
 
 struct page_table;
 
@@ -26,7 +48,7 @@ typedef bool (*table_visitor)(void *context, struct entry *entry);
 struct page_table *page_table_create(void);
 void page_table_destroy(struct page_table *table);
 
-/* Removes everything and frees its memory. */
+/* Removes everything and frees its memory, though not its address space. */
 void page_table_clear(struct page_table *table);
 
 size_t page_table_memory(const struct page_table *table);
@@ -62,6 +84,7 @@ struct probe {
         uint8_t *tags;
         struct entry *entries;
     } group;
+    bool any_expiry;      /* in the database */
     struct entry *likely; /* or NULL */
 };
 
@@ -73,6 +96,12 @@ struct entry *probe_finish(const struct probe *probe, const struct page_table *t
                            unsigned database, struct fingerprint fingerprint);
 
 /* --- Changing --------------------------------------------------------------------------------- */
+
+/* Promises that the next `count` insertions cannot fail, whichever databases they go to, and even
+ * if the table is cleared or databases are detached in between. Their fingerprints must be spread
+ * as hashes are. Promises overlap rather than add up. This takes address space, about 6 KB for each
+ * insertion, but no resident memory. Entries may move. False when out of memory. */
+bool page_table_reserve(struct page_table *table, uint64_t count);
 
 /* Grows the table, if need be, so that inserting this fingerprint takes no memory. Other entries
  * may move. False when out of memory. */
@@ -90,15 +119,17 @@ void page_table_remove(struct page_table *table, struct entry *entry);
  * fingerprints and withdrawing them makes room for all of them. */
 void page_table_withdraw(struct page_table *table, struct entry *entry);
 
+/* For page_table_expiry() only. */
+int64_t page_table_stored_expiry(const struct page_table *table, const struct entry *entry);
+
 /* Unix milliseconds, or 0 for never. Setting it cannot fail, and moves no entry. */
 static inline int64_t page_table_expiry(const struct page_table *table, const struct entry *entry) {
-    (void)table;
-    return entry->expiry;
+    return entry->has_expiry ? page_table_stored_expiry(table, entry) : 0;
 }
 
 void page_table_set_expiry(struct page_table *table, struct entry *entry, int64_t expiry);
 
-/* While the table is smaller than `bytes`, it grows by half at a time instead of by an eighth,
+/* While the table is smaller than `bytes`, it grows by half at a time instead of by a tenth,
  * which makes loading it faster. Later sweeps give the excess back. */
 void page_table_grow_fast_below(struct page_table *table, size_t bytes);
 
@@ -130,7 +161,8 @@ uint32_t page_table_parts(const struct page_table *table);
 
 /* Visits the entries of one part that expire before `now`, or with SWEEP_ALL all of them, and then
  * shrinks the part if it has become sparse. `visit` may remove entries but not insert any. If it
- * returns false the sweep pauses, and the next begins that part again. */
+ * returns false the sweep pauses, and the next begins that part again. An entry may also be visited
+ * twice if a sweep with another cursor has joined two parts in between. */
 enum sweep_result page_table_sweep(struct page_table *table, struct table_cursor *cursor,
                                    int64_t now, table_visitor visit, void *context);
 
