@@ -165,15 +165,16 @@ bool mirror_remains_erase(const struct mirror_remains *remains, struct failure *
 /* --- This run --------------------------------------------------------------------------------- */
 
 bool mirror_start(struct mirror *mirror, uint64_t size, struct failure *failure) {
-    static const char zeros[IO_BLOCK];
     struct disk *disk = mirror->writer->disk;
     int fd = io_open_file(disk->io, MIRROR_NAME, IO_OPEN_CREATE);
     if (fd < 0) return disk_cannot(disk, failure, "open", MIRROR_NAME, fd);
-    /* Writing the whole ring now means that a full file system cannot refuse a piece later. Small
-     * writes keep the kernel from caching it in large folios, which are slow to dirty. */
+    /* Writing the whole ring now means that a full file system cannot refuse a piece later. The
+     * kernel caches it in folios the size of these writes. Larger ones would make small pieces
+     * slower to write, and smaller ones large pieces. */
+    char zeros[32 * KIB] = {0};
     int result = 0;
-    for (uint64_t at = 0; !result && at < size; at += IO_BLOCK)
-        result = io_write(disk->io, fd, zeros, IO_BLOCK, at);
+    for (uint64_t at = 0; !result && at < size; at += sizeof zeros)
+        result = io_write(disk->io, fd, zeros, min_u64(sizeof zeros, size), at);
     if (!result) {
         *mirror =
             (struct mirror){.writer = mirror->writer, .fd = fd, .size = size, .offset = RING_START};

@@ -4,7 +4,8 @@
  * The log's buffers die with the process, but a plain write() takes microseconds and outlives it.
  * So before a reply, the bytes that the log has not synced are copied here, and a start after a
  * crash puts them back into the segment files. Recovery then only sees a longer log. Power loss may
- * take any part of the mirror: against that, the log itself is synced twice a second.
+ * take any part of the mirror: against that, the log itself is synced twice a second. Damage to the
+ * mirror looks the same, and also loses the writes from there on.
  *
  * The file is a set of pieces, each starting at a multiple of 64 bytes. Whatever lies between them
  * is zeros or the remains of older pieces. A "count" numbers the bytes that one run of the server
