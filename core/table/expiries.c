@@ -78,6 +78,7 @@ void page_table_set_expiry(struct page_table *table, struct entry *entry, int64_
         entry->has_expiry = true;
         page->expiring++;
         totals->expiring++;
+        part->had_expiry = true;
     }
     totals->expiry_sum += (double)(expiry - old);
     if (expiry) {

@@ -57,19 +57,14 @@ static inline uint64_t expiries_base(const struct table_page *page) {
     return (uint64_t)page->expiry_base << EXPIRY_BASE_SHIFT;
 }
 
-/* The page must have some entry with an expiry. */
-static inline void expiries_prefetch(const struct page_table *table, const struct table_page *page,
-                                     size_t slot) {
-    const uint8_t *bytes = low_expiries_of(table, page)->slots[slot];
-    prefetch(bytes);
-    prefetch(bytes + EXPIRY_LOW_BYTES - 1);
+static inline uint64_t load_low_expiry(const uint8_t bytes[EXPIRY_LOW_BYTES]) {
+    return load_le(bytes, 4) | (uint64_t)bytes[4] << 32;
 }
 
 /* The slot's entry must have an expiry. */
 static inline int64_t expiries_get(const struct page_table *table, const struct table_page *page,
                                    size_t slot) {
-    const struct low_expiries *low = low_expiries_of(table, page);
-    uint64_t offset = load_le(low->slots[slot], 4) | (uint64_t)low->slots[slot][4] << 32;
+    uint64_t offset = load_low_expiry(low_expiries_of(table, page)->slots[slot]);
     if (UNLIKELY(page->expiries[EXPIRY_HIGH] != TABLE_NONE))
         offset |= load_le(high_expiries_of(table, page)->slots[slot], EXPIRY_HIGH_BYTES)
                   << EXPIRY_LOW_BITS;

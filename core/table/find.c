@@ -5,6 +5,10 @@ uint64_t page_table_version(const struct page_table *table) {
     return table->version;
 }
 
+static inline size_t lowest_slot(uint32_t mask) {
+    return (unsigned)__builtin_ctz(mask);
+}
+
 /* Its tag has matched. */
 static inline bool entry_is_for(const struct entry *entry, struct fingerprint fingerprint) {
     return entry->fingerprint == fingerprint.high &&
@@ -19,12 +23,17 @@ struct entry *page_table_find(const struct page_table *table, unsigned database,
     do {
         struct table_group group = group_at(table, part, index);
         for (uint32_t mask = group_match(group, tag_of(fingerprint)); mask; mask &= mask - 1) {
-            struct entry *entry = &group.entries[__builtin_ctz(mask)];
+            struct entry *entry = &group.entries[lowest_slot(mask)];
             if (entry_is_for(entry, fingerprint)) return entry;
         }
         if (!(group.tags[GROUP_SLOTS] & overflow_bit(fingerprint.high))) break;
     } while ((index = group_after(part, index)) != home);
     return NULL;
+}
+
+static inline const struct table_page *page_of_group(struct table_group group, uint32_t index) {
+    return (const void *)(group.tags - index % PAGE_GROUPS * (GROUP_SLOTS + (size_t)1) -
+                          offsetof(struct table_page, tags));
 }
 
 void probe_start(struct probe *probe, const struct page_table *table, unsigned database,
@@ -35,28 +44,30 @@ void probe_start(struct probe *probe, const struct page_table *table, unsigned d
     probe->group = group_at(table, probe->part, probe->index);
     prefetch(probe->group.tags);
     /* The page's header says where its expiries are. */
-    probe->any_expiry = table->databases[database].totals.expiring != 0;
-    if (probe->any_expiry) prefetch(page_at(table, probe->part->pages[probe->index / PAGE_GROUPS]));
+    if (probe->part->had_expiry) prefetch(page_of_group(probe->group, probe->index));
 }
 
-static inline void prefetch_entry(const struct probe *probe, const struct page_table *table,
-                                  const struct entry *entry) {
+static inline void prefetch_slot(const struct probe *probe, const struct page_table *table,
+                                 struct table_group group, uint32_t index, size_t slot) {
+    const char *entry = (const char *)&group.entries[slot];
     prefetch(entry);
-    prefetch((const char *)(entry + 1) - 1);
-    if (!probe->any_expiry) return;
-    const struct table_page *page = page_of(table, entry);
-    if (page->expiring) expiries_prefetch(table, page, slot_of(page, entry));
+    prefetch(entry + sizeof(struct entry) - 1);
+    if (!probe->part->had_expiry) return;
+    const struct table_page *page = page_of_group(group, index);
+    if (page->expiring)
+        prefetch(
+            low_expiries_of(table, page)->slots[(size_t)index % PAGE_GROUPS * GROUP_SLOTS + slot]);
 }
 
 /* A key that is absent may be about to take the first free slot. */
 static inline void prefetch_vacancy(const struct probe *probe, const struct page_table *table) {
     struct table_group group = probe->group;
-    uint32_t mask;
-    for (uint32_t index = probe->index; !(mask = group_match(group, 0));) {
+    uint32_t mask, index = probe->index;
+    while (!(mask = group_match(group, 0))) {
         if ((index = group_after(probe->part, index)) == probe->index) return;
         group = group_at(table, probe->part, index);
     }
-    prefetch_entry(probe, table, &group.entries[__builtin_ctz(mask)]);
+    prefetch_slot(probe, table, group, index, lowest_slot(mask));
 }
 
 void probe_narrow(struct probe *probe, const struct page_table *table,
@@ -73,8 +84,8 @@ void probe_narrow(struct probe *probe, const struct page_table *table,
         }
         group = group_at(table, probe->part, index);
     }
-    probe->likely = &group.entries[__builtin_ctz(mask)];
-    prefetch_entry(probe, table, probe->likely);
+    probe->likely = &group.entries[lowest_slot(mask)];
+    prefetch_slot(probe, table, group, index, lowest_slot(mask));
     prefetch(&group.entries[floor_log2(mask)]);
 }
 

@@ -55,13 +55,14 @@ struct table_part {
     uint8_t depth; /* its fingerprints share this many top bits */
     uint8_t database;
     bool detached;
+    bool had_expiry; /* if not, a look-up need prefetch none */
     uint32_t page_count;
-    uint32_t pages[PART_MAX_PAGES];
+    int64_t earliest; /* no entry expires sooner */
     uint32_t count;
-    uint32_t room;         /* insertions left before a rebuild */
+    uint32_t room; /* insertions left before a rebuild */
+    uint32_t pages[PART_MAX_PAGES];
     uint32_t older, newer; /* its neighbours in the list of detached parts */
     uint64_t first;        /* the lowest fingerprint that belongs in it */
-    int64_t earliest;      /* no entry expires sooner */
 };
 
 struct table_database {
@@ -154,8 +155,7 @@ static inline uint32_t group_after(const struct table_part *part, uint32_t index
 
 /* Calls `visit` with each entry of a part until it returns false. `visit` may remove entries. */
 static inline bool each_entry(const struct page_table *table, const struct table_part *part,
-                              bool (*visit)(void *context, struct table_page *, size_t slot,
-                                            uint8_t tag),
+                              bool (*visit)(void *context, struct table_page *, size_t slot),
                               void *context) {
     for (uint32_t index = 0; index < part->page_count; index++) {
         struct table_page *page = page_at(table, part->pages[index]);
@@ -163,8 +163,7 @@ static inline bool each_entry(const struct page_table *table, const struct table
             const uint8_t *tags = page->tags[group];
             for (uint32_t used = ~tag_match(tags, 0) & ALL_SLOTS; used; used &= used - 1) {
                 size_t slot = (size_t)__builtin_ctz(used);
-                if (tags[slot] && !visit(context, page, group * GROUP_SLOTS + slot, tags[slot]))
-                    return false;
+                if (tags[slot] && !visit(context, page, group * GROUP_SLOTS + slot)) return false;
             }
         }
     }

@@ -84,7 +84,6 @@ struct probe {
         uint8_t *tags;
         struct entry *entries;
     } group;
-    bool any_expiry;      /* in the database */
     struct entry *likely; /* or NULL */
 };
 

@@ -1,6 +1,6 @@
 #include "core/table/rebuild.h"
 
-#include "core/table/expiries.h"
+#include "core/table/move.h"
 #include "core/table/parts.h"
 
 enum {
@@ -21,67 +21,12 @@ static uint32_t number_for(const struct table_database *database, uint64_t high)
     return directory_of(database)[directory_slot(database, high)];
 }
 
-/* --- Moving entries --------------------------------------------------------------------------- */
-
-/* Where a part's entries go: all to one part, or by their next bit to two. */
-struct move {
-    struct page_table *table;
-    struct table_part *to[2];
-    unsigned depth;
-    uint32_t upper_count;
-    uint8_t filled[2][PART_MAX_PAGES * PAGE_GROUPS]; /* the slots taken in each new group */
-};
-
-static unsigned half_of(const struct move *move, const struct entry *entry) {
-    return (unsigned)(entry->fingerprint << move->depth >> 63);
-}
-
-static inline bool count_upper(void *context, struct table_page *page, size_t slot, uint8_t tag) {
-    (void)tag;
-    struct move *move = context;
-    move->upper_count += half_of(move, &page->entries[slot]);
-    return true;
-}
-
-/* It counts the slots that are taken, because matching tags that were only just stored would stall.
- */
-static inline bool move_entry(void *context, struct table_page *from, size_t slot, uint8_t tag) {
-    struct move *move = context;
-    const struct entry *entry = &from->entries[slot];
-    unsigned half = move->to[0] == move->to[1] ? 0 : half_of(move, entry);
-    struct table_part *part = move->to[half];
-    uint8_t *filled = move->filled[half];
-    uint32_t index = home_group(part, entry->fingerprint);
-    for (; UNLIKELY(filled[index] == GROUP_SLOTS); index = group_after(part, index))
-        group_at(move->table, part, index).tags[GROUP_SLOTS] |= overflow_bit(entry->fingerprint);
-    struct table_page *page = page_at(move->table, part->pages[index / PAGE_GROUPS]);
-    size_t group = index % PAGE_GROUPS, within = filled[index]++;
-    page->tags[group][within] = tag;
-    page->entries[group * GROUP_SLOTS + within] = *entry;
-    if (entry->has_expiry) {
-        page->expiring++;
-        expiries_put(move->table, page, group * GROUP_SLOTS + within,
-                     expiries_get(move->table, from, slot));
-    }
-    return true;
-}
-
-static void move_all(struct move *move, const struct table_part *old) {
-    each_entry(move->table, old, move_entry, move);
-}
-
-static void count_moved(struct table_part *part, uint32_t count) {
-    part->count += count;
-    part->room -= count;
-}
-
 static bool resize(struct page_table *table, uint32_t number, uint32_t pages) {
     if (!parts_reserve(table, pages, 0)) return false;
     struct table_part *part = part_at(table, number);
     const struct table_part old = *part;
     parts_give_pages(table, number, pages);
-    move_all(&(struct move){.table = table, .to = {part, part}}, &old);
-    count_moved(part, old.count);
+    move_entries(table, &old, 1, part, NULL);
     parts_free_pages(table, old.pages, old.page_count);
     return true;
 }
@@ -102,9 +47,8 @@ static bool double_directory(struct page_table *table, struct table_database *da
 static bool split(struct page_table *table, uint32_t lower) {
     const struct table_part old = *part_at(table, lower);
     struct table_database *database = &table->databases[old.database];
-    struct move move = {.table = table, .depth = old.depth};
-    each_entry(table, &old, count_upper, &move);
-    uint32_t counts[2] = {old.count - move.upper_count, move.upper_count}, pages[2];
+    uint32_t upper_count = move_count_upper(table, &old);
+    uint32_t counts[2] = {old.count - upper_count, upper_count}, pages[2];
     for (unsigned half = 0; half < 2; half++)
         pages[half] = (uint32_t)min_u64(pages_to_grow(table, counts[half]), PART_MAX_PAGES);
     if (!parts_reserve(table, pages[0] + pages[1], 1) ||
@@ -113,13 +57,12 @@ static bool split(struct page_table *table, uint32_t lower) {
 
     uint32_t numbers[2] = {lower, parts_add(table, &old)};
     for (unsigned half = 0; half < 2; half++) {
-        struct table_part *part = move.to[half] = part_at(table, numbers[half]);
+        struct table_part *part = part_at(table, numbers[half]);
         part->first |= (uint64_t)half << (63 - old.depth);
         database->deepest_parts += ++part->depth == database->depth;
         parts_give_pages(table, numbers[half], pages[half]);
-        count_moved(part, counts[half]);
     }
-    move_all(&move, &old);
+    move_entries(table, &old, 1, part_at(table, numbers[0]), part_at(table, numbers[1]));
     parts_free_pages(table, old.pages, old.page_count);
     parts_enter_in_directory(table, numbers[1]);
     return true;
@@ -189,16 +132,14 @@ static bool join(struct page_table *table, uint32_t upper) {
 
     struct table_part *part = part_at(table, lower);
     part->depth--;
+    part->had_expiry |= old[1].had_expiry;
     if (old[1].earliest < part->earliest) part->earliest = old[1].earliest;
     parts_give_pages(table, lower, pages_for(count));
-    count_moved(part, count);
-    struct move move = {.table = table, .to = {part, part}};
+    move_entries(table, old, 2, part, NULL);
     uint32_t freed[2 * PART_MAX_PAGES], freed_count = 0;
-    for (unsigned half = 0; half < 2; half++) {
-        move_all(&move, &old[half]);
+    for (unsigned half = 0; half < 2; half++)
         for (uint32_t i = 0; i < old[half].page_count; i++)
             freed[freed_count++] = old[half].pages[i];
-    }
     parts_free_pages(table, freed, freed_count);
     parts_enter_in_directory(table, lower);
     parts_remove(table, upper);

@@ -9,8 +9,7 @@ struct sweep {
     void *context;
 };
 
-static inline bool sweep_entry(void *context, struct table_page *page, size_t slot, uint8_t tag) {
-    (void)tag;
+static inline bool sweep_entry(void *context, struct table_page *page, size_t slot) {
     struct sweep *sweep = context;
     struct entry *entry = &page->entries[slot];
     if (sweep->now == SWEEP_ALL) return sweep->visit(sweep->context, entry);
