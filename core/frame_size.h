@@ -7,7 +7,8 @@
 #define FRAME_SIZE_DEFAULT "32"
 #define FRAME_SIZE_HELP "Bytes in a frame: a power of two"
 
-#define MAX_FRAMES (((uint32_t)1 << 31) - 64)
+/* Rounded up to whole huge pages, a number of frames still fits in 32 bits. */
+#define MAX_FRAMES (UINT32_MAX - (1U << 20) + 1)
 
 enum { MIN_FRAME_SIZE = 16, MAX_FRAME_SIZE = 65536, OBJECT_HEADER_BYTES = 32 };
 

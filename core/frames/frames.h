@@ -2,7 +2,8 @@
  *
  * Any `count` free frames make an allocation, so the pool cannot fragment. An allocation of one
  * run needs no bookkeeping but a few bits. The runs of a scattered allocation are linked in a ring
- * in the core map, so that the owner of any frame can be found when the pool has to shrink.
+ * in the core map, so that the owner of any frame can be found when the pool has to shrink. The
+ * core map takes memory only for those links. layout.h describes the bookkeeping.
  *
  * When the limit is lowered, the frames past it are never handed out again. Their memory is
  * released once frames_evacuate() has moved the last allocation off them. */
@@ -48,13 +49,21 @@ void frames_extend(struct frames *pool, struct allocation *allocation, uint32_t 
 /* Whether some allocation starts at this frame, which may be any number. */
 bool frames_starts_allocation(const struct frames *pool, uint32_t frame);
 
-/* Frees every allocation. Each call of frames_trim() then returns one huge page to the kernel, and
- * is true while there are more. */
+/* Frees every allocation. frames_trim() then returns their memory without waiting for ticks. */
 void frames_clear(struct frames *pool);
+
+/* --- Returning memory to the kernel ----------------------------------------------------------- */
+
+/* To be called ten times a second. A huge page that has been wholly free for two or three seconds
+ * becomes due to be returned, unless the pool is nearly full. */
+void frames_tick(struct frames *pool);
+
+/* One bounded step, which returns at most one huge page. True while there are more steps. */
 bool frames_trim(struct frames *pool);
 
 /* --- Marks: one bit for each allocation, which the pager sets on dirty objects ---------------- */
 
+/* `first` must start an allocation. */
 void frames_mark(struct frames *pool, uint32_t first, bool marked);
 bool frames_is_marked(const struct frames *pool, uint32_t first);
 
@@ -69,6 +78,11 @@ enum mark_search frames_next_mark(struct frames *pool, uint32_t *hand);
 /* The frames that `bytes` of memory pay for, bookkeeping included, and the reverse. */
 uint64_t frames_within(size_t frame_size, uint64_t bytes);
 uint64_t frames_cost(size_t frame_size, uint64_t count);
+
+/* The bytes that links take beyond what frames_cost() allows for them. It is zero unless much of
+ * the pool is in short scattered runs. The pool's owner must count it, and lower the limit to
+ * match. */
+size_t frames_extra_memory(const struct frames *pool);
 
 /* The frames that may be handed out, and those that have memory. The second is the larger while the
  * pool is shrinking. */
@@ -93,7 +107,8 @@ struct frame_cursor {
     const struct frames *pool;
     char *at;
     size_t left; /* bytes in this run */
-    uint32_t next_run;
+    uint32_t first, next_run;
+    uint32_t next_offset; /* the allocation's frames before the next run */
 };
 
 struct frame_cursor frames_cursor(const struct frames *pool, struct allocation allocation);
@@ -101,6 +116,7 @@ struct frame_cursor frames_cursor(const struct frames *pool, struct allocation a
 /* Steps over the next contiguous stretch of at most `*length` bytes, and sets `*length` to it. */
 char *frame_cursor_next(struct frame_cursor *cursor, size_t *length);
 
+/* It follows only a few links, even across thousands of runs. */
 void frame_cursor_skip(struct frame_cursor *cursor, size_t length);
 void frame_cursor_read(struct frame_cursor *cursor, char *to, size_t length);
 void frame_cursor_write(struct frame_cursor *cursor, struct slice bytes);
