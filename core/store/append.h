@@ -1,10 +1,10 @@
-/* The changes that reach the log: values, tombstones and flushes. store.h declares most of them. */
+/* The changes that reach the log: values and markers. store.h declares most of them. */
 #pragma once
 
 #include "core/store/format.h"
 
-/* Whether a tombstone's target could come back at a restart without it. */
-bool append_needs_tombstone(const struct store *store, const struct record *tombstone);
+/* Whether a restart could still find the target of a tombstone or an expiry marker. */
+bool append_target_exists(const struct store *store, const struct record *marker);
 
 /* Logs that a database's records up to `position` are dead. The caller counts them so. */
 void append_flush(struct store *store, unsigned database, uint64_t position);

@@ -15,7 +15,7 @@ static const char *check_place(const struct store *store, unsigned database, sto
     if (segment >= segment_of(segments, 0) + segments->rows_used ||
         segments_find(segments, segment->id) != segment)
         return "the index names a record in a segment that is gone";
-    if (place_offset(place) < SEGMENT_HEADER_BYTES || place_offset(place) >= segment->size)
+    if (place_offset(place) < segment_header_length(true) || place_offset(place) >= segment->size)
         return "the index names a record outside its segment";
     if (store_position(store, place) <= store->log.header.floors[database])
         return "the index names a record that has been flushed";
@@ -40,7 +40,7 @@ static const char *check_index(struct store *store) {
     struct recount self = {.store = store};
     store->index.sift(store->index.context, recount_record, &self, STORE_LOST);
     for (uint32_t i = 0; i < store->segments.count && !self.broken; i++)
-        for (unsigned database = 0; database < DATABASE_COUNT; database++)
+        for (unsigned database = 0; database < TABLE_DATABASES; database++)
             if (segments_at(&store->segments, i)->live_in[database])
                 self.broken = "a segment has other live records than the index names";
     self.restoring = true;
@@ -52,7 +52,7 @@ static const char *check_index(struct store *store) {
 
 static const char *check_segment(const struct store *store, const struct segment *segment) {
     uint64_t live = 0;
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+    for (unsigned database = 0; database < TABLE_DATABASES; database++)
         live += segment->live_in[database];
     if (live != segment->live) return "a segment's databases do not add up to its live footprint";
     if (segment->id > store->log.header.id) return "a segment has an id that is yet to be used";

@@ -52,26 +52,27 @@ static bool start_drain(struct store *store) {
 
 /* --- Copying ---------------------------------------------------------------------------------- */
 
+static void stop_reading(struct compactor *self) {
+    walk_stop(&self->walk);
+    store_read_release(&self->window);
+}
+
 void compactor_release(struct compactor *compactor) {
-    walk_stop(&compactor->walk);
-    store_read_release(&compactor->window);
+    stop_reading(compactor);
+    copies_release(&compactor->copies);
 }
 
 static bool give_up(struct compactor *self) {
-    compactor_release(self);
+    stop_reading(self);
     self->window.error = 0;
     self->state = DRAIN_IDLE;
     self->paused = self->failing = true;
     return false;
 }
 
-static struct slice yield_slice(void *context) {
-    return *(const struct slice *)context;
-}
-
 static bool window_holds(const struct compactor *self, const struct record *entry) {
     return entry->offset >= self->window_offset &&
-           (uint64_t)entry->offset + entry->size <= self->window_offset + self->window.length;
+           (uint64_t)entry->offset + entry->length <= self->window_offset + self->window.length;
 }
 
 static void slide_window(struct store *store, struct segment *source, const struct record *entry) {
@@ -79,38 +80,61 @@ static void slide_window(struct store *store, struct segment *source, const stru
     uint64_t length = min_u64(WINDOW_BYTES, excess_u64(source->size, entry->offset));
     store_read_release(&self->window);
     self->window_offset = entry->offset;
-    extent_read(store, &self->window, source, entry->offset, max_u64(length, entry->size), NULL);
+    extent_read(store, &self->window, source, entry->offset, max_u64(length, entry->length), NULL);
 }
 
 static void copy_value(struct store *store, const struct record *entry, store_place place) {
-    const struct compactor *self = &store->compactor;
+    struct compactor *self = &store->compactor;
     const struct store_index *index = &store->index;
     struct store_read part = {.bytes = self->window.bytes + (entry->offset - self->window_offset),
-                              .length = entry->size};
+                              .length = entry->length};
     struct slice key, value;
     struct record record;
     if (store_read_check(store, &part, store_position(store, place), entry->fingerprint, &key,
                          &value) != STORE_READ_OK ||
-        !record_decode(part.bytes, &record)) {
+        !record_decode((struct slice){part.bytes, part.length}, &record)) {
         store_forget(store, entry->database, entry->fingerprint, place);
         index->lost(index->context, entry, STORE_LOST);
         return;
     }
     record.fingerprint = entry->fingerprint;
     record.provisional = false;
-    struct slice body = {key.data, key.length + value.length};
+    record.root = value.data;
+    record.expiry = index->expiry(index->context, entry);
     segments_count_dead(&store->segments, entry->database, place);
-    index->moved(index->context, entry, log_put(&store->log, &record, yield_slice, &body));
+    store_place copy =
+        log_copy(&store->log, &record, (struct slice){key.data, key.length + value.length});
+    index->moved(index->context, entry, copy);
+    copies_add(&self->copies, store_position(store, copy), store_position(store, place));
     segment_of(&store->segments, place)->needed_until = store->writer.last_commit;
 }
 
+/* Whether an expiry marker may be the newest for a live record. If so, it gets the key's expiry. */
+static bool refresh_expiry(struct store *store, const struct segment *source,
+                           struct record *marker) {
+    const struct store_index *index = &store->index;
+    struct segment *target = segments_find(&store->segments, position_segment(marker->target));
+    target->expiry_bytes = excess_u64(target->expiry_bytes, marker_footprint(marker));
+    store_place place = index->locate(index->context, marker);
+    if (!place || store_position(store, place) != marker->target) return false;
+    int64_t logged = marker->expiry;
+    marker->expiry = index->expiry(index->context, marker);
+    return segment_has_one_record(target) ? target->newest_expiry == source->id
+                                          : marker->expiry == logged;
+}
+
+static void carry_marker(struct store *store, const struct segment *source, struct record marker) {
+    if (position_segment(marker.target) == source->id || !append_target_exists(store, &marker) ||
+        (marker.kind == RECORD_EXPIRY && !refresh_expiry(store, source, &marker)))
+        return;
+    marker.provisional = false;
+    log_marker(&store->log, &marker);
+}
+
 /* False if the entry has to wait for the window to be read. */
-static bool carry_over(struct store *store, struct segment *source, struct record *entry) {
-    if (entry->kind == RECORD_TOMBSTONE && position_segment(entry->target) != source->id &&
-        append_needs_tombstone(store, entry)) {
-        entry->provisional = false;
-        log_marker(&store->log, entry);
-    }
+static bool carry_over(struct store *store, struct segment *source, const struct record *entry) {
+    if (entry->kind == RECORD_TOMBSTONE || entry->kind == RECORD_EXPIRY)
+        carry_marker(store, source, *entry);
     if (entry->kind != RECORD_VALUE || !source->live_in[entry->database]) return true;
     store_place place = place_in(&store->segments, source, entry);
     if (store->index.locate(store->index.context, entry) != place) return true;
@@ -128,7 +152,7 @@ static bool copy_step(struct store *store, struct segment *source, unsigned reco
     walk_poll(store, walk);
     if (walk->state == WALK_LOADING || self->window.pending) return false;
     if (walk->state == WALK_FAILED || self->window.error) return give_up(self);
-    if (source->lost_markers && !walk->next &&
+    if (source->lost_markers && !walk->reader.decoded.count &&
         source_for_damage(store, &self->search).source != source) {
         compactor_release(self);
         self->source_id = 0;
@@ -137,14 +161,17 @@ static bool copy_step(struct store *store, struct segment *source, unsigned reco
     }
     if (writer_backlog(&store->writer) >= WRITER_CHUNKS - 2 || store->writer.failing) return false;
 
+    if (source->live && !logs_every_write(&store->options) &&
+        !copies_reserve(&self->copies, walk->summary.extent.count))
+        return give_up(self);
+
     uint64_t stop = store->writer.appended + min_u64(STEP_BYTES, store->writer.chunk_size);
-    for (unsigned seen = 0; walk->next < walk->summary.count; walk->next++) {
-        if (seen++ == records || store->writer.appended >= stop) return true;
-        struct record entry;
-        walk_entry(store, &walk->summary, walk->next, &entry);
-        if (!carry_over(store, source, &entry)) return true;
-    }
-    compactor_release(self);
+    const struct record *entry;
+    for (unsigned seen = 0; (entry = walk_entry(store, walk)); walk->reader.next++)
+        if (seen++ == records || store->writer.appended >= stop ||
+            !carry_over(store, source, entry))
+            return true;
+    stop_reading(self);
     self->ticket = writer_want(&store->writer, true);
     self->state = DRAIN_SYNCING;
     return true;

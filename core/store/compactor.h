@@ -3,6 +3,7 @@
  * blocks on a healthy disk. */
 #pragma once
 
+#include "core/store/copies.h"
 #include "core/store/source.h"
 #include "core/store/walk.h"
 
@@ -13,7 +14,8 @@ struct compactor {
     struct walk walk;
     struct store_read window; /* some of the source's records */
     uint64_t window_offset;
-    uint64_t ticket; /* the copies are synced once the writer has synced this much */
+    struct copies copies; /* kept only if there is a journal */
+    uint64_t ticket;      /* the copies are synced once the writer has synced this much */
 
     struct source_search search;
     uint64_t demand; /* the most space that a waiting writer wants */

@@ -93,7 +93,8 @@ static bool read_identity(struct disk *disk, struct failure *failure) {
     if (result < 0)
         return fail(failure, "cannot read " IDENTITY_NAME ": %s", strerror((int)-result));
 
-    enum format_check check = identity_decode(bytes, &disk->secret, &disk->version);
+    enum format_check check =
+        identity_decode(bytes, &disk->secret, &disk->version, &disk->identity_flags);
     if (check == FORMAT_FOREIGN)
         return fail(failure, "its file '" IDENTITY_NAME "' was not written by framecache");
     if (check == FORMAT_NEWER)
@@ -103,34 +104,61 @@ static bool read_identity(struct disk *disk, struct failure *failure) {
         return fail(failure, "its file '" IDENTITY_NAME "' is damaged; restore it from a backup, "
                              "or empty the directory to start afresh");
     if (check == FORMAT_REPAIRED) disk_damage(disk, "byte, now repaired,", IDENTITY_NAME, 0);
-    disk->identity_stale = check == FORMAT_REPAIRED || disk->version < FORMAT_VERSION;
+    disk->identity_repaired = check == FORMAT_REPAIRED;
     disk->seed = format_seed(&disk->secret);
     return true;
 }
 
-static bool write_identity(struct disk *disk, struct failure *failure) {
+/* 0 or -errno. */
+static int64_t write_identity_to(struct disk *disk, const char *name, unsigned flags) {
     struct io *io = disk->io;
     char bytes[IDENTITY_BYTES];
-    identity_encode(bytes, &disk->secret);
-
-    int fd = io_open_file(io, IDENTITY_DRAFT, IO_OPEN_CREATE);
+    identity_encode(bytes, &disk->secret, flags);
+    int fd = io_open_file(io, name, IO_OPEN_CREATE);
     int64_t result = fd < 0 ? fd : io_write(io, fd, bytes, sizeof bytes, 0);
     if (result >= 0) result = io_on_file(io, IO_SYNC, fd);
     if (fd >= 0) (void)io_on_file(io, IO_CLOSE, fd); /* the sync has reported any error */
-    struct io_request rename = {.op = IO_RENAME, .name = IDENTITY_DRAFT, .new_name = IDENTITY_NAME};
-    if (result >= 0) result = io->perform(io, &rename);
-    if (result >= 0) result = io_on_name(io, IO_SYNC_DIRECTORY, NULL);
-    return result >= 0 || disk_cannot(disk, failure, "write", IDENTITY_NAME, result);
+    return result;
 }
 
-bool directory_update_identity(struct disk *disk, struct failure *failure) {
-    if (!disk->identity_stale) return true;
-    if (!write_identity(disk, failure)) return false;
-    disk->identity_stale = false;
+/* 0 or -errno. */
+static int64_t replace_identity(struct disk *disk, unsigned flags) {
+    struct io *io = disk->io;
+    int64_t result = write_identity_to(disk, IDENTITY_DRAFT, flags);
+    struct io_request rename = {.op = IO_RENAME, .name = IDENTITY_DRAFT, .new_name = IDENTITY_NAME};
+    if (result >= 0) result = io->perform(io, &rename);
+    return result < 0 ? result : io_on_name(io, IO_SYNC_DIRECTORY, NULL);
+}
+
+static bool write_identity(struct disk *disk, struct failure *failure) {
+    int64_t result = replace_identity(disk, 0);
+    if (result < 0) return disk_cannot(disk, failure, "write", IDENTITY_NAME, result);
+    disk->identity_flags = 0;
+    disk->identity_repaired = false;
+    return true;
+}
+
+bool directory_upgrade(struct disk *disk, struct failure *failure) {
+    if (disk->version == FORMAT_VERSION && !(disk->identity_flags & IDENTITY_IN_PLACE)) return true;
+    disk->identity_flags &= IDENTITY_NO_ROSTER;
+    int64_t result = replace_identity(disk, disk->identity_flags);
+    if (io_is_out_of_space(-result)) {
+        /* The file is within one sector, which is written whole or not at all. */
+        disk->identity_flags |= IDENTITY_IN_PLACE;
+        result = write_identity_to(disk, IDENTITY_NAME, disk->identity_flags);
+    }
+    if (result < 0) return disk_cannot(disk, failure, "write", IDENTITY_NAME, result);
     if (disk->version < FORMAT_VERSION)
         report(&disk->reporter, REPORT_NOTICE, "upgraded the store from format version %u to %d",
                disk->version, FORMAT_VERSION);
+    disk->version = FORMAT_VERSION;
+    disk->identity_repaired = false;
     return true;
+}
+
+bool directory_update_identity(struct disk *disk, struct failure *failure) {
+    bool stale = disk->identity_repaired || disk->identity_flags & IDENTITY_NO_ROSTER;
+    return !stale || write_identity(disk, failure);
 }
 
 static bool survey(struct disk *disk, struct listing *listing, struct failure *failure) {

@@ -10,7 +10,11 @@ bool directory_recognise(struct disk *disk, struct failure *failure);
 bool directory_identify(struct disk *disk, const struct store_options *options,
                         struct failure *failure);
 
-/* Rewrites the identity if it is of an older version or had to be repaired. */
+/* Makes sure that the identity on stable storage has this build's version, so that older builds
+ * refuse the store. It comes before any other write of a start, and needs no free space. */
+bool directory_upgrade(struct disk *disk, struct failure *failure);
+
+/* Rewrites the identity if it had to be repaired, or denies the roster that now exists. */
 bool directory_update_identity(struct disk *disk, struct failure *failure);
 
 /* The ids of all segment files, ascending, in an array for the caller to free. */

@@ -22,7 +22,9 @@ int disk_finish(struct disk *disk, const struct io_request *request) {
 bool disk_cannot(struct disk *disk, struct failure *failure, const char *action, const char *file,
                  int64_t result) {
     disk->start_lacks_space = io_is_out_of_space(-result);
-    return fail(failure, "cannot %s %s: %s", action, file, strerror((int)-result));
+    return fail(failure, "cannot %s %s: %s", action, file,
+                result == -DISK_TOO_NEW ? "it has records that only a newer framecache can read"
+                                        : strerror((int)-result));
 }
 
 void disk_error(struct disk *disk, const char *action, const char *file, int error) {

@@ -8,9 +8,10 @@ struct disk {
     struct reporter reporter;
     struct secret secret;
     uint64_t seed;
-    unsigned version;       /* that the identity file has */
-    bool identity_stale;    /* that file has to be written again */
-    bool start_lacks_space; /* the last disk_cannot() was for ENOSPC or EDQUOT */
+    unsigned version;        /* that the identity file has */
+    unsigned identity_flags; /* likewise: each is an enum identity_flag */
+    bool identity_repaired;  /* so that file has to be written again */
+    bool start_lacks_space;  /* the last disk_cannot() was for ENOSPC or EDQUOT */
     struct store_stats stats;
     unsigned outstanding;  /* submitted requests */
     unsigned lines_logged; /* in this second */
@@ -22,6 +23,9 @@ void disk_submit(struct disk *disk, struct io_request *request);
 
 /* Counts a finished request. Returns 0 or an errno; a transfer that stops short is no error. */
 int disk_finish(struct disk *disk, const struct io_request *request);
+
+/* In place of an errno: a record uses a part of the format that is reserved. */
+enum { DISK_TOO_NEW = EPROTONOSUPPORT };
 
 /* For the blocking steps of a start: sets the failure from a result of -errno, and is false. */
 bool disk_cannot(struct disk *disk, struct failure *failure, const char *action, const char *file,

@@ -1,23 +1,26 @@
 #include "core/store/format.h"
 
-enum { MAGIC_BYTES = 8, FLAG_PROVISIONAL = 1 };
+#include "core/store/old_format.h"
+
+enum { MAGIC_BYTES = 8, FLOORS_AT = 28 };
 
 /* The store's version is the identity's. Other files have the one in which they last changed. */
-enum { SEGMENT_VERSION = 1, HINTS_VERSION = 1 };
+enum { SEGMENT_VERSION = 3, HINTS_VERSION = 1 };
 
 static const char identity_magic[] = "FRMCACHE";
 static const char segment_magic[] = "FRMC-SEG";
-static const char summary_magic[] = "FRMC-END";
+static const char summary_magic[] = "FRMC-SUM";
+static const char old_summary_magic[] = "FRMC-END";
 static const char hints_magic[] = "FRMC-RES";
 
 _Static_assert(IDENTITY_BYTES == MAGIC_BYTES + 4 + SECRET_BYTES + CHECKSUM_BYTES, "identity");
-_Static_assert(SEGMENT_HEADER_BYTES == 28 + 8 * DATABASE_COUNT + CHECKSUM_BYTES, "segment header");
+_Static_assert(SEGMENT_HEADER_BYTES == FLOORS_AT + 8 * TABLE_DATABASES + CHECKSUM_BYTES, "header");
 
 uint64_t format_seed(const struct secret *secret) {
     return XXH3_64bits(secret->bytes, SECRET_BYTES);
 }
 
-static void end_in_checksum(uint64_t seed, char *bytes, size_t length) {
+void format_end_in_checksum(uint64_t seed, char *bytes, size_t length) {
     length -= CHECKSUM_BYTES;
     store_le(bytes + length, format_checksum(seed, bytes, length), CHECKSUM_BYTES);
 }
@@ -49,22 +52,29 @@ static void put_magic(char *to, const char *magic) {
     store_le(to, load_le(magic, MAGIC_BYTES), MAGIC_BYTES);
 }
 
-void identity_encode(char to[IDENTITY_BYTES], const struct secret *secret) {
+void identity_encode(char to[IDENTITY_BYTES], const struct secret *secret, unsigned flags) {
     put_magic(to, identity_magic);
-    store_le(to + 8, FORMAT_VERSION, 4);
+    store_le(to + 8, FORMAT_VERSION, 2);
+    store_le(to + 10, flags, 2);
     memcpy(to + 12, secret->bytes, SECRET_BYTES);
-    end_in_checksum(0, to, IDENTITY_BYTES);
+    format_end_in_checksum(0, to, IDENTITY_BYTES);
+}
+
+static bool identity_is_newer(const char from[IDENTITY_BYTES]) {
+    return load_le(from + 8, 2) > FORMAT_VERSION ||
+           load_le(from + 10, 2) > (IDENTITY_NO_ROSTER | IDENTITY_IN_PLACE);
 }
 
 enum format_check identity_decode(char from[IDENTITY_BYTES], struct secret *secret,
-                                  unsigned *version) {
+                                  unsigned *version, unsigned *flags) {
     if (memcmp(from, identity_magic, MAGIC_BYTES) != 0) return FORMAT_FOREIGN;
-    if (load_le(from + 8, 4) > FORMAT_VERSION) return FORMAT_NEWER;
+    if (identity_is_newer(from)) return FORMAT_NEWER;
     bool intact = format_verify(0, from, IDENTITY_BYTES);
     if (!intact && !format_repair(0, from, IDENTITY_BYTES)) return FORMAT_DAMAGED;
-    *version = (unsigned)load_le(from + 8, 4);
+    *version = (unsigned)load_le(from + 8, 2);
+    *flags = *version == 1 ? IDENTITY_NO_ROSTER : (unsigned)load_le(from + 10, 2);
     memcpy(secret->bytes, from + 12, SECRET_BYTES);
-    return *version > FORMAT_VERSION ? FORMAT_NEWER : intact ? FORMAT_VALID : FORMAT_REPAIRED;
+    return identity_is_newer(from) ? FORMAT_NEWER : intact ? FORMAT_VALID : FORMAT_REPAIRED;
 }
 
 void roster_entry_encode(char to[FILE_ENTRY_BYTES], uint64_t seed, uint64_t id,
@@ -73,7 +83,7 @@ void roster_entry_encode(char to[FILE_ENTRY_BYTES], uint64_t seed, uint64_t id,
     store_le(to + 8, mark.offset, 8);
     store_le(to + 16, mark.sequence, 8);
     store_le(to + 24, mark.sealed, 4);
-    end_in_checksum(roster_seed(seed), to, FILE_ENTRY_BYTES);
+    format_end_in_checksum(roster_seed(seed), to, FILE_ENTRY_BYTES);
 }
 
 uint64_t roster_entry_decode(const char from[FILE_ENTRY_BYTES], struct segment_mark *mark) {
@@ -82,34 +92,42 @@ uint64_t roster_entry_decode(const char from[FILE_ENTRY_BYTES], struct segment_m
     return load_le(from, 8);
 }
 
+size_t segment_header_length(bool old) {
+    return old ? OLD_SEGMENT_HEADER_BYTES : SEGMENT_HEADER_BYTES;
+}
+
 void segment_header_encode(char to[SEGMENT_HEADER_BYTES], uint64_t seed,
                            const struct segment_header *header) {
+    size_t length = segment_header_length(header->old);
     put_magic(to, segment_magic);
-    store_le(to + 8, SEGMENT_VERSION, 4);
+    store_le(to + 8, header->old ? OLD_SEGMENT_VERSION : SEGMENT_VERSION, 4);
     store_le(to + 12, header->id, 8);
     store_le(to + 20, header->sequence, 8);
-    memcpy(to + 28, header->floors, sizeof header->floors);
-    end_in_checksum(seed, to, SEGMENT_HEADER_BYTES);
+    memcpy(to + FLOORS_AT, header->floors, length - FLOORS_AT - CHECKSUM_BYTES);
+    format_end_in_checksum(seed, to, length);
 }
 
 bool segment_header_decode(const char from[SEGMENT_HEADER_BYTES], uint64_t seed,
                            struct segment_header *header) {
-    if (memcmp(from, segment_magic, MAGIC_BYTES) != 0 || load_le(from + 8, 4) != SEGMENT_VERSION ||
-        !format_verify(seed, from, SEGMENT_HEADER_BYTES))
+    uint64_t version = load_le(from + 8, 4);
+    bool old = version == OLD_SEGMENT_VERSION;
+    size_t length = segment_header_length(old);
+    if (memcmp(from, segment_magic, MAGIC_BYTES) != 0 || (!old && version != SEGMENT_VERSION) ||
+        !format_verify(seed, from, length))
         return false;
-    header->id = load_le(from + 12, 8);
-    header->sequence = load_le(from + 20, 8);
-    memcpy(header->floors, from + 28, sizeof header->floors);
+    *header = (struct segment_header){
+        .id = load_le(from + 12, 8), .sequence = load_le(from + 20, 8), .old = old};
+    memcpy(header->floors, from + FLOORS_AT, length - FLOORS_AT - CHECKSUM_BYTES);
+    /* No page is in an old segment or before one, so they may all count as flushed. */
+    if (old) header->floors[PAGE_DATABASE] = position_of(header->id, UINT64_MAX);
     return true;
 }
 
-static void put_fingerprint(char *to, struct fingerprint fingerprint) {
-    store_le(to, fingerprint.high, 8);
-    store_le(to + 8, fingerprint.low, 2);
-}
-
-static struct fingerprint get_fingerprint(const char *from) {
-    return (struct fingerprint){load_le(from, 8), (uint16_t)load_le(from + 8, 2)};
+bool segment_header_repair(char from[SEGMENT_HEADER_BYTES], uint64_t seed,
+                           struct segment_header *header) {
+    return (format_repair(seed, from, SEGMENT_HEADER_BYTES) ||
+            format_repair(seed, from, OLD_SEGMENT_HEADER_BYTES)) &&
+           segment_header_decode(from, seed, header);
 }
 
 void hints_header_encode(char to[HINTS_HEADER_BYTES], uint64_t seed, uint64_t size) {
@@ -117,7 +135,7 @@ void hints_header_encode(char to[HINTS_HEADER_BYTES], uint64_t seed, uint64_t si
     put_magic(to, hints_magic);
     store_le(to + 8, HINTS_VERSION, 4);
     store_le(to + 12, size, 8);
-    end_in_checksum(seed, to, HINTS_HEADER_BYTES);
+    format_end_in_checksum(seed, to, HINTS_HEADER_BYTES);
 }
 
 bool hints_header_decode(const char from[HINTS_HEADER_BYTES], uint64_t seed, uint64_t *size) {
@@ -126,89 +144,71 @@ bool hints_header_decode(const char from[HINTS_HEADER_BYTES], uint64_t seed, uin
            format_verify(seed, from, HINTS_HEADER_BYTES);
 }
 
-void record_encode(char to[RECORD_HEADER_BYTES], const struct record *record) {
-    store_le(to, record->kind, 1);
-    store_le(to + 1, record->provisional ? FLAG_PROVISIONAL : 0, 1);
-    store_le(to + 2, record->database, 1);
-    store_le(to + 3, TYPE_STRING, 1);
-    store_le(to + 4, record->sequence, 6);
-    if (record->kind == RECORD_VALUE) {
-        store_le(to + 10, record->key_length, 4);
-        store_le(to + 14, record->value_length, 4);
-        store_le(to + 18, 0, 2);
+/* An expiry marker needs the bytes that other entries have for the kind and the database, so its
+ * first byte is the database plus this. */
+enum { JOURNAL_EXPIRY_TAG = 0x80 };
+
+void journal_entry_encode(char to[FILE_ENTRY_BYTES], uint64_t seed, const struct record *marker) {
+    if (marker->kind == RECORD_EXPIRY) {
+        store_le(to, JOURNAL_EXPIRY_TAG + (unsigned)marker->database, 1);
+        store_le(to + 1, marker->sequence, 6);
+        fingerprint_encode(to + 7, marker->fingerprint);
+        store_le(to + 17, marker->target, JOURNAL_TARGET_BITS / 8);
+        store_le(to + 22, (uint64_t)marker->expiry, JOURNAL_EXPIRY_BITS / 8);
     } else {
-        put_fingerprint(to + 10, record->fingerprint);
+        store_le(to, marker->kind, 2);
+        store_le(to + 2, marker->database, 2);
+        store_le(to + 4, marker->sequence, 6);
+        fingerprint_encode(to + 10, marker->fingerprint);
+        store_le(to + 20, marker->target, 8);
     }
-    store_le(to + 20, record->target, 8);
+    format_end_in_checksum(seed, to, FILE_ENTRY_BYTES);
 }
 
-bool record_decode(const char from[RECORD_HEADER_BYTES], struct record *record) {
-    uint64_t kind = load_le(from, 1);
-    if (kind < RECORD_VALUE || kind > RECORD_END || load_le(from + 2, 1) >= DATABASE_COUNT)
+bool journal_entry_decode(const char from[FILE_ENTRY_BYTES], struct record *marker) {
+    uint64_t first = load_le(from, 1);
+    if (first >= JOURNAL_EXPIRY_TAG)
+        *marker = (struct record){.kind = RECORD_EXPIRY,
+                                  .database = (uint8_t)(first - JOURNAL_EXPIRY_TAG),
+                                  .sequence = load_le(from + 1, 6),
+                                  .fingerprint = fingerprint_decode(from + 7),
+                                  .target = load_le(from + 17, JOURNAL_TARGET_BITS / 8),
+                                  .expiry = (int64_t)load_le(from + 22, JOURNAL_EXPIRY_BITS / 8)};
+    else if (first == RECORD_TOMBSTONE || first == RECORD_FLUSH || first == RECORD_COMMIT)
+        *marker = (struct record){.kind = (enum record_kind)first,
+                                  .database = (uint8_t)from[2],
+                                  .sequence = load_le(from + 4, 6),
+                                  .fingerprint = fingerprint_decode(from + 10),
+                                  .target = load_le(from + 20, 8)};
+    else
         return false;
-    *record = (struct record){.kind = (enum record_kind)kind,
-                              .provisional = load_le(from + 1, 1) & FLAG_PROVISIONAL,
-                              .database = (uint8_t)from[2],
-                              .sequence = load_le(from + 4, 6),
-                              .target = load_le(from + 20, 8)};
-    if (kind == RECORD_VALUE) {
-        record->key_length = (uint32_t)load_le(from + 10, 4);
-        record->value_length = (uint32_t)load_le(from + 14, 4);
-    } else {
-        record->fingerprint = get_fingerprint(from + 10);
-    }
-    record->size = (uint32_t)record_size(record->key_length, record->value_length);
-    return record->key_length <= MAX_KEY_BYTES && record->value_length <= MAX_VALUE_BYTES;
+    return marker->database < TABLE_DATABASES;
 }
 
-struct value_traces record_value_traces(const char from[RECORD_HEADER_BYTES]) {
-    return (struct value_traces){load_le(from, 1) == RECORD_VALUE && !load_le(from + 18, 2),
-                                 load_le(from + 4, 6),
-                                 record_size(load_le(from + 10, 4), load_le(from + 14, 4))};
+size_t trailer_length(bool old) {
+    return old ? OLD_TRAILER_BYTES : SUMMARY_TRAILER_BYTES;
 }
 
-void marker_encode(char to[MARKER_BYTES], uint64_t seed, const struct record *record) {
-    record_encode(to, record);
-    end_in_checksum(seed, to, MARKER_BYTES);
-}
-
-void summary_entry_encode(char to[SUMMARY_ENTRY_BYTES], const struct record *record) {
-    store_le(to, record->kind, 1);
-    store_le(to + 1, record->provisional ? FLAG_PROVISIONAL : 0, 1);
-    store_le(to + 2, record->database, 1);
-    store_le(to + 3, record->offset, 3);
-    store_le(to + 6, record->size, 4);
-    put_fingerprint(to + 10, record->fingerprint);
-    store_le(to + 20, record->target, 8);
-}
-
-void summary_entry_decode(const char from[SUMMARY_ENTRY_BYTES], struct record *record) {
-    *record = (struct record){.kind = (enum record_kind)load_le(from, 1),
-                              .provisional = load_le(from + 1, 1) & FLAG_PROVISIONAL,
-                              .database = (uint8_t)(load_le(from + 2, 1) % DATABASE_COUNT),
-                              .offset = (uint32_t)load_le(from + 2, 4) >> 8,
-                              .size = (uint32_t)load_le(from + 6, 4),
-                              .fingerprint = get_fingerprint(from + 10),
-                              .target = load_le(from + 20, 8)};
-}
-
-void summary_finish(char *summary, uint32_t entries, uint64_t seed,
+void trailer_encode(char *entries, struct summary_extent extent, uint64_t seed,
                     const struct segment_header *header) {
-    char *trailer = summary + (size_t)entries * SUMMARY_ENTRY_BYTES;
-    segment_header_encode(trailer, seed, header);
-    put_magic(trailer + SEGMENT_HEADER_BYTES, summary_magic);
-    store_le(trailer + SEGMENT_HEADER_BYTES + MAGIC_BYTES, entries, 4);
-    end_in_checksum(seed, summary, summary_size(entries));
+    size_t length = extent.bytes + trailer_length(header->old);
+    char *end = entries + length - TRAILER_END_BYTES;
+    segment_header_encode(entries + extent.bytes, seed, header);
+    if (!header->old) {
+        store_le(end, extent.records_end, 4);
+        store_le(end + 4, extent.bytes, 4);
+    }
+    put_magic(end + 8, header->old ? old_summary_magic : summary_magic);
+    store_le(end + 16, extent.count, 4);
+    format_end_in_checksum(seed, entries, length);
 }
 
-bool summary_peek(const char trailer[SUMMARY_TRAILER_BYTES], uint32_t *entries) {
-    *entries = (uint32_t)load_le(trailer + SEGMENT_HEADER_BYTES + MAGIC_BYTES, 4);
-    return memcmp(trailer + SEGMENT_HEADER_BYTES, summary_magic, MAGIC_BYTES) == 0 &&
-           *entries <= SUMMARY_MAX_ENTRIES;
-}
-
-bool summary_verify(const char *summary, uint32_t entries, uint64_t seed,
-                    struct segment_header *header) {
-    return format_verify(seed, summary, summary_size(entries)) &&
-           segment_header_decode(summary + (size_t)entries * SUMMARY_ENTRY_BYTES, seed, header);
+bool trailer_peek(const char end[TRAILER_END_BYTES], struct summary_extent *extent, bool *old) {
+    *old = memcmp(end + 8, old_summary_magic, MAGIC_BYTES) == 0;
+    uint32_t count = (uint32_t)load_le(end + 16, 4);
+    *extent = *old ? (struct summary_extent){count, count * OLD_ENTRY_BYTES, 0}
+                   : (struct summary_extent){count, (uint32_t)load_le(end + 4, 4),
+                                             (uint32_t)load_le(end, 4)};
+    return (*old || memcmp(end + 8, summary_magic, MAGIC_BYTES) == 0) &&
+           count <= SUMMARY_MAX_ENTRIES;
 }

@@ -1,4 +1,5 @@
-/* The bytes of the store's files. docs/disk-format.md draws them; this module alone knows them.
+/* The bytes of the store's files. docs/disk-format.md draws them. Those of records and summary
+ * entries are in record.h, and those that only older stores have are in old_format.h.
  *
  * Every checksum is seeded from the store's secret, so neither a client's data nor another store's
  * file can pass for a record. */
@@ -7,20 +8,16 @@
 #include "core/store/store.h"
 
 enum {
-    FORMAT_VERSION = 2,
-    FIRST_VERSION_WITH_ROSTER = 2,
+    FORMAT_VERSION = 3,
     IDENTITY_BYTES = 208,
-    SEGMENT_HEADER_BYTES = 160,
-    RECORD_HEADER_BYTES = 28,
+    SEGMENT_HEADER_BYTES = 168,
     CHECKSUM_BYTES = 4,
-    MARKER_BYTES = RECORD_OVERHEAD,  /* any record but a value */
-    FILE_ENTRY_BYTES = MARKER_BYTES, /* of the journal and of the roster */
+    FILE_ENTRY_BYTES = 32, /* of the journal and of the roster */
     SUMMARY_MAX_ENTRIES = 32768,
-    SUMMARY_TRAILER_BYTES = SEGMENT_HEADER_BYTES + 16,
+    TRAILER_END_BYTES = 24, /* what follows the header in a trailer */
+    SUMMARY_TRAILER_BYTES = SEGMENT_HEADER_BYTES + TRAILER_END_BYTES,
     PADDING_BYTE = 0xFF,
 };
-
-_Static_assert(RECORD_OVERHEAD == RECORD_HEADER_BYTES + CHECKSUM_BYTES, "as store.h says");
 
 /* A position names a byte of the log for all time: a segment's id, then an offset. Later records
  * have higher positions, and none has position 0. */
@@ -35,8 +32,9 @@ static inline uint64_t position_segment(uint64_t position) {
 /* What a segment's header says as of its creation, and its trailer says again as of its sealing. */
 struct segment_header {
     uint64_t id;
-    uint64_t sequence;               /* the next to be used */
-    uint64_t floors[DATABASE_COUNT]; /* each database's latest flush target */
+    uint64_t sequence;                /* the next to be used */
+    uint64_t floors[TABLE_DATABASES]; /* each database's latest flush target */
+    bool old;                         /* the segment is in the format of old_format.h */
 };
 
 static inline void segment_header_apply(struct segment_header *header,
@@ -47,8 +45,8 @@ static inline void segment_header_apply(struct segment_header *header,
 }
 
 /* Whether every record up to a position is dead, whatever its database. */
-static inline bool floors_cover(const uint64_t floors[DATABASE_COUNT], uint64_t position) {
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+static inline bool floors_cover(const uint64_t floors[TABLE_DATABASES], uint64_t position) {
+    for (unsigned database = 0; database < TABLE_DATABASES; database++)
         if (floors[database] < position) return false;
     return true;
 }
@@ -75,6 +73,8 @@ static inline uint32_t format_checksum(uint64_t seed, const void *bytes, size_t 
     return (uint32_t)XXH3_64bits_withSeed(bytes, length, seed);
 }
 
+void format_end_in_checksum(uint64_t seed, char *bytes, size_t length);
+
 /* Whether `length` bytes end in the checksum of the rest. */
 bool format_verify(uint64_t seed, const char *bytes, size_t length);
 
@@ -84,9 +84,24 @@ bool format_repair(uint64_t seed, char *bytes, size_t length);
 
 bool format_is_padding(const char *bytes, size_t length);
 
-void identity_encode(char to[IDENTITY_BYTES], const struct secret *secret);
+static inline void fingerprint_encode(char to[FINGERPRINT_BYTES], struct fingerprint fingerprint) {
+    store_le(to, fingerprint.high, 8);
+    store_le(to + 8, fingerprint.low, 2);
+}
+
+static inline struct fingerprint fingerprint_decode(const char from[FINGERPRINT_BYTES]) {
+    return (struct fingerprint){load_le(from, 8), (uint16_t)load_le(from + 8, 2)};
+}
+
+/* What an upgrade has left unfinished. */
+enum identity_flag {
+    IDENTITY_NO_ROSTER = 1, /* the store comes from version 1, and has yet to get one */
+    IDENTITY_IN_PLACE = 2,  /* the file was overwritten, and the sync after that may have failed */
+};
+
+void identity_encode(char to[IDENTITY_BYTES], const struct secret *secret, unsigned flags);
 enum format_check identity_decode(char from[IDENTITY_BYTES], struct secret *secret,
-                                  unsigned *version);
+                                  unsigned *version, unsigned *flags);
 
 /* A seed of its own keeps a marker from passing for an entry. */
 static inline uint64_t roster_seed(uint64_t seed) {
@@ -99,44 +114,40 @@ void roster_entry_encode(char to[FILE_ENTRY_BYTES], uint64_t seed, uint64_t id,
                          struct segment_mark mark);
 uint64_t roster_entry_decode(const char from[FILE_ENTRY_BYTES], struct segment_mark *mark);
 
+size_t segment_header_length(bool old);
+
 void segment_header_encode(char to[SEGMENT_HEADER_BYTES], uint64_t seed,
                            const struct segment_header *header);
 bool segment_header_decode(const char from[SEGMENT_HEADER_BYTES], uint64_t seed,
+                           struct segment_header *header);
+
+/* Decodes a header that has one wrong byte. */
+bool segment_header_repair(char from[SEGMENT_HEADER_BYTES], uint64_t seed,
                            struct segment_header *header);
 
 /* `size` is that of the whole file. */
 void hints_header_encode(char to[HINTS_HEADER_BYTES], uint64_t seed, uint64_t size);
 bool hints_header_decode(const char from[HINTS_HEADER_BYTES], uint64_t seed, uint64_t *size);
 
-void record_encode(char to[RECORD_HEADER_BYTES], const struct record *record);
-/* Sets `size` too. False if the bytes cannot be a header; the checksum is the caller's to check. */
-bool record_decode(const char from[RECORD_HEADER_BYTES], struct record *record);
+/* A journal entry has room for only the low bits of an expiry marker's target and expiry. */
+enum { JOURNAL_TARGET_BITS = 40, JOURNAL_EXPIRY_BITS = 48 };
 
-/* What a header that may be damaged would say, if it were a value's. */
-struct value_traces {
-    bool kind; /* whether it says that it is */
-    uint64_t sequence, size;
+/* Of a tombstone, a flush, an expiry marker or a filler. The checksum is the caller's to check. */
+void journal_entry_encode(char to[FILE_ENTRY_BYTES], uint64_t seed, const struct record *marker);
+bool journal_entry_decode(const char from[FILE_ENTRY_BYTES], struct record *marker);
+
+/* A summary is its entries, then a trailer, and ends where the file does. */
+struct summary_extent {
+    uint32_t count, bytes; /* of the entries */
+    uint32_t records_end;  /* the offset after the last record that they list */
 };
 
-struct value_traces record_value_traces(const char from[RECORD_HEADER_BYTES]);
+size_t trailer_length(bool old);
 
-/* A whole record that has no key or value, checksum included. */
-void marker_encode(char to[MARKER_BYTES], uint64_t seed, const struct record *record);
-
-void summary_entry_encode(char to[SUMMARY_ENTRY_BYTES], const struct record *record);
-void summary_entry_decode(const char from[SUMMARY_ENTRY_BYTES], struct record *record);
-
-/* A summary is its entries, then the trailer, and ends where the file does. */
-static inline size_t summary_size(size_t entries) {
-    return entries * SUMMARY_ENTRY_BYTES + SUMMARY_TRAILER_BYTES;
-}
-
-/* Writes the trailer after the `entries` entries at `summary`. */
-void summary_finish(char *summary, uint32_t entries, uint64_t seed,
+/* Writes the trailer after the entries. */
+void trailer_encode(char *entries, struct summary_extent extent, uint64_t seed,
                     const struct segment_header *header);
 
-/* The number of entries that a trailer claims, or false if it is not a trailer. */
-bool summary_peek(const char trailer[SUMMARY_TRAILER_BYTES], uint32_t *entries);
-
-bool summary_verify(const char *summary, uint32_t entries, uint64_t seed,
-                    struct segment_header *header);
+/* What the last bytes of a file claim, or false if they do not end a trailer. An old one does not
+ * give `records_end`. */
+bool trailer_peek(const char end[TRAILER_END_BYTES], struct summary_extent *extent, bool *old);

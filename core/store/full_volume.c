@@ -70,18 +70,18 @@ static bool start_eviction(struct store *store) {
  * tombstone. So the evicted records are killed by flush markers, which any such reply waits for. */
 static void evict_records(struct store *store, struct segment *segment, struct walk *walk) {
     const struct store_index *index = &store->index;
-    uint64_t evicted_through[DATABASE_COUNT] = {0};
-    for (unsigned seen = 0; seen < STEP_RECORDS && walk->next < walk->summary.count; seen++) {
-        struct record entry;
-        walk_entry(store, &walk->summary, walk->next++, &entry);
-        if (entry.kind != RECORD_VALUE || !segment->live_in[entry.database]) continue;
-        store_place place = place_in(&store->segments, segment, &entry);
-        if (index->locate(index->context, &entry) != place) continue;
-        segments_count_dead(&store->segments, entry.database, place);
-        index->lost(index->context, &entry, STORE_EVICTED);
-        evicted_through[entry.database] = position_of(segment->id, entry.offset);
+    uint64_t evicted_through[TABLE_DATABASES] = {0};
+    const struct record *entry;
+    for (unsigned seen = 0; seen < STEP_RECORDS && (entry = walk_entry(store, walk)); seen++) {
+        walk->reader.next++;
+        if (entry->kind != RECORD_VALUE || !segment->live_in[entry->database]) continue;
+        store_place place = place_in(&store->segments, segment, entry);
+        if (index->locate(index->context, entry) != place) continue;
+        segments_count_dead(&store->segments, entry->database, place);
+        index->lost(index->context, entry, STORE_EVICTED);
+        evicted_through[entry->database] = position_of(segment->id, entry->offset);
     }
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+    for (unsigned database = 0; database < TABLE_DATABASES; database++)
         if (evicted_through[database]) append_flush(store, database, evicted_through[database]);
 }
 
@@ -94,7 +94,7 @@ static bool evict_step(struct store *store) {
         return write_again(store);
     }
     walk_poll(store, walk);
-    if (walk->state == WALK_READY && walk->next < walk->summary.count)
+    if (walk->state == WALK_READY && walk_entry(store, walk))
         evict_records(store, oldest, walk);
     else if (oldest->live) /* its summary cannot be read, so the whole index is searched */
         append_flush_through(store, position_of(oldest->id, UINT64_MAX), STORE_EVICTED);

@@ -51,7 +51,7 @@ bool inventory_take(struct disk *disk, struct inventory *inventory, struct failu
     if (inventory->count > MAX_SEGMENTS - 2) return fail(failure, "it has too many segment files");
     inventory->marks = calloc(inventory->count + 1, sizeof *inventory->marks);
     if (!inventory->marks) return fail(failure, "out of memory");
-    if (disk->version >= FIRST_VERSION_WITH_ROSTER && !read_roster(disk, inventory, failure))
+    if (!(disk->identity_flags & IDENTITY_NO_ROSTER) && !read_roster(disk, inventory, failure))
         return false;
     /* A segment is sealed before the next is created, whether or not the roster has heard. */
     for (size_t i = 0; i < inventory->count; i++)

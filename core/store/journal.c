@@ -8,7 +8,8 @@
 
 static bool decode(enum entry_state state, const char bytes[FILE_ENTRY_BYTES],
                    struct record *marker) {
-    return (state == ENTRY_INTACT || state == ENTRY_REPAIRED) && record_decode(bytes, marker);
+    return (state == ENTRY_INTACT || state == ENTRY_REPAIRED) &&
+           journal_entry_decode(bytes, marker);
 }
 
 struct reading {
@@ -84,9 +85,9 @@ bool journal_start(struct journal *journal, uint64_t old_size, uint64_t size,
     if (fd < 0) return disk_cannot(writer->disk, failure, "open", JOURNAL_NAME, fd);
     journal->disk = writer->disk;
     journal->fd = fd;
-    for (size_t at = 0; at < IO_BLOCK; at += MARKER_BYTES)
-        marker_encode(journal->buffer + at, journal->disk->seed,
-                      &(struct record){.kind = RECORD_COMMIT});
+    for (size_t at = 0; at < IO_BLOCK; at += FILE_ENTRY_BYTES)
+        journal_entry_encode(journal->buffer + at, journal->disk->seed,
+                             &(struct record){.kind = RECORD_COMMIT});
     /* Writing the whole ring now means that a full file system cannot refuse a marker later. Small
      * writes keep the kernel from caching it in large folios, which are slow to dirty. */
     int64_t result = 0;
@@ -142,12 +143,13 @@ void journal_add(struct journal *journal, const struct record *record) {
         return;
     }
     uint64_t half = journal->size / 2;
-    if (journal->writer->synced < journal->half_synced_by[journal->offset >= half]) {
+    if (journal->writer->synced < journal->half_synced_by[journal->offset >= half] ||
+        (uint64_t)record->expiry >> JOURNAL_EXPIRY_BITS) {
         fall_back_on_log(journal);
         return;
     }
-    marker_encode(journal->buffer + journal->buffered, journal->disk->seed, record);
-    journal->buffered += MARKER_BYTES;
+    journal_entry_encode(journal->buffer + journal->buffered, journal->disk->seed, record);
+    journal->buffered += FILE_ENTRY_BYTES;
     uint64_t end = journal->offset + journal->buffered;
     if (journal->buffered == sizeof journal->buffer || end == half || end == journal->size)
         journal_commit(journal);

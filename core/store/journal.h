@@ -1,12 +1,13 @@
-/* The journal: a small ring file that holds a second copy of the newest tombstones and flushes.
+/* The journal: a small ring file that holds a second copy of the newest tombstones, flushes and
+ * expiry markers.
  *
  * The log's buffers die with the process, and waiting for its direct writes would make every
  * overwrite wait for the disk. A plain write() of the same markers takes microseconds and outlives
  * the process. Markers are never synced here: against power loss the log is, twice a second.
  *
- * A marker kills only records up to a fixed position, so it can be applied at any time, and the
- * ring needs no head or tail: recovery applies every intact marker, in any order. Entries that have
- * not been used hold a filler, so that none can be wiped unnoticed. */
+ * The ring needs no head or tail. A tombstone or a flush kills only records up to a fixed position,
+ * so recovery can apply it at any time, and expiry markers are ordered by their sequence numbers.
+ * Entries that have not been used hold a filler, so that none can be wiped unnoticed. */
 #pragma once
 
 #include "core/store/writer.h"
@@ -25,7 +26,7 @@ struct journal {
     char buffer[32 * KIB];
 };
 
-/* Calls `visit` with each marker that the last run left. */
+/* Calls `visit` with each marker that the last run left, in the order of the file. */
 bool journal_read(struct disk *disk, void (*visit)(void *context, const struct record *),
                   void *context, struct failure *failure);
 

@@ -10,7 +10,8 @@
 /* The most that a segment takes beyond its records and their summary entries: a header, the end
  * marker, two stretches of padding and a trailer. */
 enum {
-    SEGMENT_OVERHEAD = SEGMENT_HEADER_BYTES + MARKER_BYTES + 2 * IO_BLOCK + SUMMARY_TRAILER_BYTES
+    SEGMENT_OVERHEAD =
+        SEGMENT_HEADER_BYTES + MOST_MARKER_BYTES + 2 * IO_BLOCK + SUMMARY_TRAILER_BYTES
 };
 
 struct log {
@@ -19,7 +20,7 @@ struct log {
     uint64_t seed, segment_size;
     struct segment_header header; /* `id` is the open segment's, or else the last one used */
     struct segment *open;         /* or NULL: a segment is opened by the first record for it */
-    char *summary;                /* of the open segment */
+    struct summary *summary;      /* of the open segment, with the header that it was opened with */
     bool provisional;             /* whether the last record was */
 };
 
@@ -28,9 +29,12 @@ void log_release(struct log *log);
 
 void log_set_segment_size(struct log *log, uint64_t segment_size);
 
-/* Appends a value record. A `sequence` of 0 asks for a new one. */
+/* Appends a value record. */
 store_place log_put(struct log *log, const struct record *record, store_producer produce,
                     void *context);
+
+/* Appends compaction's copy of one, which takes no sequence number. */
+store_place log_copy(struct log *log, const struct record *record, struct slice key_and_value);
 
 /* Appends a record of any other kind, and gives `record` its sequence number. */
 void log_marker(struct log *log, struct record *record);

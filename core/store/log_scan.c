@@ -10,11 +10,11 @@ static struct segment *next_with_live_records(const struct store *store, uint64_
 /* False if `visit` stopped it. */
 static bool visit_rest(struct store *store, struct walk *walk, store_visitor visit, void *context) {
     const struct segment *segment = segments_find(&store->segments, walk->segment_id);
-    while (segment && segment->live && walk->next < walk->summary.count) {
-        struct record record;
-        walk_entry(store, &walk->summary, walk->next++, &record);
-        if (record.kind == RECORD_VALUE && segment->live_in[record.database] &&
-            !visit(context, &record, place_in(&store->segments, segment, &record)))
+    for (const struct record *record;
+         segment && segment->live && (record = walk_entry(store, walk));) {
+        walk->reader.next++;
+        if (record->kind == RECORD_VALUE && segment->live_in[record->database] &&
+            !visit(context, record, place_in(&store->segments, segment, record)))
             return false;
     }
     return true;
@@ -46,7 +46,7 @@ enum store_scan store_scan_log(struct store *store, store_visitor visit, void *c
     if (walk->state == WALK_FAILED || visit_rest(store, walk, visit, context))
         walk_stop(walk);
     else
-        walk->next--;
+        walk->reader.next--;
     return STORE_SCAN_MOVED;
 }
 

@@ -36,14 +36,15 @@ static bool seal(struct recovery *self, size_t index, int fd, uint32_t committed
     struct disk *disk = &self->store->disk;
     struct summary *summary = &self->summary;
     struct segment_mark *mark = &self->inventory.marks[index];
-    bool as_it_is = summary->stored && committed == summary->count;
+    bool as_it_is = summary->stored && committed == summary->extent.count;
     if (as_it_is && mark->sealed) return true;
 
     int64_t result =
         mark->sealed ? 0 : rewrite_from(disk->io, fd, mark_is_whole(*mark) ? 0 : mark->offset);
-    if (!result && committed < summary->count) result = summary_cut(disk, fd, summary, committed);
+    if (!result && committed < summary->extent.count)
+        result = summary_cut(disk, fd, summary, committed);
     /* The summary will hide the damage, so it has to flush what may be stale because of it. */
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+    for (unsigned database = 0; database < TABLE_DATABASES; database++)
         summary->header.floors[database] =
             max_u64(summary->header.floors[database], summary->untrusted);
     if (summary->damaged) self->repaired_id = self->inventory.ids[index];
@@ -65,10 +66,10 @@ static bool repair_last(struct recovery *self, size_t index, int fd) {
     int result = segment_load_summary(&store->disk, fd, id, self->inventory.marks[index], summary);
     if (result < 0) return recovery_cannot(self, "read", index, result);
 
-    uint32_t committed = summary->count;
-    while (committed && summary_at(summary, committed - 1).provisional) committed--;
+    uint32_t committed = summary_committed(summary);
     /* A flush since then may have made the loss harmless. */
-    if (committed == summary->count && floors_cover(summary->header.floors, summary->untrusted))
+    if (committed == summary->extent.count &&
+        floors_cover(summary->header.floors, summary->untrusted))
         summary->untrusted = 0;
     if (summary->untrusted) {
         /* With nothing to save, the file stays as evidence, for the replay to act on. */
@@ -76,7 +77,7 @@ static bool repair_last(struct recovery *self, size_t index, int fd) {
         return !committed || (recovery_may_drop(self, segment_name(id).text, "damaged") &&
                               seal(self, index, fd, committed));
     }
-    bool shrinks = !committed || committed < summary->count;
+    bool shrinks = !committed || committed < summary->extent.count;
     if (shrinks && !roster_withdraw(&store->roster, id, self->failure)) return false;
     return committed ? seal(self, index, fd, committed) : discard(self, index);
 }

@@ -11,9 +11,9 @@ struct recovery {
     struct failure *failure;
     struct inventory inventory;
     struct summary summary;
-    uint64_t floors[DATABASE_COUNT]; /* from the log and the journal together */
-    uint64_t repaired_id;            /* a segment that was sealed with damage in it, or 0 */
-    uint64_t first_sequence;         /* of any marker that this start adds to the log */
+    uint64_t floors[TABLE_DATABASES]; /* from the log and the journal together */
+    uint64_t repaired_id;             /* a segment that was sealed with damage in it, or 0 */
+    uint64_t first_sequence;          /* of any marker that this start adds to the log */
     uint64_t unsealed_id;      /* the newest, if the volume had no space for its summary, or 0 */
     char last_block[IO_BLOCK]; /* that segment's bytes after its last whole block */
     unsigned first_partition, end_partition; /* of the fingerprints, for this pass over the log */

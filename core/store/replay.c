@@ -1,6 +1,8 @@
 /* Start-up: replays the summaries and the journal into the index. */
 #include "core/store/append.h"
+#include "core/store/directory.h"
 #include "core/store/recovery.h"
+#include "core/store/replay_expiries.h"
 #include "core/store/work.h"
 
 /* A key is in the index from its record until its tombstone, which compaction may have carried far
@@ -15,7 +17,7 @@ static bool drop_untrusted(struct recovery *self, uint64_t position, const char 
     if (floors_cover(self->floors, position)) return true;
     if (!recovery_may_drop(self, file, state)) return false;
     append_flush_through(self->store, position, STORE_LOST);
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+    for (unsigned database = 0; database < TABLE_DATABASES; database++)
         self->floors[database] = max_u64(self->floors[database], position);
     return true;
 }
@@ -47,10 +49,10 @@ static void narrow_if_crowded(struct recovery *self) {
     }
 }
 
-/* The live record that a tombstone kills, or 0. */
-static store_place target_of(const struct store *store, const struct record *tombstone) {
-    store_place place = store->index.locate(store->index.context, tombstone);
-    return place && store_position(store, place) <= tombstone->target ? place : 0;
+/* The live record that a marker is about, or 0. One before the target is the original of a copy. */
+static store_place target_of(const struct store *store, const struct record *marker) {
+    store_place place = store->index.locate(store->index.context, marker);
+    return place && store_position(store, place) <= marker->target ? place : 0;
 }
 
 static bool replay_value(struct recovery *self, struct segment *segment,
@@ -73,23 +75,39 @@ static void replay_tombstone(struct store *store, const struct record *record) {
     store->index.lost(store->index.context, record, STORE_LOST);
 }
 
-static bool replay_entries(struct recovery *self, struct segment *segment) {
+static void replay_expiry(struct store *store, const struct record *marker) {
+    if (target_of(store, marker))
+        store->index.restore_expiry(store->index.context, marker, marker->expiry);
+}
+
+/* Notes what compaction needs to know of a record. */
+static void count_entry(struct recovery *self, struct segment *segment,
+                        const struct record *record) {
     struct store *store = self->store;
-    for (uint32_t i = 0; i < self->summary.count; i++) {
-        struct record record;
-        walk_entry(store, &self->summary, i, &record);
-        if (record.kind == RECORD_DRAIN && record.target != store->compactor.source_id) {
-            store->compactor.source_id = record.target;
-            store->compactor.marker_id = segment->id;
-        }
-        if (record.kind == RECORD_TOMBSTONE && !self->first_partition &&
-            append_needs_tombstone(store, &record))
-            segment_count_tombstone(segment, record.target);
-        if (partition_of(&record) < self->first_partition ||
-            partition_of(&record) >= self->end_partition)
+    if (record->kind == RECORD_VALUE) {
+        if (!self->summary.header.old) segment->overrun += value_overrun(record);
+    } else if (record->kind == RECORD_TOMBSTONE || record->kind == RECORD_EXPIRY) {
+        if (append_target_exists(store, record))
+            segments_count_marker(&store->segments, segment, record);
+    } else if (record->kind == RECORD_DRAIN && record->target != store->compactor.source_id) {
+        store->compactor.source_id = record->target;
+        store->compactor.marker_id = segment->id;
+    }
+}
+
+static bool replay_entries(struct recovery *self, size_t index, struct segment *segment) {
+    struct store *store = self->store;
+    struct entry_reader reader = {0};
+    for (const struct record *record; (record = reader_entry(store, &self->summary, &reader));
+         reader.next++) {
+        if (UNLIKELY(record->reserved)) return recovery_cannot(self, "read", index, -DISK_TOO_NEW);
+        if (!self->first_partition) count_entry(self, segment, record);
+        if (partition_of(record) < self->first_partition ||
+            partition_of(record) >= self->end_partition)
             continue;
-        if (record.kind == RECORD_VALUE && !replay_value(self, segment, &record)) return false;
-        if (record.kind == RECORD_TOMBSTONE) replay_tombstone(store, &record);
+        if (record->kind == RECORD_VALUE && !replay_value(self, segment, record)) return false;
+        if (record->kind == RECORD_TOMBSTONE) replay_tombstone(store, record);
+        if (record->kind == RECORD_EXPIRY) replay_expiry(store, record);
     }
     narrow_if_crowded(self);
     return true;
@@ -113,9 +131,10 @@ static bool replay_segment(struct recovery *self, size_t index, int fd) {
     if (summary->stored && !with_writer) segment->mark = summary_mark(summary);
     segments_set_damaged(&store->segments, segment,
                          summary->damaged || segment->id == self->repaired_id);
-    segment->entries = summary->count;
+    segment->entries = summary->extent.count;
+    if (!with_writer) segment->summary_length = (uint32_t)summary_length(summary);
     return drop_untrusted(self, summary->untrusted, segment_name(segment->id).text, "damaged") &&
-           replay_entries(self, segment);
+           replay_entries(self, index, segment);
 }
 
 static void list_segments(struct recovery *self) {
@@ -144,7 +163,8 @@ static void survey_marker(void *context, const struct record *marker) {
     struct recovery *self = context;
     struct segment_header *header = &self->store->log.header;
     /* The marker may name a segment that never reached the disk. Its id must not be used again. */
-    header->id = max_u64(header->id, position_segment(marker->target));
+    if (marker->kind != RECORD_EXPIRY)
+        header->id = max_u64(header->id, position_segment(marker->target));
     header->sequence = max_u64(header->sequence, marker->sequence + 1);
     if (marker->kind == RECORD_FLUSH)
         self->floors[marker->database] = max_u64(self->floors[marker->database], marker->target);
@@ -171,16 +191,20 @@ static void replay_marker(void *context, const struct record *marker) {
     store->index.lost(store->index.context, marker, STORE_LOST);
 }
 
-/* Moves into the log whatever only the journal knew, so that the journal can be reused. */
-static bool absorb_journal(struct recovery *self) {
+/* Moves into the log whatever only the journal knew, so that the journal can be reused. The log
+ * had the sequence numbers below `logged`. */
+static bool absorb_journal(struct recovery *self, uint64_t logged) {
     struct store *store = self->store;
     if (!journal_read(&store->disk, replay_marker, self, self->failure)) return false;
-    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+    if (!replay_expiries_from_journal(store, logged, self->failure)) return false;
+    for (unsigned database = 0; database < TABLE_DATABASES; database++)
         if (self->floors[database] > store->log.header.floors[database])
             log_marker(&store->log, &(struct record){.kind = RECORD_FLUSH,
+                                                     .provisional = true,
                                                      .database = (uint8_t)database,
                                                      .target = self->floors[database]});
     (void)store_commit(store);
+    if (store->log.provisional) log_marker(&store->log, &(struct record){.kind = RECORD_COMMIT});
     if (store->log.header.sequence > self->first_sequence) store->absorbed = store->writer.appended;
     return true;
 }
@@ -196,7 +220,8 @@ static bool begin(struct recovery *self) {
     /* Repairing the tail would take the end of what is left for the end of the log. */
     if (logs_every_write(&store->options) && inventory->newest_missing > newest)
         return drop_before_missing(self);
-    return roster_open(&store->roster, &store->segments, self->failure);
+    return directory_upgrade(&store->disk, self->failure) &&
+           roster_open(&store->roster, &store->segments, self->failure);
 }
 
 static uint64_t size_of(struct store *store, const char *name) {
@@ -231,8 +256,9 @@ bool store_recover(struct store *store, const struct store_index *index, struct 
     struct recovery self = {.store = store, .failure = failure};
     bool recovered = begin(&self) && recovery_repair_tail(&self);
     if (recovered) list_segments(&self);
+    uint64_t logged = store->log.header.sequence;
     recovered = recovered && survey_journal(&self) && drop_before_missing(&self) &&
-                replay_log(&self) && absorb_journal(&self) && finish(&self);
+                replay_log(&self) && absorb_journal(&self, logged) && finish(&self);
     summary_release(&self.summary);
     inventory_release(&self.inventory);
     store->compactor.due = true;

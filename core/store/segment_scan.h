@@ -2,9 +2,10 @@
  *
  * Past the segment's mark, the first bad record is a torn write and ends the scan. Before the mark
  * it is damage, and the scan looks for the next good one. What matters then is whether the hole
- * held a marker, because without a tombstone an older value would come back. Each record but a copy
- * takes the next sequence number, so the numbers on either side say how many the hole held, and
- * they are harmless if each can be seen to have been a value. */
+ * held a marker, because without a tombstone an older value would come back, and without an expiry
+ * marker an older expiry. Each record but a copy takes the next sequence number, so the numbers on
+ * either side say how many the hole held, and they are harmless if each can be seen to have been a
+ * value. */
 #pragma once
 
 #include "core/store/summary.h"

@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "core/store/record.h"
+
 #define NO_ROW UINT32_MAX
 
 struct segment_name segment_name(uint64_t id) {
@@ -154,8 +156,22 @@ void segment_leave(struct segment *segment) {
     segment->users--;
 }
 
-void segment_count_tombstone(struct segment *segment, uint64_t target) {
-    uint64_t id = position_segment(target);
+/* Returns whether a drain should expect to copy the marker. */
+static bool charge_to_target(struct segments *segments, const struct segment *segment,
+                             const struct record *marker) {
+    struct segment *target = segments_find(segments, position_segment(marker->target));
+    if (!target || target == segment) return false;
+    target->newest_expiry = segment->id;
+    if (segment_has_one_record(target)) return false;
+    target->expiry_bytes += marker_footprint(marker);
+    return true;
+}
+
+void segments_count_marker(struct segments *segments, struct segment *segment,
+                           const struct record *marker) {
+    uint64_t target = marker->target, id = position_segment(target);
+    bool costs = marker->kind != RECORD_EXPIRY || charge_to_target(segments, segment, marker);
+    segment->tombstone_bytes += marker_footprint(marker);
     if (id < segment->id) {
         segment->oldest_target = segment->oldest_target ? min_u64(segment->oldest_target, id) : id;
         segment->newest_target = max_u64(segment->newest_target, id);
@@ -165,7 +181,7 @@ void segment_count_tombstone(struct segment *segment, uint64_t target) {
     uint64_t random = (target + seen) * 0x9E3779B97F4A7C15U >> 32;
     uint64_t index = seen < TOMBSTONE_SAMPLES ? seen : random * (seen + 1) >> 32;
     if (index < TOMBSTONE_SAMPLES)
-        segment->target_distances[index] = (uint32_t)excess_u64(segment->id, id);
+        segment->target_distances[index] = costs ? (uint32_t)excess_u64(segment->id, id) : 0;
 }
 
 uint64_t segments_needed_tombstones(const struct segments *segments, struct segment *segment) {

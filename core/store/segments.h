@@ -13,14 +13,16 @@ enum {
 
 struct segment {
     uint64_t id;
-    uint64_t size;                    /* with what is still in the write buffers */
-    uint64_t written;                 /* without */
-    uint64_t live;                    /* the footprint of its live records */
-    uint32_t live_in[DATABASE_COUNT]; /* the same for each database */
-    uint32_t entries;                 /* in its summary, once sealed */
-    uint32_t users;                   /* requests that are using the descriptor */
-    uint32_t waiters;                 /* reads that are waiting for one, or for their turn */
-    int fd;                           /* -1 when closed */
+    uint64_t size;                     /* with what is still in the write buffers */
+    uint64_t written;                  /* without */
+    uint64_t live;                     /* the footprint of its live records */
+    uint32_t live_in[TABLE_DATABASES]; /* the same for each database */
+    uint32_t entries;                  /* in its summary */
+    uint32_t summary_length;           /* once sealed */
+    uint32_t overrun; /* what its values, live or dead, take beyond their footprints */
+    uint32_t users;   /* requests that are using the descriptor */
+    uint32_t waiters; /* reads that are waiting for one, or for their turn */
+    int fd;           /* -1 when closed */
     bool sealed;
     bool damaged;      /* so compaction is to drain it next */
     bool lost_markers; /* some of its tombstones cannot be read, so all older segments go first */
@@ -28,11 +30,15 @@ struct segment {
     /* The position of the last copy or replacement of one of its records. Until the log is durable
      * that far, a crash would leave the dead record here as the key's only one. */
     uint64_t needed_until;
-    /* The range of the ids of other segments that hold its tombstones' targets; zeros if none. */
+    /* The bytes of the expiry markers in later segments that have their targets here, and the id of
+     * the newest such segment. Draining this segment makes them all garbage. */
+    uint64_t expiry_bytes, newest_expiry;
+    /* From here on, expiry markers count as tombstones.
+     * The range of the ids of other segments that hold its tombstones' targets; zeros if none. */
     uint64_t oldest_target, newest_target;
     /* Tombstones that were needed when written, and a uniform sample of how many ids back their
      * targets are (0 if known to need no copy). Compaction estimates from it how many still are. */
-    uint32_t tombstones;
+    uint32_t tombstones, tombstone_bytes;
     uint32_t target_distances[TOMBSTONE_SAMPLES];
     uint32_t next_free;
 };
@@ -87,7 +93,19 @@ void segment_leave(struct segment *segment);
 
 void segment_close_if_idle(struct segments *segments, struct segment *segment);
 
-void segment_count_tombstone(struct segment *segment, uint64_t target);
+/* Counts a tombstone or an expiry marker of the segment's. */
+void segments_count_marker(struct segments *segments, struct segment *segment,
+                           const struct record *marker);
+
+/* For a segment that has nothing live in or before it. */
+static inline void segment_forget_markers(struct segment *segment) {
+    segment->tombstones = segment->tombstone_bytes = 0;
+}
+
+/* Of such a record's expiry markers, only those in `newest_expiry` can be needed. */
+static inline bool segment_has_one_record(const struct segment *segment) {
+    return segment->sealed && segment->entries == 1;
+}
 
 /* An estimate of how many of its tombstones have a target in another segment that still exists. */
 uint64_t segments_needed_tombstones(const struct segments *segments, struct segment *segment);

@@ -2,12 +2,13 @@
  *
  * The store knows records and places. It has no index: its owner keeps each key's place, and lends
  * the store a view of that through `struct store_index`. A record is a value or a marker. Markers
- * are tombstones, flushes, commits and the like; the record that a tombstone kills is its target.
+ * are tombstones, flushes, expiries and the like; the record that one is about is its target.
  *
  * Invariants, which store_check() verifies as far as they show in memory
  *  1. A key has at most one live record, and the index names it. A record stops being live only
- *     with a marker in the log that says so, or by being copied by compaction.
- *  2. A tombstone is kept for as long as the segment of its target exists.
+ *     with a marker in the log that says so, by being copied by compaction, or by store_abandon().
+ *  2. A tombstone is kept for as long as the segment of its target exists. So is the newest
+ *     expiry marker of a live record, which has the expiry that the index has.
  *  3. The log reaches the disk in order, and a segment is sealed and synced before the next is
  *     created. After any crash the log is therefore a prefix of what was appended.
  *  4. One segment is drained at a time, and is unlinked only once all that was appended during its
@@ -39,10 +40,12 @@
 
 /* --- Records and places ----------------------------------------------------------------------- */
 
+/* The first two are what a record counts as. They allow for an expiry, so most records take less.
+ */
 enum {
-    RECORD_OVERHEAD = 32,     /* a header and a checksum; also the whole size of a tombstone */
-    SUMMARY_ENTRY_BYTES = 28, /* each record is listed again at the end of its segment */
-    MOST_MARKER_BYTES = 32,   /* what a tombstone, a flush or an expiry counts as in a bound */
+    RECORD_OVERHEAD = 20,     /* a header and a checksum */
+    SUMMARY_ENTRY_BYTES = 20, /* each record is listed again at the end of its segment */
+    MOST_MARKER_BYTES = 36,   /* no tombstone, flush or expiry marker is longer */
     OFFSET_BITS = 24,         /* records start within the first 16 MiB of a segment */
 };
 
@@ -53,6 +56,7 @@ enum record_kind {
     RECORD_DRAIN,     /* compaction is emptying the segment whose id is `target` */
     RECORD_COMMIT,    /* the provisional records before it hold */
     RECORD_END,       /* only padding and the summary follow; it has no summary entry */
+    RECORD_EXPIRY,    /* the key's record at position `target` has `expiry` from now on */
 };
 
 /* A record's header, or what a summary says of the record. */
@@ -61,13 +65,13 @@ struct record {
     bool provisional; /* void unless a record that is not provisional follows it */
     uint8_t database;
     uint8_t type, form;             /* of a value: an enum value_type and an enum value_form */
-    const char *root;               /* in summaries only: a root's value, of ROOT_BYTES */
+    bool reserved;                  /* it uses a part of the format that only a newer build knows */
+    const char *root;               /* a root's value, of ROOT_BYTES; headers do not have it */
     struct fingerprint fingerprint; /* a value's header does not carry it; its summary entry does */
-    union {
-        int64_t expiry;  /* of a value: Unix milliseconds, or 0 for never */
-        uint64_t target; /* of the others */
-    };
-    uint32_t offset, size;             /* in summaries only */
+    int64_t expiry;        /* of a value or an expiry marker: Unix milliseconds, or 0 for never */
+    uint64_t target;       /* of a marker */
+    uint32_t offset;       /* in summaries only */
+    uint32_t size, length; /* a value's record_size(), and the bytes that it takes in its file */
     uint32_t key_length, value_length; /* in headers only */
     uint64_t sequence;                 /* in headers only */
 };
@@ -82,7 +86,7 @@ typedef uint64_t store_place;
 
 enum { SEGMENT_ROW_BITS = 18, PLACE_BITS = SIZE_CODE_BITS + SEGMENT_ROW_BITS + OFFSET_BITS };
 
-/* At least the size of the record. */
+/* At least the record_size() of the record. */
 static inline uint64_t store_place_size(store_place place) {
     return size_code_decode((uint32_t)(place >> (SEGMENT_ROW_BITS + OFFSET_BITS)));
 }
@@ -105,7 +109,8 @@ enum store_loss {
     STORE_EVICTED, /* the volume is full, and eviction is allowed */
 };
 
-/* Each callback names a key by the database and fingerprint in `record`. */
+/* Each callback names a key by the database and fingerprint in `record`. That is the value's
+ * summary entry, except where recovery acts on a marker: it is then the marker. */
 struct store_index {
     void *context;
     /* These keys, at most INDEX_BATCH of them, are about to be looked up. */
@@ -198,8 +203,9 @@ enum store_room {
     STORE_FAILING, /* the disk returns errors, or is so full that evicting would not help */
 };
 
-/* The most that the store grows if `records` values and tombstones, whose record_size()s add up to
- * `record_bytes`, are appended as one atomic group. It includes their summary entries, the headers,
+/* The most that the store grows if `records` values and markers are appended as one atomic group.
+ * `record_bytes` adds up record_size() for each value and MOST_MARKER_BYTES for each marker.
+ * It includes their summary entries, the headers,
  * padding and trailers of new segments, and the commit marker. It leaves out what the store has set
  * aside already, such as the summary of the records that are in the open segment. */
 uint64_t store_append_bound(const struct store *store, uint64_t records, uint64_t record_bytes);
@@ -246,7 +252,8 @@ void store_allow_eviction(struct store *store, bool allowed);
 /* Yields the next piece of a key followed by its value. */
 typedef struct slice (*store_producer)(void *context);
 
-/* `record` gives the database, fingerprint, expiry and both lengths. */
+/* `record` gives the database, fingerprint, type, form, expiry, both lengths and a root's `root`.
+ * The records of PAGE_DATABASE, and no others, are of FORM_PAGE. */
 store_place store_put(struct store *store, const struct record *record, store_producer produce,
                       void *context);
 
@@ -254,9 +261,18 @@ store_place store_put(struct store *store, const struct record *record, store_pr
 void store_forget(struct store *store, unsigned database, struct fingerprint fingerprint,
                   store_place place);
 
+/* Counts a live record as dead, and logs nothing. Recovery may offer it again, so the owner must be
+ * able to tell then that it is dead, as it can for a page that has no root. */
+void store_abandon(struct store *store, unsigned database, store_place place);
+
+/* Gives a live record a new expiry, or none with 0, by logging a marker. That is as durable as a
+ * tombstone. The index must give the new expiry before the next store_work(). */
+void store_set_expiry(struct store *store, unsigned database, struct fingerprint fingerprint,
+                      store_place place, int64_t expiry);
+
 /* Kills and forgets every record of one database, so store_live() falls at once. Their places mean
  * nothing after the next store_work(), so from then on the index must not yield them. Until then,
- * store_forget() of one does nothing. */
+ * forgetting or abandoning one, or setting its expiry, does nothing. */
 void store_flush(struct store *store, unsigned database);
 
 /* The same for every database. */

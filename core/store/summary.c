@@ -3,34 +3,90 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "core/store/old_format.h"
+
 void summary_release(struct summary *summary) {
     free(summary->allocation);
     *summary = (struct summary){0};
 }
 
-bool summary_allocate(struct summary *summary, uint32_t entries) {
+bool summary_allocate(struct summary *summary, size_t bytes) {
     summary_release(summary);
-    summary->entries = summary->allocation = malloc(summary_size(entries));
+    summary->entries = summary->allocation = malloc(bytes + SUMMARY_TRAILER_BYTES);
     return summary->allocation != NULL;
 }
 
-struct segment_mark summary_mark(const struct summary *summary) {
-    if (!summary->count) return MARK_WHOLE;
-    struct record last = summary_at(summary, summary->count - 1);
-    return (struct segment_mark){(uint64_t)last.offset + last.size, summary->header.sequence, true};
+/* --- Entries ---------------------------------------------------------------------------------- */
+
+static void extend(struct summary_extent *extent, const struct record *record, size_t bytes) {
+    extent->count++;
+    extent->bytes += (uint32_t)bytes;
+    extent->records_end = record->offset + record->length;
 }
 
-bool summary_lists(const struct summary *summary, uint32_t offset) {
-    for (uint32_t low = 0, high = summary->count; low < high;) {
-        uint32_t middle = (low + high) / 2, found = summary_at(summary, middle).offset;
-        if (found == offset) return true;
-        if (found < offset)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return false;
+void summary_add(struct summary *summary, const struct record *record) {
+    char *to = summary->entries + summary->extent.bytes;
+    extend(&summary->extent, record,
+           summary->header.old ? old_entry_encode(to, record)
+                               : entry_encode(to, record, summary->extent.records_end));
 }
+
+bool summary_next(const struct summary *summary, struct summary_extent *passed,
+                  struct record *record) {
+    if (passed->bytes >= summary->extent.bytes) return false;
+    const char *from = summary->entries + passed->bytes;
+    extend(passed, record,
+           summary->header.old ? old_entry_decode(from, record)
+                               : entry_decode(from, passed->records_end, record));
+    return passed->bytes <= summary->extent.bytes && passed->count <= summary->extent.count;
+}
+
+uint32_t summary_committed(const struct summary *summary) {
+    uint32_t committed = 0;
+    struct record record;
+    for (struct summary_extent passed = {0}; summary_next(summary, &passed, &record);)
+        if (!record.provisional) committed = passed.count;
+    return committed;
+}
+
+/* --- The whole -------------------------------------------------------------------------------- */
+
+size_t summary_length(const struct summary *summary) {
+    return summary->extent.bytes + trailer_length(summary->header.old);
+}
+
+size_t summary_finish(struct summary *summary, uint64_t seed, char end[MOST_MARKER_BYTES]) {
+    trailer_encode(summary->entries, summary->extent, seed, &summary->header);
+    return summary->header.old ? old_end_encode(end, seed)
+                               : marker_encode(end, seed, &(struct record){.kind = RECORD_END}, 0);
+}
+
+bool summary_adopt(struct summary *summary, uint64_t seed, uint64_t id, char *bytes,
+                   size_t length) {
+    struct summary_extent extent;
+    bool old;
+    if (length < TRAILER_END_BYTES ||
+        !trailer_peek(bytes + length - TRAILER_END_BYTES, &extent, &old) ||
+        length != extent.bytes + trailer_length(old) || !format_verify(seed, bytes, length) ||
+        !segment_header_decode(bytes + extent.bytes, seed, &summary->header) ||
+        summary->header.id != id || summary->header.old != old)
+        return false;
+    if (old && extent.count) {
+        struct record last;
+        (void)old_entry_decode(bytes + extent.bytes - OLD_ENTRY_BYTES, &last);
+        extent.records_end = last.offset + last.length;
+    }
+    summary->entries = bytes;
+    summary->extent = extent;
+    return true;
+}
+
+struct segment_mark summary_mark(const struct summary *summary) {
+    if (!summary->extent.count) return MARK_WHOLE;
+    return (struct segment_mark){summary->extent.records_end, summary->header.sequence, true};
+}
+
+/* --- Blocking --------------------------------------------------------------------------------- */
 
 int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary) {
     summary_release(summary);
@@ -38,20 +94,20 @@ int summary_read(struct disk *disk, int fd, uint64_t id, struct summary *summary
     if (result < 0) return (int)result;
     uint64_t size = (uint64_t)result;
 
-    char trailer[SUMMARY_TRAILER_BYTES] = {0};
-    result = io_read(disk->io, fd, trailer, sizeof trailer, excess_u64(size, sizeof trailer));
+    char end[TRAILER_END_BYTES] = {0};
+    result = io_read(disk->io, fd, end, sizeof end, excess_u64(size, sizeof end));
     if (result < 0) return (int)result;
-    uint32_t count;
-    if (!summary_peek(trailer, &count) || summary_size(count) > size) return 0;
+    struct summary_extent extent;
+    bool old;
+    if (!trailer_peek(end, &extent, &old)) return 0;
+    size_t length = extent.bytes + trailer_length(old);
+    if (length > size || extent.bytes > extent.count * MOST_LISTING_BYTES) return 0;
 
-    size_t length = summary_size(count);
-    if (!summary_allocate(summary, count)) return -ENOMEM;
+    if (!summary_allocate(summary, extent.bytes)) return -ENOMEM;
     result = io_read(disk->io, fd, summary->entries, length, size - length);
     if (result < 0) return (int)result;
     summary->stored = (size_t)result == length &&
-                      summary_verify(summary->entries, count, disk->seed, &summary->header) &&
-                      summary->header.id == id;
-    summary->count = summary->stored ? count : 0;
+                      summary_adopt(summary, disk->seed, id, summary->entries, length);
     return 0;
 }
 
@@ -59,32 +115,27 @@ int summary_cut(struct disk *disk, int fd, struct summary *summary, uint32_t cou
     char bytes[SEGMENT_HEADER_BYTES] = {0};
     int64_t result = io_read(disk->io, fd, bytes, sizeof bytes, 0);
     if (result < 0) return (int)result;
-    summary->header.sequence -= summary->count - count;
-    summary->count = count;
     /* Without the header an uncommitted flush has to stand, which at least leaves nothing stale. */
     struct segment_header opened;
-    if (!segment_header_decode(bytes, disk->seed, &opened) &&
-        !(format_repair(disk->seed, bytes, sizeof bytes) &&
-          segment_header_decode(bytes, disk->seed, &opened)))
-        return 0;
-    memcpy(summary->header.floors, opened.floors, sizeof opened.floors);
-    for (uint32_t i = 0; i < count; i++) {
-        struct record record = summary_at(summary, i);
+    if (segment_header_decode(bytes, disk->seed, &opened) ||
+        segment_header_repair(bytes, disk->seed, &opened))
+        memcpy(summary->header.floors, opened.floors, sizeof opened.floors);
+
+    struct summary_extent kept = {0};
+    for (struct record record; kept.count < count && summary_next(summary, &kept, &record);)
         segment_header_apply(&summary->header, &record);
-    }
+    summary->header.sequence -= summary->extent.count - count;
+    summary->extent = kept;
     return 0;
 }
 
 int summary_write(struct disk *disk, int fd, struct summary *summary) {
     struct io *io = disk->io;
-    uint64_t end = summary_mark(summary).offset;
-    size_t length = summary_size(summary->count);
-    size_t gap = round_up(end + MARKER_BYTES + length, IO_BLOCK) - end - length;
-
-    char closing[MARKER_BYTES + IO_BLOCK];
+    char closing[MOST_MARKER_BYTES + IO_BLOCK];
     memset(closing, PADDING_BYTE, sizeof closing);
-    marker_encode(closing, disk->seed, &(struct record){.kind = RECORD_END});
-    summary_finish(summary->entries, summary->count, disk->seed, &summary->header);
+    size_t marker = summary_finish(summary, disk->seed, closing), length = summary_length(summary);
+    uint64_t end = summary_mark(summary).offset;
+    size_t gap = round_up(end + marker + length, IO_BLOCK) - end - length;
 
     int64_t result = io_write(io, fd, closing, gap, end);
     if (result >= 0) result = io_write(io, fd, summary->entries, length, end + gap);

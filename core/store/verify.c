@@ -16,7 +16,7 @@ struct verification {
 /* What lies between the records and the summary of a sealed segment. 0 or -errno. */
 static int64_t verify_closing(struct verification *self, int fd, uint64_t id, uint64_t size) {
     char gap[2 * IO_BLOCK];
-    uint64_t start = self->scanned.end, length = size - summary_size(self->stored.count) - start;
+    uint64_t start = self->scanned.end, length = size - summary_length(&self->stored) - start;
     bool fits = start && length <= sizeof gap;
     int64_t got = fits ? io_read(self->disk.io, fd, gap, length, start) : 0;
     if (got >= 0 && !(fits && format_is_padding(gap, (size_t)got)))
@@ -35,10 +35,10 @@ static int64_t verify_segment(struct verification *self, int fd, size_t index) {
                      ? (int)size
                      : segment_load_summary(disk, fd, id, self->inventory.marks[index], summary);
     if (result < 0) return result;
-    self->verdict->records += summary->count;
+    self->verdict->records += summary->extent.count;
     self->verdict->bytes += (uint64_t)size;
     self->untrusted = max_u64(self->untrusted, summary->untrusted);
-    if (summary->count) self->last = summary->header;
+    if (summary->extent.count) self->last = summary->header;
     if (!summary->stored) {
         if (!summary->damaged)
             report(&disk->reporter, REPORT_NOTICE,
@@ -57,8 +57,7 @@ static bool verify_segments(struct verification *self, struct failure *failure) 
         int fd = io_open_file(io, name.text, 0);
         int64_t result = fd < 0 ? fd : verify_segment(self, fd, i);
         if (fd >= 0) (void)io_on_file(io, IO_CLOSE, fd); /* nothing was written to lose */
-        if (result < 0)
-            return fail(failure, "cannot read %s: %s", name.text, strerror((int)-result));
+        if (result < 0) return disk_cannot(&self->disk, failure, "read", name.text, result);
         self->verdict->segments++;
     }
     return true;

@@ -1,6 +1,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "core/store/directory.h"
 #include "core/store/extent.h"
 #include "core/store/internal.h"
 
@@ -12,11 +13,10 @@ void walk_stop(struct walk *walk) {
 
 static void copy_open_summary(const struct log *log, struct walk *walk) {
     struct summary *summary = &walk->summary;
-    summary->entries = summary->allocation = malloc(summary_size(log->open->entries));
-    walk->state = summary->entries ? WALK_READY : WALK_FAILED;
-    if (!summary->entries) return;
-    summary->count = log->open->entries;
-    memcpy(summary->entries, log->summary, (size_t)summary->count * SUMMARY_ENTRY_BYTES);
+    walk->state = summary_allocate(summary, log->summary->extent.bytes) ? WALK_READY : WALK_FAILED;
+    if (walk->state == WALK_FAILED) return;
+    summary->extent = log->summary->extent;
+    memcpy(summary->entries, log->summary->entries, summary->extent.bytes);
 }
 
 void walk_start(struct store *store, struct walk *walk, struct segment *segment) {
@@ -25,24 +25,52 @@ void walk_start(struct store *store, struct walk *walk, struct segment *segment)
         copy_open_summary(&store->log, walk);
         return;
     }
-    size_t length = min_u64(summary_size(segment->entries), segment->size);
-    walk->summary.count = segment->entries;
+    size_t length = min_u64(segment->summary_length, segment->size);
     extent_read(store, &walk->read, segment, segment->size - length, length, NULL);
 }
 
 struct salvage {
     struct store *store;
     const struct segment *segment;
-    const struct summary *summary;
+    bool lost_markers;
+    uint64_t *offsets; /* of the records that can still be read, ascending */
+    size_t count;
 };
+
+/* Compaction does not move a large value, so a lost marker for its expiry is written again. */
+static void restate_expiry(const struct salvage *self, const struct record *key,
+                           store_place place) {
+    const struct store_index *index = &self->store->index;
+    const struct segment *segment = segment_of(&self->store->segments, place);
+    if (self->lost_markers && segment_has_one_record(segment) &&
+        segment->newest_expiry == self->segment->id)
+        store_set_expiry(self->store, key->database, key->fingerprint, place,
+                         index->expiry(index->context, key));
+}
 
 static bool keep_if_listed(void *context, const struct record *key, store_place place) {
     const struct salvage *self = context;
+    uint64_t offset = place_offset(place);
+    restate_expiry(self, key, place);
     if (segment_of(&self->store->segments, place) != self->segment ||
-        summary_lists(self->summary, place_offset(place)))
+        bsearch(&offset, self->offsets, self->count, sizeof offset, compare_ids))
         return true;
     store_forget(self->store, key->database, key->fingerprint, place);
     return false;
+}
+
+/* Takes from the index the segment's records that `summary` lacks. False when out of memory. */
+static bool drop_unlisted(struct store *store, const struct segment *segment,
+                          const struct summary *summary) {
+    struct salvage self = {store, segment, summary->untrusted != 0,
+                           calloc(summary->extent.count + 1, sizeof *self.offsets), 0};
+    if (!self.offsets) return false;
+    struct record record;
+    for (struct summary_extent passed = {0}; summary_next(summary, &passed, &record);)
+        self.offsets[self.count++] = record.offset;
+    store->index.sift(store->index.context, keep_if_listed, &self, STORE_LOST);
+    free(self.offsets);
+    return true;
 }
 
 /* 0 or -errno. A file that has been removed has no records. */
@@ -78,33 +106,25 @@ static bool rebuild(struct store *store, struct walk *walk) {
                "%s may have held deletions: compacting every older segment, so that none is needed",
                segment_name(segment->id).text);
     }
-    store->index.sift(store->index.context, keep_if_listed,
-                      &(struct salvage){store, segment, &walk->summary}, STORE_LOST);
-    return true;
+    return drop_unlisted(store, segment, &walk->summary);
 }
 
 void walk_poll(struct store *store, struct walk *walk) {
     if (walk->state != WALK_LOADING || walk->read.pending) return;
-    struct summary *summary = &walk->summary;
-    summary->entries = walk->read.bytes;
     bool ready =
-        !walk->read.error &&
-        ((walk->read.length == summary_size(summary->count) &&
-          summary_verify(summary->entries, summary->count, store->disk.seed, &summary->header) &&
-          summary->header.id == walk->segment_id) ||
-         rebuild(store, walk));
+        !walk->read.error && (summary_adopt(&walk->summary, store->disk.seed, walk->segment_id,
+                                            walk->read.bytes, walk->read.length) ||
+                              rebuild(store, walk));
     walk->state = ready ? WALK_READY : WALK_FAILED;
 }
 
-void walk_entry(const struct store *store, const struct summary *summary, uint32_t at,
-                struct record *record) {
-    const char *entry = summary->entries + (size_t)at * SUMMARY_ENTRY_BYTES;
-    if (at % INDEX_BATCH == 0) {
-        struct record records[INDEX_BATCH];
-        size_t count = min_u64(INDEX_BATCH, summary->count - at);
-        for (size_t i = 0; i < count; i++)
-            summary_entry_decode(entry + i * SUMMARY_ENTRY_BYTES, &records[i]);
-        store->index.prefetch(store->index.context, records, count);
-    }
-    summary_entry_decode(entry, record);
+bool reader_refill(const struct store *store, const struct summary *summary,
+                   struct entry_reader *reader) {
+    unsigned count = 0;
+    while (count < INDEX_BATCH && summary_next(summary, &reader->decoded, &reader->batch[count]))
+        count++;
+    reader->next = 0;
+    reader->count = count;
+    if (count) store->index.prefetch(store->index.context, reader->batch, count);
+    return count > 0;
 }

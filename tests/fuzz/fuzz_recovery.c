@@ -4,6 +4,7 @@
  * Edits keep the roster, as the witness to the rest, or else touch only it; no key may then be
  * stale. A forging input may also mend checksums, after which only safety is required. */
 #include "core/store/roster.h"
+#include "core/store/summary.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/rig.h"
 
@@ -58,36 +59,35 @@ static struct fake_disk *copy_store(unsigned number) {
 
 /* --- Edits ------------------------------------------------------------------------------------ */
 
-static void mend_checksum(uint64_t seed, char *bytes, size_t length) {
-    length -= CHECKSUM_BYTES;
-    store_le(bytes + length, format_checksum(seed, bytes, length), CHECKSUM_BYTES);
-}
-
 /* Makes whatever holds the byte at `at` look genuine again. */
 static void forge(struct fake_file *file, size_t at, uint64_t seed) {
-    uint32_t entries;
+    struct summary_extent extent;
+    bool old;
     struct record record;
     if (!strstr(file->name, ".seg")) {
         if (round_down(at, FILE_ENTRY_BYTES) + FILE_ENTRY_BYTES <= file->size)
-            mend_checksum(strcmp(file->name, ROSTER_NAME) ? seed : roster_seed(seed),
-                          file->bytes + round_down(at, FILE_ENTRY_BYTES), FILE_ENTRY_BYTES);
+            format_end_in_checksum(strcmp(file->name, ROSTER_NAME) ? seed : roster_seed(seed),
+                                   file->bytes + round_down(at, FILE_ENTRY_BYTES),
+                                   FILE_ENTRY_BYTES);
     } else if (file->size < SUMMARY_TRAILER_BYTES) {
         return;
     } else if (at < SEGMENT_HEADER_BYTES) {
-        mend_checksum(seed, file->bytes, SEGMENT_HEADER_BYTES);
-    } else if (summary_peek(file->bytes + file->size - SUMMARY_TRAILER_BYTES, &entries) &&
-               summary_size(entries) <= file->size && at >= file->size - summary_size(entries)) {
-        mend_checksum(seed, file->bytes + file->size - SUMMARY_TRAILER_BYTES, SEGMENT_HEADER_BYTES);
-        mend_checksum(seed, file->bytes + file->size - summary_size(entries),
-                      summary_size(entries));
+        format_end_in_checksum(seed, file->bytes, SEGMENT_HEADER_BYTES);
+    } else if (trailer_peek(file->bytes + file->size - TRAILER_END_BYTES, &extent, &old) &&
+               extent.bytes <= file->size - SUMMARY_TRAILER_BYTES &&
+               at >= file->size - SUMMARY_TRAILER_BYTES - extent.bytes) {
+        size_t length = (size_t)extent.bytes + SUMMARY_TRAILER_BYTES;
+        format_end_in_checksum(seed, file->bytes + file->size - SUMMARY_TRAILER_BYTES,
+                               SEGMENT_HEADER_BYTES);
+        format_end_in_checksum(seed, file->bytes + file->size - length, length);
     } else {
-        for (size_t start = SEGMENT_HEADER_BYTES;
-             start <= at && start + MARKER_BYTES <= file->size;) {
+        for (size_t start = SEGMENT_HEADER_BYTES; start <= at && start < file->size;) {
             bool whole =
-                record_decode(file->bytes + start, &record) && record.size <= file->size - start;
-            if (whole && start + record.size > at)
-                mend_checksum(seed, file->bytes + start, record.size);
-            start = whole ? start + record.size : round_up(start + 1, IO_BLOCK);
+                record_decode((struct slice){file->bytes + start, file->size - start}, &record) &&
+                record.length <= file->size - start;
+            if (whole && start + record.length > at)
+                format_end_in_checksum(seed, file->bytes + start, record.length);
+            start = whole ? start + record.length : round_up(start + 1, IO_BLOCK);
         }
     }
 }

@@ -70,7 +70,7 @@ TEST(any_one_flipped_byte_costs_at_most_one_key) {
 }
 
 TEST(a_length_that_is_wrong_by_a_whole_record_hides_no_neighbour) {
-    enum { SIZE = 128, VALUE = SIZE - RECORD_OVERHEAD - 1, VALUE_LENGTH_AT = 14 };
+    enum { SIZE = 64, FRAMING = 11, VALUE = SIZE - FRAMING - 1, VALUE_LENGTH_AT = 5 };
     static const char *const names[] = {"a", "b", "c"};
     struct rig rig;
     rig_init(&rig, 8 * MIB, 1);

@@ -35,7 +35,7 @@ static bool upgrade_with(enum fake_fault fault, uint64_t skipped) {
     load_sample(&rig, "format-1");
     fake_disk_plan(rig.disk, fault, skipped, 1);
     bool started = rig_try_start(&rig), reached = rig.disk->requests > skipped;
-    REQUIRE(reached || (started && rig_logged(&rig, "from format version 1 to 2")));
+    REQUIRE(reached || (started && rig_logged(&rig, "from format version 1 to 3")));
     fake_disk_plan(rig.disk, fault, 0, 0);
     rig_crash(&rig, false);
     rig_start(&rig);
@@ -45,7 +45,7 @@ static bool upgrade_with(enum fake_fault fault, uint64_t skipped) {
     require_value(&rig, "deleted", NULL);
     require_value(&rig, "journalled", NULL);
     assert_int_equal(rig_stats(&rig).disk.errors, 0);
-    assert_int_equal(fake_disk_find(rig.disk, "identity")->bytes[8], 2);
+    assert_int_equal(fake_disk_find(rig.disk, "identity")->bytes[8], 3);
     rig_release(&rig);
     return reached;
 }

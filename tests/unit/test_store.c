@@ -48,6 +48,11 @@ static void moved(void *context, const struct record *record, store_place place)
     owner->places[entry_for(owner, record->fingerprint)->key] = place;
 }
 
+static int64_t no_expiry(void *context, const struct record *record) {
+    (void)context, (void)record;
+    return 0;
+}
+
 static void sift(void *context, store_visitor keep, void *keep_context, enum store_loss why) {
     (void)why;
     const struct owner *owner = context;
@@ -71,7 +76,8 @@ static struct owner *owner_create(uint64_t maxdisk, bool always, uint64_t seed) 
                                 .prefetch = prefetch_nothing,
                                 .locate = locate,
                                 .moved = moved,
-                                .sift = sift};
+                                .sift = sift,
+                                .expiry = no_expiry};
     REQUIRE_THAT(store_recover(owner->store, &index, &failure), "%s", failure.text);
     return owner;
 }
@@ -139,12 +145,14 @@ TEST(a_group_never_takes_more_than_its_bound) {
                 lengths[count] = random_size(&random, largest / 2, largest);
                 bool replaces = owner->places[count];
                 records += 1 + replaces;
-                bytes += record_size(sizeof count, lengths[count]) + replaces * RECORD_OVERHEAD;
+                bytes += record_size(sizeof count, lengths[count]) + replaces * MOST_MARKER_BYTES;
             }
             uint64_t bound = store_append_bound(owner->store, records, bytes);
             uint64_t growth = growth_of_group(owner, lengths, count);
-            assert_in_range(growth, bytes, bound);
-            if (maxdisk >= 64 * MIB) assert_in_range(bound, 0, growth + growth / 40 + 32 * KIB);
+            assert_in_range(growth, bytes / 2, bound);
+            /* It has to allow for every record being a root with a distant expiry. */
+            uint64_t allowance = records * MOST_LISTING_BYTES + growth / 20 + 32 * KIB;
+            if (maxdisk >= 64 * MIB) assert_in_range(bound, 0, growth + allowance);
         }
         owner_destroy(owner);
     }
