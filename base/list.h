@@ -49,3 +49,13 @@ static inline void list_take_all(struct link *to, struct link *from) {
     list_append(from, to);
     list_remove(from);
 }
+
+/* Moves all that is in `from` to the end of `list`. */
+static inline void list_append_all(struct link *list, struct link *from) {
+    if (list_empty(from)) return;
+    from->next->prev = list->prev;
+    list->prev->next = from->next;
+    from->prev->next = list;
+    list->prev = from->prev;
+    list_init(from);
+}

@@ -1,6 +1,6 @@
 add_library(core_headers INTERFACE)
 target_headers(core_headers INTERFACE
-  core/durability.h core/expiry.h core/fingerprint.h core/frame_size.h core/size_code.h
+  core/durability.h core/expiry.h core/fingerprint.h core/frame_size.h core/page_name.h core/size_code.h
   core/value.h)
 target_link_libraries(core_headers INTERFACE base)
 
@@ -25,24 +25,27 @@ add_subdirectory(table)
 
 add_library(pager STATIC
   pager/budget.c pager/check.c pager/claims.c pager/estimates.c pager/eviction.c pager/fault.c
-  pager/index.c pager/names.c pager/object.c pager/pager.c pager/plan.c pager/read.c
-  pager/read_queue.c
-  pager/reconfigure.c pager/removal.c pager/residency.c pager/resident_set.c pager/room.c
-  pager/shares.c pager/sizing.c pager/stats.c pager/thrashing.c pager/victims.c pager/warm_start.c
+  pager/index.c pager/names.c pager/object.c pager/pager.c pager/pages.c pager/plan.c
+  pager/plan_pages.c pager/read.c pager/read_queue.c pager/reclaim.c pager/reconfigure.c
+  pager/removal.c pager/residency.c pager/resident_set.c pager/room.c pager/shares.c pager/sizing.c
+  pager/stats.c pager/steering.c pager/thrashing.c pager/values.c pager/victims.c pager/warm_start.c
   pager/write.c pager/writeback.c)
 target_headers(pager PUBLIC
-  core/pager/names.h core/pager/objects.h core/pager/pager.h core/pager/reservation.h
-  core/pager/sizing.h core/pager/stats.h)
+  core/pager/names.h core/pager/objects.h core/pager/pager.h core/pager/pages.h
+  core/pager/reservation.h core/pager/sizing.h core/pager/stats.h)
 target_headers(pager PRIVATE core/pager)
 target_link_libraries(pager PUBLIC estimate frames policy store table)
 
 add_library(keyspace STATIC
-  keyspace/change.c keyspace/expiry.c keyspace/keyspace.c keyspace/plan.c keyspace/read.c
-  keyspace/scan.c keyspace/unsynced.c keyspace/watch.c keyspace/write.c)
+  keyspace/change.c keyspace/copy.c keyspace/expiry.c keyspace/keyspace.c keyspace/plan.c
+  keyspace/read.c keyspace/scan.c keyspace/unsynced.c keyspace/watch.c keyspace/write.c)
 target_headers(keyspace PUBLIC core/keyspace/keyspace.h)
 target_headers(keyspace PRIVATE core/keyspace)
 target_link_libraries(keyspace PUBLIC pager)
 
-add_library(types STATIC types/string.c)
-target_headers(types PUBLIC core/types/string.h)
+add_library(types STATIC
+  types/bytes.c types/draft.c types/paged_string.c types/snapshot.c types/string.c)
+target_headers(types PUBLIC
+  core/types/bytes.h core/types/draft.h core/types/snapshot.h core/types/string.h)
+target_headers(types PRIVATE core/types)
 target_link_libraries(types PUBLIC keyspace)

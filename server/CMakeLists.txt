@@ -19,13 +19,15 @@ add_custom_command(OUTPUT dashboard_files.c
 
 # A server and its clients, without sockets or any particular command.
 add_library(executor STATIC
-  client.c client_memory.c engine.c grants.c log.c server.c slowlog.c spares.c timing.c
+  client.c client_memory.c drafts.c engine.c grants.c log.c server.c slowlog.c spares.c stream.c
+  timing.c
   executor/call.c executor/client_needs.c executor/executor.c executor/lookup.c executor/monitors.c
-  executor/pipeline.c executor/ready.c executor/refusal.c executor/transaction.c)
+  executor/pipeline.c executor/ready.c executor/refusal.c executor/transaction.c executor/values.c)
 target_headers(executor PUBLIC
-  server/executor server/client.h server/client_memory.h server/engine.h server/grants.h
-  server/log.h server/server.h server/slowlog.h server/spares.h server/timing.h)
-target_link_libraries(executor PUBLIC keyspace protocol settings m)
+  server/executor server/client.h server/client_memory.h server/drafts.h server/engine.h
+  server/errors.h server/grants.h server/log.h server/server.h server/slowlog.h server/spares.h
+  server/stream.h server/timing.h)
+target_link_libraries(executor PUBLIC types protocol settings m)
 
 # The commands. A test that links this can run them on a client's buffers.
 add_library(commands STATIC
@@ -34,7 +36,7 @@ add_library(commands STATIC
   commands/session.c commands/strings.c commands/table.c commands/transactions.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c)
 target_headers(commands PUBLIC server/access.h server/commands server/stats)
-target_link_libraries(commands PUBLIC executor server_rules types PkgConfig::JANSSON)
+target_link_libraries(commands PUBLIC executor server_rules PkgConfig::JANSSON)
 
 # All but main(), so that tests can link the same server with other libraries.
 add_library(service STATIC

@@ -13,6 +13,7 @@ void client_init(struct client *client, struct server *server,
     client->authenticated = client->ever_authenticated = !*server->settings.requirepass;
     client->on_wake = wake;
     pager_waiter_init(&client->waiter, end_wait);
+    stream_init(&client->stream, &client->waiter);
     list_init(&client->monitoring);
     list_init(&client->grant.link);
     list_append(&server->clients, &client->link);
@@ -20,8 +21,15 @@ void client_init(struct client *client, struct server *server,
     server->counters.connections++;
 }
 
-void client_release(struct client *client, struct server *server) {
+void client_leave_engine(struct client *client, struct server *server) {
     pager_waiter_reset(&client->waiter);
+    client_end_transaction(client, server);
+    client_end_drafts(client, server);
+    stream_end(&client->stream);
+}
+
+void client_release(struct client *client, struct server *server) {
+    client_leave_engine(client, server);
     client_reset(client, server);
     client_end_listing(client);
     grants_leave(server, client);
@@ -43,7 +51,8 @@ void client_reset(struct client *client, struct server *server) {
 }
 
 void client_give_up(struct client *client) {
-    if (client->state != CLIENT_CLOSING)
+    /* In the middle of a long reply, an error would be taken for part of it. */
+    if (client->state != CLIENT_CLOSING && !client->stream.running)
         reply_error(&client->reply, "OOM no memory is left for this connection");
     client->reply.buffer.failed = false;
     client_close(client);
@@ -58,6 +67,11 @@ bool client_release_replies(struct client *client, struct server *server, uint64
     hold->ticket = 0;
     if (client->state == CLIENT_AWAITS_SYNC) client->state = CLIENT_RUNNING;
     return true;
+}
+
+void client_end_drafts(struct client *client, struct server *server) {
+    drafts_release(&client->drafts, server->pager);
+    client->drafts.tried = client->command_begun = false;
 }
 
 void client_end_transaction(struct client *client, struct server *server) {

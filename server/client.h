@@ -11,9 +11,10 @@
  *   AWAITS_ROOM      the engine has no room for it yet        the pager wakes it
  *   AWAITS_MEMORY    a large command has to wait its turn     grants_serve() wakes it
  *   AWAITS_SYNC      its replies are held for the disk        client_release_replies() succeeds
- *   AWAITS_PEER      too many of its replies are unsent       enough are sent, or more input
- * arrives CLOSING          client_close() is called, in any state   never; it closes after its
- * replies
+ *   AWAITS_PEER      too many of its replies are unsent       enough are sent, or input comes
+ *   CLOSING          client_close() is called, in any state   never; it sends its replies and goes
+ *
+ * While its stream is running, that takes the place of its next command in all of this.
  *
  * To add a kind of wait: set the state, have the command run again, and call client_wake() later.
  *
@@ -25,7 +26,9 @@
 
 #include "protocol/parser.h"
 #include "protocol/reply.h"
+#include "server/drafts.h"
 #include "server/server.h"
+#include "server/stream.h"
 
 enum { ADDRESS_BYTES = 116 };
 
@@ -100,6 +103,8 @@ struct client {
     struct transaction transaction;
     struct watcher watcher;
     struct listing listing;
+    struct stream stream;
+    struct drafts drafts;
 
     struct link link;       /* in the server's list */
     struct link monitoring; /* in its list of monitors */
@@ -132,6 +137,11 @@ static inline void client_hold_replies(struct client *client, enum hold_reason r
         client->state = CLIENT_AWAITS_SYNC;
 }
 
+/* Where a message goes that is to follow all its replies so far. */
+static inline struct buffer *client_output(struct client *client) {
+    return client->stream.running ? &client->stream.rest : &client->reply.buffer;
+}
+
 static inline bool client_replies_held(const struct client *client) {
     return client->hold.reasons || client->hold.ticket;
 }
@@ -139,6 +149,12 @@ static inline bool client_replies_held(const struct client *client) {
 /* Ends the hold on its replies if the disk has caught up, and says whether it has. `committed` is
  * what pager_commit() has just returned. */
 bool client_release_replies(struct client *client, struct server *server, uint64_t committed);
+
+/* Lets go of all that it holds in the engine. */
+void client_leave_engine(struct client *client, struct server *server);
+
+/* Call when a command has ended, however it did. */
+void client_end_drafts(struct client *client, struct server *server);
 
 void client_end_transaction(struct client *client, struct server *server);
 void client_end_listing(struct client *client);

@@ -21,7 +21,8 @@ void client_memory_set_limits(struct client *client, const struct server *server
 size_t client_memory(const struct client *client) {
     return client->input.capacity + client->reply.buffer.capacity +
            client->transaction.commands.buffer.capacity + client->listing.names.buffer.capacity +
-           name_batch_memory(&client->listing.batch) + client->watcher.bytes + client->label_bytes;
+           name_batch_memory(&client->listing.batch) + stream_memory(&client->stream) +
+           client->watcher.bytes + client->label_bytes;
 }
 
 void client_memory_count(struct client *client, struct server *server, size_t kept) {

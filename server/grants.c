@@ -15,7 +15,8 @@ static bool in_line(const struct client *client) {
 /* Lengths and not capacities, since spare capacity is freed when the limit is reached. */
 static size_t bytes_held(const struct client *client) {
     return buffer_length(&client->input) + buffer_length(&client->reply.buffer) +
-           buffer_length(&client->transaction.commands.buffer) + client->waiter.held_bytes;
+           buffer_length(&client->transaction.commands.buffer) + client->waiter.held_bytes +
+           stream_memory(&client->stream);
 }
 
 bool grants_scarce(const struct server *server) {

@@ -184,11 +184,8 @@ static bool start(struct service *self, struct failure *failure) {
 /* Clients are closed last: once one sees that, the ports and the directory are free. */
 static void stop(struct service *self) {
     struct link *clients = &self->server.clients;
-    for (struct link *link = clients->next; link != clients; link = link->next) {
-        struct client *client = CONTAINER_OF(link, struct client, link);
-        pager_waiter_reset(&client->waiter);
-        client_end_transaction(client, &self->server);
-    }
+    for (struct link *link = clients->next; link != clients; link = link->next)
+        client_leave_engine(CONTAINER_OF(link, struct client, link), &self->server);
     if (self->http) http_stop(self->http, &self->http_listeners);
     listeners_close(&self->http_listeners);
     listeners_close(&self->resp_listeners);

@@ -7,7 +7,7 @@ static inline void count(struct change_counts *counts, const struct change *chan
     counts->evicted += change->reason == CHANGE_EVICTED;
     counts->expired += change->reason == CHANGE_EXPIRED;
     if (change->reason == CHANGE_WRITTEN || change->reason == CHANGE_EXPIRY_SET)
-        counts->written_bytes += change->key->name.length + change->value_length;
+        counts->written_bytes += change->key->name.length + change->written;
 }
 
 static inline void tell_estimators(struct pager *pager, const struct change *change) {

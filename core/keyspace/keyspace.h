@@ -44,7 +44,7 @@ void keyspace_reset_stats(struct keyspace *keyspace);
 
 /* --- Reading ---------------------------------------------------------------------------------- */
 
-/* OK, ABSENT, DISK_FAILED or NO_MEMORY. */
+/* OK, ABSENT, DISK_FAILED or NO_MEMORY. For a paged value, pager_read_pages() should follow. */
 enum pager_status keyspace_get(struct keyspace *keyspace, struct pager_key *key,
                                struct pager_value *value);
 
@@ -87,50 +87,77 @@ enum plan_condition {
 
 void keyspace_plan_set(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
                        enum plan_condition condition);
-void keyspace_plan_patch(struct keyspace *keyspace, struct pager_key *key, uint64_t end);
+void keyspace_plan_patch(struct keyspace *keyspace, struct pager_key *key, uint64_t length);
 void keyspace_plan_set_expiry(struct keyspace *keyspace, struct pager_key *key);
 void keyspace_plan_delete(struct keyspace *keyspace, struct pager_key *key,
                           enum plan_condition condition);
 void keyspace_plan_copy(struct keyspace *keyspace, struct pager_key *from, struct pager_key *to,
-                        bool replace, bool move);
+                        bool replace, bool move, const struct paged_value *built);
 void keyspace_plan_flush(struct keyspace *keyspace, unsigned database);
 void keyspace_plan_page_out(struct keyspace *keyspace, struct pager_key *key);
 
-/* What is known of a key at this point of the plan. The length is an upper bound. */
-uint64_t keyspace_planned_length(struct keyspace *keyspace, struct pager_key *key);
+/* For paged values; see the pager's functions of the same names. The third says that the value is
+ * going to be held by a reader, so that replacing it frees nothing. */
+void keyspace_plan_value(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
+                         uint32_t page_bytes, const struct paged_value *built,
+                         enum plan_condition condition);
+void keyspace_plan_edit(struct keyspace *keyspace, struct pager_key *key, uint64_t length);
+void keyspace_plan_hold(struct keyspace *keyspace, struct pager_key *key);
+void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *value,
+                         uint32_t pages);
+
+/* What is known of a key's value at this point of the plan. The lengths are upper bounds. */
+struct planned_value {
+    uint64_t length;
+    uint64_t whole_length; /* if it is one object; an absent key counts as an empty one */
+    uint32_t page_bytes;   /* if it has pages, or 0 if it surely has none */
+    bool surely_paged;
+};
+
+struct planned_value keyspace_planned_value(struct keyspace *keyspace, struct pager_key *key);
 enum presence keyspace_planned_presence(struct keyspace *keyspace, struct pager_key *key);
 
 /* Asks for the room that the plan needs; see pager_reserve(). */
 enum pager_status keyspace_reserve(struct keyspace *keyspace, struct pager_waiter *waiter);
+
+/* Whether the plan that has just been reserved writes so many new pages that they had better be
+ * built first, a slice at a time, and there is room for that. */
+bool keyspace_should_draft(const struct keyspace *keyspace);
 
 /* --- Changing ---------------------------------------------------------------------------------
  * Each needs an open reservation that covers it, and then cannot lack room. What can still fail is
  * a read from the disk, or in rare cases an allocation (see objects.h); the key then stays as it
  * was. */
 
-/* `value` must not point into frames. */
+/* Stores the value as one object. It must not point into frames. */
 enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_key *key, struct slice value,
                                int64_t expiry);
 
-/* Sets keys[i] to values[i * stride], without expiry. A key that cannot be written is evicted, so
- * none is left with its old value. */
-void keyspace_set_many(struct keyspace *keyspace, struct pager_key *keys, size_t count,
-                       const struct slice *values, size_t stride);
-
 /* Writes `bytes` at `offset`, padding with zeros up to there, and keeps the expiry. `old` is what
- * keyspace_get() has just given for the key, or NULL if that was absent. */
+ * keyspace_get() has just given for the key, or NULL if that was absent; see pager_patch(). */
 enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *key,
                                  const struct pager_value *old, size_t offset, struct slice bytes);
 
-/* Gives another key the value and expiry of `from`, which a move then deletes. */
+/* These bracket the changes to the pages of a value, which becomes the key's if it is not; see
+ * pager_begin_edit(). `written` is the bytes that the command gave. */
+bool keyspace_begin_edit(struct keyspace *keyspace, struct pager_key *key,
+                         struct paged_value *value, int64_t expiry);
+void keyspace_end_edit(struct keyspace *keyspace, struct pager_key *key, struct paged_value *value,
+                       size_t written);
+
+/* Gives another key the value and expiry of `from`, which a move then deletes. `built` is a copy of
+ * its pages that has been made already, or NULL. */
 enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *from,
-                                struct pager_key *to, bool move);
+                                struct pager_key *to, bool move, struct paged_value *built);
 
 enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,
                                       int64_t expiry);
 
 /* False if absent. */
 bool keyspace_delete(struct keyspace *keyspace, struct pager_key *key);
+
+/* Removes a key whose new value could not be stored, so that it is not left with its old one. */
+void keyspace_evict(struct keyspace *keyspace, struct pager_key *key);
 
 /* These free the keys' memory in the background. */
 void keyspace_flush(struct keyspace *keyspace, unsigned database);

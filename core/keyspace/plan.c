@@ -11,12 +11,15 @@ static bool is_sure(const struct claim *claim, enum plan_condition condition) {
            (condition == PLAN_IF_ABSENT && claim->presence == SURELY_ABSENT);
 }
 
+static enum planned_write write_if(const struct claim *claim, enum plan_condition condition) {
+    return is_sure(claim, condition) ? WRITE_SURELY : WRITE_PERHAPS;
+}
+
 static void plan_set(struct pager *pager, struct claim *claim, uint64_t length,
                      enum plan_condition condition) {
     if (is_ruled_out(claim, condition)) return;
     if (condition == PLAN_BLINDLY) pager_plan_disposal(pager, claim);
-    pager_plan_write(pager, claim, length,
-                     is_sure(claim, condition) ? WRITE_SURELY : WRITE_PERHAPS);
+    pager_plan_write(pager, claim, length, write_if(claim, condition));
 }
 
 static void plan_patch(struct pager *pager, struct claim *claim, uint64_t length) {
@@ -73,8 +76,7 @@ void keyspace_plan_set(struct keyspace *keyspace, struct pager_key *key, uint64_
         plan_set(keyspace->pager, claim_for(keyspace, key), length, condition);
 }
 
-void keyspace_plan_patch(struct keyspace *keyspace, struct pager_key *key, uint64_t end) {
-    uint64_t length = max_u64(keyspace_planned_length(keyspace, key), end);
+void keyspace_plan_patch(struct keyspace *keyspace, struct pager_key *key, uint64_t length) {
     if (LIKELY(keyspace->first_write.stage == PLAN_EMPTY))
         keep_first_write(keyspace, PLAN_ONE_PATCH, key, length, PLAN_SURELY);
     else
@@ -82,9 +84,7 @@ void keyspace_plan_patch(struct keyspace *keyspace, struct pager_key *key, uint6
 }
 
 void keyspace_plan_set_expiry(struct keyspace *keyspace, struct pager_key *key) {
-    struct claim *claim = claim_for(keyspace, key);
-    if (claim->presence != SURELY_ABSENT)
-        pager_plan_write(keyspace->pager, claim, claim->length, WRITE_AGAIN);
+    pager_plan_expiry(keyspace->pager, claim_for(keyspace, key));
 }
 
 void keyspace_plan_delete(struct keyspace *keyspace, struct pager_key *key,
@@ -95,15 +95,30 @@ void keyspace_plan_delete(struct keyspace *keyspace, struct pager_key *key,
 }
 
 void keyspace_plan_copy(struct keyspace *keyspace, struct pager_key *from, struct pager_key *to,
-                        bool replace, bool move) {
+                        bool replace, bool move, const struct paged_value *built) {
+    struct pager *pager = keyspace->pager;
     const struct claim source = *claim_for(keyspace, from);
     enum presence target = keyspace_planned_presence(keyspace, to);
     if (source.presence == SURELY_ABSENT || (!replace && target == SURELY_PRESENT)) return;
     bool unhindered = replace || target == SURELY_ABSENT;
-    if (move) keyspace_plan_delete(keyspace, from, unhindered ? PLAN_SURELY : PLAN_PERHAPS);
-    keyspace_plan_set(keyspace, to, source.length,
-                      unhindered && source.presence == SURELY_PRESENT ? PLAN_SURELY : PLAN_PERHAPS);
-    pager_plan_buffer(keyspace->pager, source.length);
+    bool surely = unhindered && source.presence == SURELY_PRESENT;
+
+    struct claimed_pages pages = {0};
+    if (move) {
+        if (source.pages.page_bytes)
+            pages = pager_plan_take_pages(claim_for(keyspace, from), unhindered);
+        keyspace_plan_delete(keyspace, from, unhindered ? PLAN_SURELY : PLAN_PERHAPS);
+    }
+    if (!source.surely_paged) {
+        keyspace_plan_set(keyspace, to, source.whole_length, surely ? PLAN_SURELY : PLAN_PERHAPS);
+        pager_plan_buffer(pager, source.whole_length);
+    }
+    if (!source.pages.page_bytes) return;
+    enum planned_write how = surely && source.surely_paged ? WRITE_SURELY : WRITE_PERHAPS;
+    if (move)
+        pager_plan_give_pages(pager, claim_for(keyspace, to), pages, source.length, how);
+    else
+        pager_plan_copy_pages(pager, &source, claim_for(keyspace, to), built, how);
 }
 
 void keyspace_plan_flush(struct keyspace *keyspace, unsigned database) {
@@ -114,13 +129,55 @@ void keyspace_plan_page_out(struct keyspace *keyspace, struct pager_key *key) {
     pager_plan_page_out(hand_over(keyspace), key);
 }
 
-uint64_t keyspace_planned_length(struct keyspace *keyspace, struct pager_key *key) {
+/* --- Paged values ----------------------------------------------------------------------------- */
+
+void keyspace_plan_value(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
+                         uint32_t page_bytes, const struct paged_value *built,
+                         enum plan_condition condition) {
+    struct claim *claim = claim_for(keyspace, key);
+    if (is_ruled_out(claim, condition)) return;
+    if (condition == PLAN_BLINDLY) pager_plan_disposal(keyspace->pager, claim);
+    bool surely = is_sure(claim, condition) ||
+                  (condition == PLAN_IF_PRESENT && claim->presence == SURELY_PRESENT);
+    pager_plan_value(keyspace->pager, claim, length, page_bytes, built,
+                     surely ? WRITE_SURELY : WRITE_PERHAPS);
+}
+
+void keyspace_plan_edit(struct keyspace *keyspace, struct pager_key *key, uint64_t length) {
+    pager_plan_edit(keyspace->pager, claim_for(keyspace, key), length);
+}
+
+void keyspace_plan_hold(struct keyspace *keyspace, struct pager_key *key) {
+    struct claim *claim = claim_for(keyspace, key);
+    claim->pages.held |= claim->pages.page_bytes != 0;
+}
+
+void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *value,
+                         uint32_t pages) {
+    pager_plan_draft(hand_over(keyspace), value, pages);
+}
+
+bool keyspace_should_draft(const struct keyspace *keyspace) {
+    if (LIKELY(keyspace->first_write.stage != PLAN_IN_PAGER)) return false;
+    uint64_t bytes = pager_planned_page_bytes(keyspace->pager);
+    uint64_t at_once = pager_page_sizes(keyspace->pager)->at_once;
+    return bytes > at_once + at_once / 8 && pager_has_room_beside(keyspace->pager, bytes);
+}
+
+/* --- What is known ---------------------------------------------------------------------------- */
+
+struct planned_value keyspace_planned_value(struct keyspace *keyspace, struct pager_key *key) {
     if (keyspace->first_write.stage == PLAN_EMPTY) {
         const struct entry *entry = pager_find(keyspace->pager, key);
-        if (!entry || is_expired(keyspace, entry)) return 0;
-        if (entry->present) return pager_describe(keyspace->pager, entry).size - key->name.length;
+        if (!entry || is_expired(keyspace, entry)) return (struct planned_value){0};
+        if (entry->present && entry->form == FORM_WHOLE) {
+            uint64_t length = pager_describe(keyspace->pager, entry).size - key->name.length;
+            return (struct planned_value){.length = length, .whole_length = length};
+        }
     }
-    return claim_for(keyspace, key)->length;
+    const struct claim *claim = claim_for(keyspace, key);
+    return (struct planned_value){claim->length, claim->whole_length, claim->pages.page_bytes,
+                                  claim->surely_paged};
 }
 
 enum presence keyspace_planned_presence(struct keyspace *keyspace, struct pager_key *key) {

@@ -29,6 +29,7 @@ struct keyspace {
     struct pager *pager; /* NULL while it is opening */
     struct first_write first_write;
     size_t most_plan_bytes; /* passed to pager_plan_begin() if the shortcut is not taken */
+    uint64_t size_before_edit;
     struct hash_index watches;
     struct unsynced *unsynced; /* NULL unless durability is always */
     struct change_counts counts;

@@ -12,13 +12,14 @@ static inline const struct entry *entry_to_change(struct keyspace *keyspace,
 }
 
 static inline enum pager_status note_write(struct keyspace *keyspace, struct pager_key *key,
-                                           size_t value_length, uint64_t old_size) {
+                                           size_t value_length, size_t written, uint64_t old_size) {
     change_note(keyspace, &(struct change){.reason = CHANGE_WRITTEN,
                                            .database = key->database,
                                            .identity = identity_of(key),
                                            .key = key,
                                            .old_size = old_size,
-                                           .value_length = value_length});
+                                           .value_length = value_length,
+                                           .written = written});
     return PAGER_OK;
 }
 
@@ -30,14 +31,7 @@ FLATTEN enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_k
                                        struct slice value, int64_t expiry) {
     uint64_t old_size = size_of(keyspace, entry_to_change(keyspace, key));
     if (UNLIKELY(!pager_write(keyspace->pager, key, value, expiry))) return PAGER_NO_MEMORY;
-    return note_write(keyspace, key, value.length, old_size);
-}
-
-void keyspace_set_many(struct keyspace *keyspace, struct pager_key *keys, size_t count,
-                       const struct slice *values, size_t stride) {
-    for (size_t i = 0; i < count; i++)
-        if (UNLIKELY(keyspace_set(keyspace, &keys[i], values[i * stride], 0) != PAGER_OK))
-            pager_remove(keyspace->pager, &keys[i], CHANGE_EVICTED);
+    return note_write(keyspace, key, value.length, value.length, old_size);
 }
 
 enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *key,
@@ -47,25 +41,23 @@ enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *ke
         pager_remove(keyspace->pager, key, CHANGE_EXPIRED); /* it may have an entry still */
         old = &empty;
     }
-    const struct entry *entry = pager_find(keyspace->pager, key);
-    uint64_t old_size = size_of(keyspace, entry);
-    if (!pager_patch(keyspace->pager, key, old, offset, bytes, expiry_of(keyspace, entry)))
-        return PAGER_NO_MEMORY;
-    return note_write(keyspace, key, max_u64(old->length, offset + bytes.length), old_size);
+    uint64_t old_size = size_of(keyspace, pager_find(keyspace->pager, key));
+    if (!pager_patch(keyspace->pager, key, old, offset, bytes)) return PAGER_NO_MEMORY;
+    return note_write(keyspace, key, max_u64(old->length, offset + bytes.length), bytes.length,
+                      old_size);
 }
 
-enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *from,
-                                struct pager_key *to, bool move) {
-    struct pager_value value;
-    enum pager_status status = keyspace_get(keyspace, from, &value);
-    if (status != PAGER_OK) return status;
-    int64_t expiry = expiry_of(keyspace, pager_find(keyspace->pager, from));
-    char *bytes = pager_reserved_buffer(keyspace->pager, value.length);
-    if (!bytes) return PAGER_NO_MEMORY;
-    pager_value_copy(&value, bytes);
+bool keyspace_begin_edit(struct keyspace *keyspace, struct pager_key *key,
+                         struct paged_value *value, int64_t expiry) {
+    keyspace->size_before_edit = size_of(keyspace, entry_to_change(keyspace, key));
+    return pager_begin_edit(keyspace->pager, key, value, expiry);
+}
 
-    if (move) (void)keyspace_delete(keyspace, from); /* first, as no room is reserved for both */
-    return keyspace_set(keyspace, to, (struct slice){bytes, value.length}, expiry);
+void keyspace_end_edit(struct keyspace *keyspace, struct pager_key *key, struct paged_value *value,
+                       size_t written) {
+    uint64_t bytes = value->bytes; /* ending the edit may evict the value */
+    pager_end_edit(keyspace->pager, key, value);
+    (void)note_write(keyspace, key, bytes, written, keyspace->size_before_edit);
 }
 
 enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,
@@ -73,16 +65,15 @@ enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_ke
     const struct entry *entry = entry_to_change(keyspace, key);
     if (!entry) return PAGER_ABSENT;
     uint64_t size = size_of(keyspace, entry);
-    enum pager_status status = expiry_of(keyspace, entry) == expiry
-                                   ? PAGER_OK
-                                   : pager_write_expiry(keyspace->pager, key, expiry);
-    if (status != PAGER_OK) return status;
+    if (expiry_of(keyspace, entry) != expiry && !pager_write_expiry(keyspace->pager, key, expiry))
+        return PAGER_ABSENT;
     change_note(keyspace, &(struct change){.reason = CHANGE_EXPIRY_SET,
                                            .database = key->database,
                                            .identity = identity_of(key),
                                            .key = key,
                                            .old_size = size,
                                            .value_length = size - key->name.length,
+                                           .written = sizeof expiry,
                                            .expiry = expiry});
     return PAGER_OK;
 }
@@ -95,6 +86,10 @@ bool keyspace_delete(struct keyspace *keyspace, struct pager_key *key) {
     return exists;
 }
 
+void keyspace_evict(struct keyspace *keyspace, struct pager_key *key) {
+    pager_remove(keyspace->pager, key, CHANGE_EVICTED);
+}
+
 void keyspace_flush_all(struct keyspace *keyspace) {
     pager_flush_all(keyspace->pager);
     change_note(keyspace, &(struct change){.reason = CHANGE_FLUSHED, .database = ALL_DATABASES});
@@ -102,7 +97,7 @@ void keyspace_flush_all(struct keyspace *keyspace) {
 
 void keyspace_flush(struct keyspace *keyspace, unsigned database) {
     const struct page_table *table = pager_table(keyspace->pager);
-    if (page_table_totals(table, database)->keys == page_table_keys(table)) {
+    if (page_table_totals(table, database)->keys == pager_key_count(keyspace->pager)) {
         keyspace_flush_all(keyspace); /* which frees everything at once */
         return;
     }

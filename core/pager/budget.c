@@ -8,6 +8,7 @@
 #include "core/pager/residency.h"
 #include "core/pager/resident_set.h"
 #include "core/pager/sizing.h"
+#include "core/pager/values.h"
 #include "core/pager/victims.h"
 #include "core/pager/warm_start.h"
 
@@ -79,7 +80,9 @@ static uint64_t counted_buffers(uint64_t max_memory, uint64_t for_disk) {
 
 static uint64_t overhead(const struct pager *pager, uint64_t max_memory) {
     uint64_t buffers = 0;
-    uint64_t tables = page_table_memory(pager->table) + policy_memory(pager->policy);
+    uint64_t tables =
+        page_table_memory(pager->table) + values_memory(pager) + policy_memory(pager->policy);
+    tables += frames_extra_memory(pager->pool);
     if (pager->store) {
         buffers += store_memory(pager->store);
         buffers += resident_set_memory(pager->resident_set) + warm_start_memory(pager);
@@ -111,7 +114,7 @@ uint64_t budget_keys_within(const struct pager *pager, uint64_t max_memory) {
 static uint64_t table_growth(const struct pager *pager, uint64_t max_memory, uint64_t keys) {
     if (!pager->store) return 0;
     uint64_t held = min_u64(keys, budget_keys_within(pager, max_memory));
-    return excess_u64(held, page_table_keys(pager->table)) * TABLE_BYTES_PER_KEY;
+    return excess_u64(held, table_load(pager)) * TABLE_BYTES_PER_KEY;
 }
 
 uint64_t budget_needed_for(const struct pager *pager, uint64_t frames, uint64_t keys) {
@@ -127,9 +130,31 @@ uint64_t budget_needed_for(const struct pager *pager, uint64_t frames, uint64_t 
         memory = needs + overhead(pager, memory) - scaling + table_growth(pager, memory, keys) +
                  min_u64(memory / STEP_SHARE, LARGEST_STEP);
     if (pager->store) /* the page table must also stay within its share */
-        memory = max_u64(memory,
-                         page_table_keys(pager->table) * TABLE_BYTES_PER_KEY * 105 / TABLE_PERCENT);
+        memory = max_u64(memory, table_load(pager) * TABLE_BYTES_PER_KEY * 105 / TABLE_PERCENT);
     return round_up(memory, MIB);
+}
+
+/* Where frames are large, a page is made to fill its last one. */
+static uint32_t page_of_about(uint64_t bytes, uint64_t frame_size) {
+    enum { PAGE_OVERHEAD = SHORT_HEADER_BYTES + FINGERPRINT_BYTES, LEAST_FRAMES_IN_PAGE = 16 };
+    if (frame_size * LEAST_FRAMES_IN_PAGE <= bytes) return (uint32_t)bytes;
+    return (uint32_t)(round_up(bytes + PAGE_OVERHEAD, frame_size) - PAGE_OVERHEAD);
+}
+
+/* The figures in the comments are for the usual page of 4 KiB. */
+static struct page_sizes page_sizes_for(const struct pager_options *options, uint64_t capacity) {
+    uint64_t page = options->page_bytes ? options->page_bytes : 4 * KIB;
+    uint64_t pool = capacity * options->frame_size;
+    struct page_sizes sizes = {.small = page_of_about(page, options->frame_size),
+                               .large = page_of_about(8 * page, options->frame_size), /* 32 KiB */
+                               .stored_whole = 16 * page,                             /* 64 KiB */
+                               .at_once = 512 * page};                                /* 2 MiB */
+    sizes.edited_whole = max_u64(4 * page, sizes.small);                              /* 16 KiB */
+    if (16 * (uint64_t)sizes.large > pool) sizes.large = sizes.small;
+    /* With a fixed number of frames, an experiment expects one object for each key. */
+    if (options->frames && !options->page_bytes)
+        sizes.stored_whole = max_u64(sizes.stored_whole, pool);
+    return sizes;
 }
 
 static bool resize_pool(struct pager *pager, uint64_t capacity, uint64_t reserve) {
@@ -138,6 +163,7 @@ static bool resize_pool(struct pager *pager, uint64_t capacity, uint64_t reserve
     if (!resized) return false;
     pager->policy->capacity = capacity;
     pager->reserve = reserve;
+    pager->page_sizes = page_sizes_for(&pager->options, capacity);
     return true;
 }
 
@@ -180,7 +206,7 @@ bool budget_init(struct pager *pager) {
 }
 
 static bool keeps_every_key(const struct pager *pager, const struct pager_options *options) {
-    if (pager->store) return page_table_keys(pager->table) <= eviction_point(keys_within(options));
+    if (pager->store) return table_load(pager) <= eviction_point(keys_within(options));
     if (!options->refuse_when_full || options->frames) return true; /* as in any plain cache */
     uint64_t frames = pool_target(pager, options->max_memory);
     return pager->policy->used + reserve_for(options, frames) <= frames;
@@ -191,7 +217,7 @@ bool budget_adopt(struct pager *pager, const struct pager_options *options,
     if (options->max_memory < pager->options.max_memory && !keeps_every_key(pager, options))
         return fail(failure,
                     "that maxmemory is too small to keep the %" PRIu64 " keys that are stored",
-                    page_table_keys(pager->table));
+                    key_count(pager));
     const struct pager_options old = pager->options;
     pager->options = *options;
     if (!approach_target(pager)) {
@@ -209,7 +235,7 @@ static bool evacuate(struct pager *pager, uint32_t id) {
     struct object *object = object_at(pager->pool, id);
     struct entry *entry = object_entry(pager, object);
     if (!entry) {
-        removal_free_orphan(pager, object);
+        removal_discard_object(pager, object);
         return true;
     }
     struct allocation allocation = object_allocation(pager->pool, object);
@@ -218,7 +244,7 @@ static bool evacuate(struct pager *pager, uint32_t id) {
     object_set(object, OBJECT_SCATTERED, allocation.scattered);
     if (allocation.first == id) return true;
     victims_note_move(pager, object, id);
-    entry_point(entry, true, allocation.first);
+    entry_set_where(entry, true, allocation.first);
     return true;
 }
 

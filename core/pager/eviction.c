@@ -1,13 +1,20 @@
 /* Under when-full evict, keys are evicted in the background until what is stored, plus what the
  * first waiting writer needs, is below the eviction point. They are also evicted when compaction
- * cannot free the space that an append needs, and then only as many bytes as are missing. */
+ * cannot free the space that an append needs, and then only as many bytes as are missing.
+ *
+ * A paged value is evicted whole, through any of its records. One that is in use is passed over, so
+ * that its cold pages do not cost it its place. If a whole lap of the log finds nothing else, past
+ * uses are forgotten, and after a second lap any value may go. */
 #include "core/pager/eviction.h"
 
 #include <inttypes.h>
 
+#include "core/pager/reclaim.h"
 #include "core/pager/removal.h"
 #include "core/pager/sizing.h"
+#include "core/pager/values.h"
 #include "core/pager/victims.h"
+#include "core/pager/writeback.h"
 
 enum {
     STEP_RECORDS = 2048,
@@ -31,25 +38,61 @@ static struct step begin_step(struct pager *pager) {
 
 static bool is_over_eviction_point(const struct step *step) {
     const struct pager *pager = step->pager;
-    return page_table_keys(pager->table) + step->demand.keys > eviction_point(pager->max_keys) ||
+    return table_load(pager) + step->demand.keys > eviction_point(pager->max_keys) ||
            stored_footprint(pager) + step->demand.footprint >
                eviction_point(store_capacity(pager->store));
 }
 
 static bool must_evict(const struct step *step) {
-    return page_table_keys(step->pager->table) > step->demand.spared_keys &&
+    return table_load(step->pager) > step->demand.spared_keys &&
            (step->pager->log_shortfall || is_over_eviction_point(step));
 }
 
+/* The pages of dead values are about to be freed, which may be enough. */
 static bool may_go_on(const struct step *step) {
-    return must_evict(step) &&
+    return must_evict(step) && !has_dead_values(step->pager) &&
            (step->starting || store_room_to_forget(step->pager->store) == STORE_ROOM);
 }
 
 static void evict(struct pager *pager, struct entry *entry) {
     uint64_t footprint = store_footprint(entry_size(pager, entry) + RECORD_OVERHEAD);
     pager->log_shortfall = excess_u64(pager->log_shortfall, footprint);
+    pager->leniency.passed = pager->leniency.laps = 0;
     removal_evict(pager, entry);
+}
+
+/* --- Paged values ----------------------------------------------------------------------------- */
+
+/* In use means that an LRU policy would still hold it, or that it is being read or built. */
+static bool is_in_use(const struct pager *pager, const struct paged_value *value) {
+    return value->holders || (value->used_at > pager->leniency.used_since &&
+                              pager->arrivals - value->used_at < pager->policy->count);
+}
+
+static void pass_over(struct pager *pager) {
+    struct leniency *leniency = &pager->leniency;
+    uint64_t lap = page_table_totals(pager->table, PAGE_DATABASE)->keys + pager->values.count;
+    if (++leniency->passed <= lap) return;
+    *leniency = (struct leniency){.laps = leniency->laps + 1, .used_since = pager->arrivals++};
+}
+
+/* Evicts the value that a root or a page belongs to, unless it is spared or in use. */
+static bool evict_value(const struct step *step, const struct entry *entry) {
+    enum { LENIENT_LAPS = 2 };
+    struct pager *pager = step->pager;
+    struct paged_value *value = values_of_entry(pager, entry);
+    struct entry *root = values_root(pager, value);
+    if (root && claims_find(step->spared, value->database, value_key(value))) return false;
+    if (pager->leniency.laps < LENIENT_LAPS && is_in_use(pager, value)) {
+        pass_over(pager);
+        return false;
+    }
+    /* Evicting a value that is held frees nothing, unless it is taken from its holders too. */
+    values_lose(pager, value, CHANGE_EVICTED);
+    pager->log_shortfall = excess_u64(pager->log_shortfall, value->bytes);
+    pager->leniency.laps = 0;
+    if (root) evict(pager, root);
+    return true;
 }
 
 /* --- The keys that were written longest ago --------------------------------------------------- */
@@ -60,10 +103,14 @@ static bool evict_record(void *context, const struct record *record, store_place
     struct pager *pager = step->pager;
     struct entry *entry = page_table_find(pager->table, record->database, record->fingerprint);
     const struct object *object = entry ? entry_object(pager, entry) : NULL;
-    bool evicted = entry && entry_place(pager, entry) == place &&
-                   (!object || object_is(object, OBJECT_VICTIM)) &&
-                   !claims_find(step->spared, record->database, record->fingerprint);
-    if (evicted) evict(pager, entry);
+    bool evicted = entry && entry_place(pager, entry) == place;
+    if (evicted && entry->form != FORM_WHOLE) {
+        evicted = evict_value(step, entry);
+    } else {
+        evicted = evicted && (!object || object_is(object, OBJECT_VICTIM)) &&
+                  !claims_find(step->spared, record->database, record->fingerprint);
+        if (evicted) evict(pager, entry);
+    }
     return ++step->seen < STEP_RECORDS && (!evicted || may_go_on(step));
 }
 
@@ -86,6 +133,16 @@ static struct object *coldest_unpinned(struct pager *pager) {
     return victims_take(pager, policy_evict(pager->policy));
 }
 
+/* Gets a victim that stays in the cache out of the way. False if that has to wait for the disk. */
+static bool page_out(struct pager *pager, struct entry *entry, struct object *victim) {
+    if (!victim->place) {
+        if (writeback_room_for(pager, victim) != STORE_ROOM) return false;
+        writeback_write(pager, victim);
+    }
+    removal_page_out(pager, entry, victim);
+    return true;
+}
+
 /* False if it found none. */
 static bool evict_coldest(struct step *step) {
     struct pager *pager = step->pager;
@@ -94,10 +151,12 @@ static bool evict_coldest(struct step *step) {
     for (struct object *object;
          count < most && may_go_on(step) && (object = coldest_unpinned(pager)); count++) {
         struct entry *entry = object_entry(pager, object);
-        if (entry)
+        if (!entry)
+            removal_discard_object(pager, object);
+        else if (entry->form == FORM_WHOLE)
             evict(pager, entry);
-        else
-            removal_free_orphan(pager, object);
+        else if (!evict_value(step, entry) && !page_out(pager, entry, object))
+            break;
     }
     pin_spared(step, false);
     return count > 0;
@@ -127,8 +186,12 @@ static bool evict_disposable(struct pager *pager, struct pager_demand *demand) {
         struct entry *entry =
             page_table_find(pager->table, claim->database, claim_fingerprint(claim));
         if (!entry) continue;
+        const struct paged_value *value =
+            entry->form == FORM_ROOT ? values_of_entry(pager, entry) : NULL;
+        pager->log_shortfall = excess_u64(pager->log_shortfall, value ? value->bytes : 0);
+        demand->spared_keys =
+            excess_u64(demand->spared_keys, 1 + (value ? value->entries + ENTRIES_PER_VALUE : 0));
         evict(pager, entry);
-        demand->spared_keys = excess_u64(demand->spared_keys, 1);
     }
     demand->has_disposable = false;
     return true;
@@ -145,6 +208,7 @@ bool eviction_work(struct pager *pager) {
         pager->log_shortfall = 0;
         return false;
     }
+    if (has_dead_values(pager)) return true;
     struct step step = begin_step(pager);
     note_shortfall_of_first_waiter(&step);
     if (UNLIKELY(step.demand.has_disposable) && pager->log_shortfall)
@@ -154,14 +218,14 @@ bool eviction_work(struct pager *pager) {
 }
 
 static bool is_over_limits(const struct pager *pager) {
-    return page_table_keys(pager->table) > pager->max_keys ||
+    return table_load(pager) > pager->max_keys ||
            stored_footprint(pager) > store_nominal_capacity(pager->store);
 }
 
 bool eviction_fit_recovered(struct pager *pager, struct failure *failure) {
     if (!is_over_limits(pager)) return true;
-    uint64_t keys = page_table_keys(pager->table);
-    const char *setting = keys > pager->max_keys ? "maxmemory" : "maxdisk";
+    uint64_t keys = key_count(pager);
+    const char *setting = table_load(pager) > pager->max_keys ? "maxmemory" : "maxdisk";
     if (pager->options.refuse_when_full)
         return fail(failure,
                     "its %" PRIu64 " keys do not fit in %s; raise that, or start with when-full "
@@ -170,13 +234,13 @@ bool eviction_fit_recovered(struct pager *pager, struct failure *failure) {
     struct step step = begin_step(pager);
     step.starting = true;
     while (is_over_limits(pager)) {
-        if (evict_some(&step)) continue;
+        if (reclaim_pages(pager, STEP_RECORDS) || evict_some(&step)) continue;
         if (!store_io_pending(pager->store))
             return fail(failure, "cannot read its oldest segment; see the lines above");
         wait_for_disk(pager);
     }
     report(&pager->options.reporter, REPORT_WARNING,
            "the store did not fit in %s: evicted the oldest %" PRIu64 " of its %" PRIu64 " keys",
-           setting, keys - page_table_keys(pager->table), keys);
+           setting, keys - key_count(pager), keys);
     return true;
 }

@@ -145,7 +145,7 @@ static void on_read(struct store_read *read) {
  * before the next poll. NULL when out of memory. */
 static struct fault *find_or_start(struct pager *pager, struct pager_waiter *waiter,
                                    const struct entry *entry, size_t prefix) {
-    store_place place = entry->where;
+    store_place place = entry_where(entry);
     struct fault *fault = find(pager, place, prefix);
     if (fault) return fault;
     fault = malloc(sizeof *fault);
@@ -211,7 +211,8 @@ NOINLINE enum pager_status fault_load(struct pager *pager, struct pager_key *key
 }
 
 size_t fault_value_length(const struct pager *pager, const struct entry *entry, size_t key_length) {
-    const struct fault *fault = pager->faults.index.count ? find(pager, entry->where, 0) : NULL;
+    const struct fault *fault =
+        pager->faults.index.count ? find(pager, entry_where(entry), 0) : NULL;
     if (fault && !fault->read.pending && fault->outcome == STORE_READ_OK)
         return fault->value.length;
     return excess_u64(entry_size(pager, entry), key_length);
@@ -237,8 +238,8 @@ void pager_release_reads(struct pager *pager) {
 /* --- Reads that nobody waits for -------------------------------------------------------------- */
 
 enum pager_status fault_prepage(struct pager *pager, const struct entry *entry, size_t most_bytes) {
-    bool known = find(pager, entry->where, 0);
-    if (!known && pager->faults.bytes + store_place_size(entry->where) > most_bytes)
+    bool known = find(pager, entry_where(entry), 0);
+    if (!known && pager->faults.bytes + store_place_size(entry_where(entry)) > most_bytes)
         return PAGER_FULL;
     struct fault *fault = find_or_start(pager, &pager->faults.prepager, entry, 0);
     if (!fault) return PAGER_NO_MEMORY;
@@ -297,7 +298,7 @@ static const struct entry *paged_out_entry(const struct pager *pager, struct pag
 static NOINLINE bool fault_is_ready(struct pager *pager, struct pager_key *key) {
     const struct entry *entry = paged_out_entry(pager, key);
     if (!entry) return true;
-    const struct fault *fault = find(pager, entry->where, 0);
+    const struct fault *fault = find(pager, entry_where(entry), 0);
     return fault && !fault->read.pending && !residency_clogged(pager);
 }
 
@@ -342,7 +343,7 @@ bool pager_request(struct pager *pager, struct pager_waiter *waiter, struct page
 }
 
 static size_t prefix_within(const struct entry *entry, size_t bytes) {
-    return bytes < store_place_size(entry->where) ? bytes : 0;
+    return bytes < store_place_size(entry_where(entry)) ? bytes : 0;
 }
 
 /* What to read if a prefix lacked the name: as much as the header says, or else all. */
@@ -363,9 +364,10 @@ bool pager_request_name(struct pager *pager, struct pager_waiter *waiter,
 }
 
 enum pager_status fault_name(struct pager *pager, struct entry *entry, struct slice *name) {
-    const struct fault *fault = find(pager, entry->where, prefix_within(entry, NAME_READ_BYTES));
+    const struct fault *fault =
+        find(pager, entry_where(entry), prefix_within(entry, NAME_READ_BYTES));
     while (fault && fault->prefix && fault->outcome != STORE_READ_OK)
-        fault = find(pager, entry->where, prefix_after(entry, fault));
+        fault = find(pager, entry_where(entry), prefix_after(entry, fault));
     assert(fault && !fault->read.pending);
     *name = fault->key.name;
     return status_of(fault, entry);
@@ -379,10 +381,10 @@ bool fault_request_span(struct pager *pager, struct pager_waiter *waiter, const 
 enum pager_status fault_name_in_span(struct pager *pager, uint64_t start, size_t length,
                                      struct entry *entry, struct slice *name) {
     const struct fault *fault = find_at(pager, start, length);
-    uint64_t position = store_position(pager->store, entry->where);
+    uint64_t position = store_position(pager->store, entry_where(entry));
     if (!fault || fault->read.pending || position - start >= fault->read.length) return PAGER_WAIT;
     /* A record that the span cuts short would pass for a damaged one. */
-    if (position - start + store_place_size(entry->where) > length) return PAGER_WAIT;
+    if (position - start + store_place_size(entry_where(entry)) > length) return PAGER_WAIT;
     struct slice value;
     enum store_outcome outcome =
         store_span_check(pager->store, &fault->read, start, position,

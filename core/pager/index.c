@@ -1,6 +1,7 @@
 #include "core/pager/index.h"
 
 #include "core/pager/removal.h"
+#include "core/pager/values.h"
 #include "core/pager/victims.h"
 
 static struct entry *entry_for(const struct pager *pager, const struct record *record) {
@@ -27,7 +28,15 @@ static bool restore(void *context, const struct record *record, store_place plac
     uint64_t replaced = entry ? entry_size(pager, entry) : 0;
     if (!entry) entry = page_table_insert(pager->table, record->database, record->fingerprint);
     if (!entry) return false;
-    entry_point(entry, false, place);
+    if (entry->form == FORM_ROOT) (void)removal_detach_value(pager, entry);
+    entry->form = FORM_WHOLE;
+    if (record->form == FORM_ROOT && !values_restore(pager, record)) return false;
+    if (record->database == PAGE_DATABASE)
+        pager->values.next_id = max_u64(pager->values.next_id,
+                                        page_name_of(&pager->secret, record->fingerprint).id + 1);
+    entry->form = record->form & 3U;
+    entry->type = record->type & 7U;
+    entry_set_where(entry, false, place);
     count_stored_bytes(pager, record->database, entry_size(pager, entry) - replaced);
     page_table_set_expiry(pager->table, entry, record->expiry);
     return true;
@@ -38,7 +47,7 @@ static void moved(void *context, const struct record *record, store_place place)
     if (entry->present)
         victims_set_place(context, entry_object(context, entry), place);
     else
-        entry_point(entry, false, place);
+        entry_set_where(entry, false, place);
 }
 
 /* A key that is still in frames survives, to be written again. */
@@ -85,7 +94,7 @@ static void sift(void *context, store_visitor keep, void *keep_context, enum sto
 /* The pool is not there yet, so the table may have all of the memory. */
 static bool crowded(void *context) {
     const struct pager *pager = context;
-    return page_table_memory(pager->table) > pager->options.max_memory;
+    return page_table_memory(pager->table) + values_memory(pager) > pager->options.max_memory;
 }
 
 static int64_t expiry(void *context, const struct record *record) {

@@ -60,7 +60,7 @@ bool name_batch_add(struct name_batch *batch, const struct pager *pager,
     struct fingerprint fingerprint = page_table_fingerprint(pager->table, entry);
     batch->database = page_table_database(pager->table, entry);
     batch->count++;
-    push(batch, (struct wanted_name){.position = store_position(pager->store, entry->where),
+    push(batch, (struct wanted_name){.position = store_position(pager->store, entry_where(entry)),
                                      .fingerprint_high = fingerprint.high,
                                      .fingerprint_low = fingerprint.low});
     return true;
@@ -95,14 +95,14 @@ static struct entry *entry_of(const struct step *step, const struct wanted_name 
 
 static bool has_moved(const struct step *step, const struct wanted_name *key,
                       const struct entry *entry) {
-    return store_position(step->pager->store, entry->where) != key->position;
+    return store_position(step->pager->store, entry_where(entry)) != key->position;
 }
 
 /* The bytes that the key's record adds to a span, or 0 if it cannot be in one. */
 static uint64_t spanned_size(const struct step *step, const struct wanted_name *key,
                              const struct entry *entry) {
     if (key->alone || !entry || entry->present || has_moved(step, key, entry)) return 0;
-    uint64_t size = store_place_size(entry->where);
+    uint64_t size = store_place_size(entry_where(entry));
     return size <= LONGEST_SPANNED_RECORD ? size : 0;
 }
 
@@ -171,7 +171,7 @@ static enum pager_status visit_key(const struct step *step, struct wanted_name *
     if (entry->present || key->alone)
         return pager_visit_name(step->pager, entry, step->visit, step->context);
     if (has_moved(step, key, entry)) {
-        key->position = store_position(step->pager->store, entry->where);
+        key->position = store_position(step->pager->store, entry_where(entry));
         return PAGER_WAIT;
     }
     struct slice name;

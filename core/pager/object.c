@@ -15,10 +15,16 @@ static struct fingerprint scattered_fingerprint(struct frame_cursor cursor, size
 
 struct fingerprint object_fingerprint(const struct frames *pool, const struct secret *secret,
                                       const struct object *object) {
+    struct slice key = {object_start(object), object_key_length(object)};
+    char page_name[FINGERPRINT_BYTES];
     if (UNLIKELY(object_is(object, OBJECT_SCATTERED))) {
         struct frame_cursor cursor = object_cursor(pool, object);
-        if (cursor.left < object->key_length)
-            return scattered_fingerprint(cursor, object->key_length, secret);
+        if (object->form == FORM_PAGE) {
+            frame_cursor_read(&cursor, page_name, sizeof page_name);
+            key.data = page_name;
+        } else if (cursor.left < key.length) {
+            return scattered_fingerprint(cursor, key.length, secret);
+        }
     }
-    return fingerprint_of(secret, (struct slice){object->bytes, object->key_length});
+    return fingerprint_in(secret, object_database(object), key);
 }

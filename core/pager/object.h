@@ -1,9 +1,9 @@
 /* An object in frames:
  *
- *   | policy node 16 | key length 4 | value length 4 | place and database 8 | key | value |
+ *   | policy node 16 | place, database and kind 8 | key length 2 | value length 2 | key | value |
  *
- * The header is contiguous; the key and value may be scattered over several runs. An object is
- * named by its first frame. */
+ * If either length needs more than two bytes, both take four. The header is contiguous; the key and
+ * value may be scattered over several runs. An object is named by its first frame. */
 #pragma once
 
 #include "base/streaming.h"
@@ -15,17 +15,29 @@ enum object_flag {
     OBJECT_SCATTERED = 1,
     OBJECT_VICTIM = 2,   /* the policy has let go of it, and it waits in the reserve */
     OBJECT_FOLLOWED = 4, /* the forecast may be following its key; this spares a hit the look-up */
+    OBJECT_LONG = 8,     /* its lengths take four bytes each */
+    OBJECT_MARKED = 16,  /* a copy of its mark in the pool, which a write then need not touch */
 };
 
 struct object {
-    struct policy_node node; /* `size` is its frames, and `host_flags` holds object_flags */
-    uint32_t key_length, value_length;
+    /* `host_flags` holds object_flags, and `size` is its frames. Without a disk, the policy holds
+     * no pages, and a root's `size` includes the frames of its pages. */
+    struct policy_node node;
     uint64_t place : PLACE_BITS; /* of its live record; 0 while it has none */
-    uint64_t database : 4;
-    char bytes[];
+    uint64_t database : 4;       /* for a page, the database that its frames are charged to */
+    uint64_t form : 2, type : 3;
+    union {
+        struct {
+            uint16_t key, value;
+        } short_lengths;
+        struct {
+            uint32_t key, value;
+        } long_lengths;
+    };
 };
 
-_Static_assert(sizeof(struct object) == OBJECT_HEADER_BYTES, "layout");
+_Static_assert(sizeof(struct object) == LONG_HEADER_BYTES, "layout");
+_Static_assert(offsetof(struct object, long_lengths.value) == SHORT_HEADER_BYTES, "layout");
 
 #define PLACE_MASK (((uint64_t)1 << PLACE_BITS) - 1)
 
@@ -51,17 +63,61 @@ static inline uint64_t object_frames_for(const struct frames *pool, size_t key_l
     return frames_for_object(frames_shift(pool), key_length, value_length);
 }
 
+static inline uint32_t object_key_length(const struct object *object) {
+    return UNLIKELY(object_is(object, OBJECT_LONG)) ? object->long_lengths.key
+                                                    : object->short_lengths.key;
+}
+
+static inline uint32_t object_value_length(const struct object *object) {
+    return UNLIKELY(object_is(object, OBJECT_LONG)) ? object->long_lengths.value
+                                                    : object->short_lengths.value;
+}
+
+/* Changing between short and long lengths moves the place of the key. */
+static inline void object_set_lengths(struct object *object, size_t key, size_t value) {
+    bool is_long = (key | value) > SHORT_LENGTH_MAX;
+    if (UNLIKELY(is_long != object_is(object, OBJECT_LONG)))
+        object_set(object, OBJECT_LONG, is_long);
+    if (UNLIKELY(is_long)) {
+        object->long_lengths.key = (uint32_t)key;
+        object->long_lengths.value = (uint32_t)value;
+    } else {
+        object->short_lengths.key = (uint16_t)key;
+        object->short_lengths.value = (uint16_t)value;
+    }
+}
+
+static inline size_t object_header_bytes(const struct object *object) {
+    return UNLIKELY(object_is(object, OBJECT_LONG)) ? LONG_HEADER_BYTES : SHORT_HEADER_BYTES;
+}
+
+/* Where its key starts. Unless it is scattered, all of the key and value follow. */
+static inline char *object_start(const struct object *object) {
+    return (char *)object + object_header_bytes(object);
+}
+
 static inline uint64_t object_bytes(const struct object *object) {
-    return (uint64_t)object->key_length + object->value_length;
+    return (uint64_t)object_key_length(object) + object_value_length(object);
 }
 
 static inline uint64_t object_record_size(const struct object *object) {
-    return record_size(object->key_length, object->value_length);
+    return record_size(object_key_length(object), object_value_length(object));
+}
+
+/* The database that its entry is in. */
+static inline unsigned object_database(const struct object *object) {
+    return UNLIKELY(object->form == FORM_PAGE) ? PAGE_DATABASE : object->database;
+}
+
+/* The frames that it takes itself. */
+static inline uint32_t object_frames(const struct frames *pool, const struct object *object) {
+    if (LIKELY(object->form != FORM_ROOT)) return object->node.size;
+    return (uint32_t)object_frames_for(pool, object_key_length(object), ROOT_BYTES);
 }
 
 static inline struct allocation object_allocation(const struct frames *pool,
                                                   const struct object *object) {
-    return (struct allocation){object_id(pool, object), object->node.size,
+    return (struct allocation){object_id(pool, object), object_frames(pool, object),
                                object_is(object, OBJECT_SCATTERED)};
 }
 
@@ -69,16 +125,23 @@ static inline struct allocation object_allocation(const struct frames *pool,
 static inline struct frame_cursor object_cursor(const struct frames *pool,
                                                 const struct object *object) {
     struct frame_cursor cursor = frames_cursor(pool, object_allocation(pool, object));
-    cursor.at += sizeof *object;
-    cursor.left -= sizeof *object;
+    cursor.at += object_header_bytes(object);
+    cursor.left -= object_header_bytes(object);
+    return cursor;
+}
+
+static inline struct frame_cursor object_value_cursor(const struct frames *pool,
+                                                      const struct object *object) {
+    struct frame_cursor cursor = object_cursor(pool, object);
+    frame_cursor_skip(&cursor, object_key_length(object));
     return cursor;
 }
 
 static inline bool object_has_key(const struct frames *pool, const struct object *object,
                                   struct slice key) {
-    if (object->key_length != key.length) return false;
+    if (object_key_length(object) != key.length) return false;
     if (LIKELY(!object_is(object, OBJECT_SCATTERED)))
-        return memcmp(object->bytes, key.data, key.length) == 0;
+        return memcmp(object_start(object), key.data, key.length) == 0;
     struct frame_cursor cursor = object_cursor(pool, object);
     return frame_cursor_matches(&cursor, key);
 }
@@ -86,11 +149,11 @@ static inline bool object_has_key(const struct frames *pool, const struct object
 /* The object must have the frames for them. */
 static inline void object_fill(const struct frames *pool, struct object *object, struct slice key,
                                struct slice value) {
-    object->key_length = (uint32_t)key.length;
-    object->value_length = (uint32_t)value.length;
+    object_set_lengths(object, key.length, value.length);
     if (LIKELY(!object_is(object, OBJECT_SCATTERED))) {
-        memcpy(object->bytes, key.data, key.length);
-        copy_streaming(object->bytes + key.length, value.data, value.length);
+        char *start = object_start(object);
+        memcpy(start, key.data, key.length);
+        copy_streaming(start + key.length, value.data, value.length);
         return;
     }
     struct frame_cursor cursor = object_cursor(pool, object);

@@ -41,10 +41,13 @@ struct entry *pager_find(const struct pager *pager, struct pager_key *key);
 /* For sweeping and listing. Entries must be removed through pager_remove(). */
 struct page_table *pager_table(const struct pager *pager);
 
+/* Of all databases. Pages are not keys. */
+uint64_t pager_key_count(const struct pager *pager);
+
 struct pager_key_info {
-    int64_t expiry; /* Unix milliseconds, or 0 for never */
-    bool resident;
-    uint64_t size;   /* of key and value; up to 0.8% more if paged out */
+    int64_t expiry;  /* Unix milliseconds, or 0 for never */
+    bool resident;   /* for a paged value, this is about its root */
+    uint64_t size;   /* of key and value, less any missing pages; up to 0.8% more if paged out */
     uint64_t memory; /* the RAM that it takes when it is resident */
 };
 
@@ -56,9 +59,15 @@ struct pager_key_info pager_describe(const struct pager *pager, const struct ent
 /* A value, valid until the next call that writes, or pager_release_reads(). */
 struct pager_value {
     size_t length;
-    const char *data;           /* NULL if it is scattered */
-    struct frame_cursor cursor; /* if so, where it starts */
+    const char *data;           /* NULL if it is scattered or made of pages; only then is one of */
+    struct frame_cursor cursor; /* these two set: where it starts, */
+    struct paged_value *paged;  /* or its pages */
 };
+
+/* NULL if the value is one object. The functions below are only for such a value. */
+static inline struct paged_value *pager_value_pages(const struct pager_value *value) {
+    return LIKELY(value->data) ? NULL : value->paged;
+}
 
 static inline void pager_value_copy(const struct pager_value *value, char *to) {
     if (LIKELY(value->data)) {
@@ -90,7 +99,8 @@ static inline struct slice pager_value_next(struct pager_value *value) {
  * These block if the key is paged out and nobody has read it yet. They return OK, ABSENT,
  * DISK_FAILED or NO_MEMORY. A key whose record is damaged is removed, and is ABSENT. */
 
-/* Counts a hit or a fault, or a miss if `entry`, which is the key's, is NULL. */
+/* Counts a hit or a fault, or a miss if `entry`, which is the key's, is NULL. Of a paged value it
+ * reads and counts nothing: that is left to pager_read_pages(). */
 enum pager_status pager_read(struct pager *pager, struct pager_key *key, const struct entry *entry,
                              struct pager_value *value);
 
@@ -124,19 +134,21 @@ enum pager_status pager_visit_name(struct pager *pager, struct entry *entry, nam
                                    void *context);
 
 /* --- Changing ---------------------------------------------------------------------------------
- * A write needs an open reservation that covers it. It then fails only if the same transaction
- * has flushed a database, and the system refuses the memory for a new page table. */
+ * A write needs an open reservation that covers it. It then fails only if the system refuses memory
+ * that could not be set aside. */
 
 /* `value` must not point into frames. */
 bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry);
 
-/* Writes `bytes` at `offset`, padding with zeros up to there. `old` is what pager_read() has just
- * given for the key, or an empty value if the key has no entry. */
+/* Writes `bytes` at `offset`, padding with zeros up to there, and keeps the expiry. `old` is what
+ * pager_read() has just given for the key, or an empty value if the key has no entry. The result
+ * must be short enough to be edited as one object; see struct page_sizes. */
 bool pager_patch(struct pager *pager, struct pager_key *key, const struct pager_value *old,
-                 size_t offset, struct slice bytes, int64_t expiry);
+                 size_t offset, struct slice bytes);
 
-/* A record carries its expiry, so a paged-out key has to be read and written again. */
-enum pager_status pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expiry);
+/* It logs a small marker, and neither reads the key nor makes it dirty. False if it has no entry.
+ */
+bool pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expiry);
 
 /* Counts a write as a reference, for the estimators. `old_size` is 0 if the key is new. */
 void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_length,
@@ -154,7 +166,7 @@ void pager_flush_all(struct pager *pager);
 
 /* --- Steering --------------------------------------------------------------------------------- */
 
-/* Frees the key's frames, first appending it to the log if it is dirty. ABSENT if it was not
+/* Frees the key's frames, first appending what is dirty to the log. ABSENT if none of it was
  * resident, or if there is no disk. */
 enum pager_status pager_page_out(struct pager *pager, struct pager_key *key);
 

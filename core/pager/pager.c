@@ -7,6 +7,7 @@
 #include "core/pager/eviction.h"
 #include "core/pager/fault.h"
 #include "core/pager/index.h"
+#include "core/pager/reclaim.h"
 #include "core/pager/reconfigure.h"
 #include "core/pager/removal.h"
 #include "core/pager/residency.h"
@@ -14,6 +15,7 @@
 #include "core/pager/room.h"
 #include "core/pager/shares.h"
 #include "core/pager/thrashing.h"
+#include "core/pager/values.h"
 #include "core/pager/victims.h"
 #include "core/pager/warm_start.h"
 #include "core/pager/writeback.h"
@@ -21,7 +23,8 @@
 static uint64_t identity_of_object(void *context, uint32_t id) {
     const struct pager *pager = context;
     const struct object *object = object_at(pager->pool, id);
-    return key_identity(object->database, object_fingerprint(pager->pool, &pager->secret, object));
+    return key_identity(object_database(object),
+                        object_fingerprint(pager->pool, &pager->secret, object));
 }
 
 static bool is_dirty(void *context, uint32_t id) {
@@ -50,6 +53,7 @@ static void remove_all_expired(struct pager *pager) {
 static bool open_store(struct pager *pager, struct failure *failure) {
     const struct pager_options *options = &pager->options;
     pager->secret = options->store.secret;
+    pager->values.recovered = !options->io;
     if (!options->io) return true;
     pager->store = store_open(options->io, &options->store, &options->reporter, failure);
     if (!pager->store) return false;
@@ -59,7 +63,9 @@ static bool open_store(struct pager *pager, struct failure *failure) {
     page_table_grow_fast_below(pager->table, options->max_memory / 2);
     if (!store_recover(pager->store, &index, failure)) return false;
     page_table_grow_fast_below(pager->table, 0);
+    reclaim_incomplete(pager);
     remove_all_expired(pager);
+    while (reclaim_pages(pager, PAGER_MOST_EFFORT)) continue;
     return true;
 }
 
@@ -70,6 +76,7 @@ static bool start(struct pager *pager, struct pager_time now, struct failure *fa
     pager->host = (struct policy_host){
         NULL, floor_log2(options->frame_size), identity_of_object, pager, is_dirty, database_of};
     victims_reset(pager);
+    values_init(pager);
     list_init(&pager->stalled);
     list_init(&pager->line);
     fault_init(pager);
@@ -118,6 +125,7 @@ void pager_close(struct pager *pager) {
     claims_release(&pager->plan.claims);
     claims_release(&pager->spared);
     store_close(pager->store);
+    values_release(pager);
     resident_set_destroy(pager->resident_set);
     free(pager->thrashing);
     estimator_destroy(pager->estimator);
@@ -139,8 +147,13 @@ struct page_table *pager_table(const struct pager *pager) {
     return pager->table;
 }
 
+uint64_t pager_key_count(const struct pager *pager) {
+    return key_count(pager);
+}
+
 void pager_tick(struct pager *pager) {
     room_tick(pager);
+    frames_tick(pager->pool);
     shares_update(pager, -1);
     if (!pager->store) return;
     thrashing_tick(pager);
@@ -167,6 +180,7 @@ static bool disk_work(struct pager *pager, unsigned effort) {
 
 bool pager_work(struct pager *pager, unsigned effort) {
     bool more = flush_work(pager, effort);
+    more |= reclaim_work(pager, effort);
     more |= reconfigure_work(pager);
     more |= budget_fit(pager);
     more |= frames_trim(pager->pool);

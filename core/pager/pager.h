@@ -1,6 +1,6 @@
 /* The pager decides where each key's bytes are: hot objects in frames, and the rest in the store.
- * This header has its life cycle and its waiting. objects.h has reading and writing, reservation.h
- * how room is granted, and stats.h its reports.
+ * This header has its life cycle and its waiting. objects.h has reading and writing, pages.h the
+ * same for large values, reservation.h how room is granted, and stats.h its reports.
  *
  * It has no sockets, clock, randomness or threads of its own, and belongs to one thread. An
  * operation that needs the disk blocks, unless the caller has waited for it with a pager_waiter.
@@ -8,14 +8,15 @@
  * Invariants, which pager_check() verifies
  *  1. Each key has one entry. It names either an object in frames or a live record in the store.
  *  2. An object is held by the policy, or is a victim in the reserve. It is dirty, or names a live
- *     record with the same key, value and expiry.
+ *     record with the same key and value.
  *  3. The policy holds at most its capacity, and the pool is that capacity plus the reserve.
  *  4. Objects are pinned only during a call, and a reservation is open only during a command.
  *  5. An object without an entry belongs to a flushed database whose entries are still detached.
+ *  6. Each root and each page has a paged value, which has all its pages unless it is lost or dead.
  * And by construction
- *  6. A disk read is filed under the record's position, which is never reused, and is consulted
+ *  7. A disk read is filed under the record's position, which is never reused, and is consulted
  *     only through the key's entry. One that was overtaken by a change is simply never found.
- *  7. Reading frees no frames, so one command can read any number of keys that were available. */
+ *  8. Reading frees no frames, so one command can read any number of keys that were available. */
 #pragma once
 
 #include "base/list.h"
@@ -32,7 +33,8 @@ enum frame_allocation { ALLOCATE_GLOBAL, ALLOCATE_EQUAL, ALLOCATE_PROPORTIONAL, 
 struct pager_options {
     uint64_t max_memory;
     uint64_t frame_size;
-    uint64_t frames; /* exactly this many for the policy; 0: what max_memory leaves */
+    uint64_t frames;     /* exactly this many for the policy; 0: what max_memory leaves */
+    uint64_t page_bytes; /* 0: 4 KiB. Tests use less, which scales all of struct page_sizes */
     const struct policy_type *policy;
     struct policy_options policy_options;
     bool refuse_when_full;
@@ -89,6 +91,7 @@ struct change {
     /* These are only for a key that was written or given an expiry. */
     struct pager_key *key;
     size_t value_length;
+    size_t written; /* the bytes of the value that the command gave */
     int64_t expiry;
 };
 

@@ -2,30 +2,38 @@
 #include <stdlib.h>
 
 #include "core/pager/fault.h"
-#include "core/pager/state.h"
+#include "core/pager/values.h"
 
 static void raise_to(int64_t *peak, int64_t value) {
     if (value > *peak) *peak = value;
 }
 
-/* Changes the room that a claimed key takes. */
-static inline void resize_claim(struct plan_totals *totals, struct claim *claim, uint64_t footprint,
-                                uint64_t frames) {
-    totals->growth.keys += (footprint != 0) - (claim->footprint != 0);
-    totals->growth.footprint += (int64_t)footprint - claim->footprint;
-    totals->growth.frames += (int64_t)frames - claim->frames;
+void plan_grow(struct plan_totals *totals, struct room change) {
+    room_add(&totals->growth, change);
     raise_to(&totals->peak.keys, totals->growth.keys);
     raise_to(&totals->peak.footprint, totals->growth.footprint);
     raise_to(&totals->peak.frames, totals->growth.frames);
+}
+
+/* Changes the room that a claim's own object takes. */
+static inline void resize_claim(struct plan_totals *totals, struct claim *claim, uint64_t footprint,
+                                uint64_t frames) {
+    plan_grow(totals, (struct room){(footprint != 0) - (claim->footprint != 0),
+                                    (int64_t)footprint - claim->footprint,
+                                    (int64_t)frames - claim->frames});
     claim->footprint = (uint32_t)footprint;
     claim->frames = (uint32_t)frames;
+}
+
+static void plan_marker(struct plan_totals *totals) {
+    totals->records++;
+    totals->record_bytes += MOST_MARKER_BYTES;
 }
 
 static void plan_tombstone(struct plan_totals *totals, struct claim *claim) {
     if (!claim->has_record) return;
     claim->has_record = false;
-    totals->records++;
-    totals->record_bytes += MOST_MARKER_BYTES;
+    plan_marker(totals);
 }
 
 void pager_plan_begin(struct pager *pager, size_t most_bytes) {
@@ -35,23 +43,46 @@ void pager_plan_begin(struct pager *pager, size_t most_bytes) {
     claims_clear(&plan->claims);
 }
 
+/* --- Claims ----------------------------------------------------------------------------------- */
+
+/* With a disk, the frames of a value's pages matter only as far as the plan touches them. */
+static NOINLINE void describe_pages(struct pager *pager, struct claim *claim,
+                                    const struct entry *root) {
+    const struct paged_value *value = values_of_entry(pager, root);
+    claim->pages =
+        (struct claimed_pages){.id = value->id,
+                               .entries = value->entries + ENTRIES_PER_VALUE,
+                               .footprint = (uint32_t)footprint_of(value->entries, value->bytes),
+                               .frames = pager->store ? 0 : value->frames,
+                               .held = value->holders > 0};
+    room_add(&pager->plan.totals.before, room_of_pages(&claim->pages));
+    if (claim->presence == SURELY_ABSENT) return;
+    claim->pages.page_bytes = value->page_bytes;
+    claim->surely_paged = true;
+    claim->length = (uint32_t)value->length;
+    claim->whole_length = 0;
+}
+
 static inline void describe_entry(struct pager *pager, struct claim *claim,
                                   const struct entry *entry) {
     const struct object *object = entry_object(pager, entry);
     uint64_t size = entry_size(pager, entry);
     claim->footprint = claim->old_footprint = (uint32_t)store_footprint(size + RECORD_OVERHEAD);
-    claim->frames = object ? object->node.size : 0;
+    claim->frames = object ? object_frames(pager->pool, object) : 0;
     claim->has_record = !object || object->place;
     claim->in_policy = object && !object_is(object, OBJECT_VICTIM);
     if (!entry_expired(pager, entry)) {
         claim->presence = SURELY_PRESENT;
-        claim->length = (uint32_t)(object ? object->value_length
-                                          : fault_value_length(pager, entry, claim->key_length));
+        claim->length = claim->whole_length =
+            (uint32_t)(object ? object_value_length(object)
+                              : fault_value_length(pager, entry, claim->key_length));
     }
-    struct room *before = &pager->plan.totals.before;
-    before->keys++;
-    before->footprint += claim->footprint;
-    before->frames += claim->frames;
+    /* A page has been counted with its value, but for its frames. */
+    struct room room = {1, claim->footprint, claim->frames};
+    if (UNLIKELY(entry->form == FORM_PAGE))
+        room = (struct room){0, 0, pager->store ? room.frames : 0};
+    room_add(&pager->plan.totals.before, room);
+    if (UNLIKELY(entry->form == FORM_ROOT)) describe_pages(pager, claim, entry);
 }
 
 struct claim *pager_claim(struct pager *pager, struct pager_key *key) {
@@ -71,6 +102,8 @@ struct claim *pager_claim(struct pager *pager, struct pager_key *key) {
     return claim;
 }
 
+/* --- Writes ----------------------------------------------------------------------------------- */
+
 static inline void count_run(struct plan_totals *totals, uint32_t claim, uint64_t bytes) {
     if (totals->run_claim != claim || !totals->last_run_bytes) {
         totals->runs++;
@@ -81,14 +114,13 @@ static inline void count_run(struct plan_totals *totals, uint32_t claim, uint64_
     totals->last_run_bytes = max_u64(bytes, totals->last_run_bytes);
 }
 
-void pager_plan_write(struct pager *pager, struct claim *claim, uint64_t length,
-                      enum planned_write how) {
+void plan_object(struct pager *pager, struct claim *claim, uint64_t length,
+                 enum planned_write how) {
     struct plan_totals *totals = &pager->plan.totals;
     if (UNLIKELY(totals->refusal != PAGER_OK)) return;
     uint64_t frames = object_frames_for(pager->pool, claim->key_length, length);
-    if (UNLIKELY(how != WRITE_AGAIN &&
-                 (claim->key_length > MAX_KEY_BYTES || length > MAX_VALUE_BYTES ||
-                  frames > pager->policy->capacity))) {
+    if (UNLIKELY(claim->key_length > MAX_KEY_BYTES || length > MAX_VALUE_BYTES ||
+                 frames > pager->policy->capacity)) {
         totals->refusal = PAGER_TOO_LARGE;
         return;
     }
@@ -99,7 +131,6 @@ void pager_plan_write(struct pager *pager, struct claim *claim, uint64_t length,
         claim->presence = SURELY_PRESENT;
     } else {
         if (claim->presence == SURELY_ABSENT) claim->presence = PERHAPS_PRESENT;
-        length = max_u64(length, claim->length);
         footprint = max_u64(footprint, claim->footprint);
         frames = max_u64(frames, claim->frames);
         bytes = max_u64(bytes, claim->record_bytes);
@@ -108,13 +139,45 @@ void pager_plan_write(struct pager *pager, struct claim *claim, uint64_t length,
     totals->records += !claim->record_bytes;
     totals->record_bytes += bytes - claim->record_bytes;
     claim->record_bytes = (uint32_t)bytes;
-    claim->length = (uint32_t)length;
     resize_claim(totals, claim, footprint, frames);
 }
+
+void plan_drop_pages(struct plan_totals *totals, struct claim *claim) {
+    const struct claimed_pages *pages = &claim->pages;
+    if (LIKELY(!pages->entries)) return;
+    if (!pages->held) {
+        plan_grow(totals, room_negated(room_of_pages(pages)));
+        /* Those that the plan has written never reach the log, unless they spill. */
+        totals->records -= pages_in(pages->full_length, pages->page_bytes);
+        totals->record_bytes -= page_record_bytes(pages->full_length, pages->page_bytes);
+    }
+    claim->pages = (struct claimed_pages){0};
+}
+
+void pager_plan_write(struct pager *pager, struct claim *claim, uint64_t length,
+                      enum planned_write how) {
+    if (how == WRITE_SURELY) {
+        plan_drop_pages(&pager->plan.totals, claim);
+        claim->length = claim->whole_length = 0;
+    }
+    plan_object(pager, claim, length, how);
+    claim->length = (uint32_t)max_u64(claim->length, length);
+    claim->whole_length = (uint32_t)max_u64(claim->whole_length, length);
+    claim->surely_paged = false;
+}
+
+void pager_plan_expiry(struct pager *pager, const struct claim *claim) {
+    if (claim->presence == SURELY_ABSENT) return;
+    pager->plan.totals.writes = true;
+    plan_marker(&pager->plan.totals);
+}
+
+/* --- Removals --------------------------------------------------------------------------------- */
 
 void pager_plan_removal(struct pager *pager, struct claim *claim, bool surely) {
     struct plan_totals *totals = &pager->plan.totals;
     plan_tombstone(totals, claim);
+    claim->surely_paged = false;
     if (!surely) {
         if (claim->presence == SURELY_PRESENT) claim->presence = PERHAPS_PRESENT;
         return;
@@ -122,22 +185,23 @@ void pager_plan_removal(struct pager *pager, struct claim *claim, bool surely) {
     totals->records -= claim->record_bytes != 0;
     totals->record_bytes -= claim->record_bytes;
     claim->presence = SURELY_ABSENT;
-    claim->length = claim->record_bytes = 0;
+    claim->length = claim->whole_length = claim->record_bytes = 0;
+    plan_drop_pages(totals, claim);
     resize_claim(totals, claim, 0, 0);
 }
 
 void pager_plan_disposal(struct pager *pager, struct claim *claim) {
     if (claim->disposable) return;
     claim->disposable = true;
-    pager->plan.totals.disposable += claim->old_footprint;
+    pager->plan.totals.disposable +=
+        claim->old_footprint + (claim->pages.held ? 0 : claim->pages.footprint);
 }
 
 /* A second flush of the same database is not credited, which errs on the safe side. */
 void pager_plan_flush(struct pager *pager, unsigned database) {
     struct plan *plan = &pager->plan;
     struct plan_totals *totals = &plan->totals;
-    totals->records++;
-    totals->record_bytes += MOST_MARKER_BYTES;
+    plan_marker(totals);
     if (totals->flushed >> database & 1) return;
     totals->flushed |= (uint16_t)(1U << database);
 
@@ -145,6 +209,8 @@ void pager_plan_flush(struct pager *pager, unsigned database) {
     const struct database_usage *usage = &pager->usage[database];
     struct room unclaimed = {(int64_t)keys, (int64_t)footprint_of(keys, usage->bytes),
                              (int64_t)usage->frames};
+    struct room pages = {(int64_t)usage->pages,
+                         (int64_t)footprint_of(usage->pages, usage->page_bytes), 0};
     for (uint32_t i = 0; i < plan->claims.count; i++) {
         struct claim *claim = &plan->claims.items[i];
         if (claim->database != database) continue;
@@ -153,15 +219,19 @@ void pager_plan_flush(struct pager *pager, unsigned database) {
         unclaimed.keys -= entry != NULL;
         unclaimed.footprint -= claim->old_footprint;
         unclaimed.frames -= entry && claim->in_policy ? entry_object(pager, entry)->node.size : 0;
+        if (entry && entry->form == FORM_ROOT) {
+            const struct paged_value *value = values_of_entry(pager, entry);
+            pages.keys -= value->entries;
+            pages.footprint -= (int64_t)footprint_of(value->entries, value->bytes);
+        }
         pager_plan_removal(pager, claim, true);
     }
-    totals->before.keys += unclaimed.keys;
-    totals->before.footprint += unclaimed.footprint;
-    totals->before.frames += unclaimed.frames;
-    totals->growth.keys -= unclaimed.keys;
-    totals->growth.footprint -= unclaimed.footprint;
-    totals->growth.frames -= unclaimed.frames;
+    if (!pager->values.holds) room_add(&unclaimed, pages); /* held ones would stay */
+    room_add(&totals->before, unclaimed);
+    room_add(&totals->growth, room_negated(unclaimed));
 }
+
+/* --- The rest --------------------------------------------------------------------------------- */
 
 /* If the plan has written the key, that record is appended early, and may be followed by another.
  */
@@ -170,6 +240,7 @@ void pager_plan_page_out(struct pager *pager, struct pager_key *key) {
     plan->totals.writes = true;
     struct claim *claim = claims_find(&plan->claims, key->database, key->fingerprint);
     if (!claim || !claim->record_bytes) return;
+    plan->totals.spills |= claim->pages.page_bytes != 0;
     claim->record_bytes = 0;
     claim->has_record = true;
     plan->totals.last_run_bytes = 0;

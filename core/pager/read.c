@@ -4,6 +4,7 @@
 #include "core/pager/estimates.h"
 #include "core/pager/fault.h"
 #include "core/pager/residency.h"
+#include "core/pager/values.h"
 
 enum { CACHE_LINE = 64, PREFETCH_LINES = 3, PREFETCH_BATCH = 64 };
 
@@ -32,7 +33,7 @@ static FLATTEN void prefetch_batch(struct pager *pager, struct pager_key *keys, 
             estimator_prefetch(pager->estimator, identity_of(&keys[i]));
             continue;
         }
-        const char *object = frame_at(pager->pool, (uint32_t)entry->where);
+        const char *object = frame_at(pager->pool, (uint32_t)entry_where(entry));
         for (size_t line = 0; line < PREFETCH_LINES; line++) prefetch(object + line * CACHE_LINE);
     }
     /* A processor drops prefetches when it has too many. Loads it must keep, and these overlap. */
@@ -56,12 +57,14 @@ static inline void read_object(struct pager *pager, struct pager_key *key, struc
         references->hits++;
     }
     if (LIKELY(!key->passing)) (void)residency_reference(pager, key, object);
-    value->length = object->value_length;
-    value->data = object->bytes + object->key_length;
-    if (LIKELY(!object_is(object, OBJECT_SCATTERED))) return;
-    value->data = NULL;
-    value->cursor = object_cursor(pager->pool, object);
-    frame_cursor_skip(&value->cursor, object->key_length);
+    view_object(pager, object, value);
+}
+
+static NOINLINE enum pager_status read_root(struct pager *pager, struct pager_key *key,
+                                            const struct entry *root, struct pager_value *value) {
+    struct paged_value *paged = values_of_entry(pager, root);
+    *value = (struct pager_value){.length = paged->length, .paged = paged};
+    return paged->lost ? pager_read_pages(pager, key, paged, 0, 0, false) : PAGER_OK;
 }
 
 enum pager_status pager_read(struct pager *pager, struct pager_key *key, const struct entry *entry,
@@ -69,6 +72,7 @@ enum pager_status pager_read(struct pager *pager, struct pager_key *key, const s
     enum pager_status status = PAGER_ABSENT;
     enum use_kind kind = USE_FAULT;
     if (UNLIKELY(key->passing)) pager->counters.sequential_reads++;
+    if (UNLIKELY(entry && entry->form == FORM_ROOT)) return read_root(pager, key, entry, value);
     struct object *object = entry ? entry_object(pager, entry) : NULL;
     if (object) {
         if (LIKELY(object_has_key(pager->pool, object, key->name))) {
@@ -92,22 +96,38 @@ enum pager_status pager_read(struct pager *pager, struct pager_key *key, const s
 }
 
 enum pager_status pager_read_length(struct pager *pager, struct pager_key *key, size_t *length) {
+    const struct paged_value *paged = pager_paged_value(pager, key);
+    if (paged) {
+        *length = paged->lost ? 0 : paged->length;
+        return paged->lost ? PAGER_ABSENT : PAGER_OK;
+    }
     const struct object *object = entry_object(pager, key_entry(pager, key));
-    struct slice stored = {.length = object ? object->value_length : 0};
+    struct slice stored = {.length = object ? object_value_length(object) : 0};
     enum pager_status status = object ? PAGER_OK : fault_load(pager, key, false, &stored);
     *length = stored.length;
     return status;
 }
 
+static NOINLINE void describe_pages(const struct pager *pager, const struct entry *root,
+                                    struct pager_key_info *info) {
+    const struct paged_value *value = values_of_entry(pager, root);
+    uint64_t per_page = SHORT_HEADER_BYTES + pager->options.frame_size / 2 + TABLE_BYTES_PER_KEY;
+    info->size += value->bytes - ROOT_BYTES;
+    info->memory += VALUE_REGISTER_BYTES + value->bytes + value->entries * per_page;
+}
+
 struct pager_key_info pager_describe(const struct pager *pager, const struct entry *entry) {
     const struct object *object = entry_object(pager, entry);
     uint64_t size = entry_size(pager, entry);
-    uint64_t frames = object ? object->node.size : object_frames_for(pager->pool, 0, size);
-    return (struct pager_key_info){.expiry = entry_expiry(pager, entry),
-                                   .resident = object && !object_is(object, OBJECT_VICTIM),
-                                   .size = size,
-                                   .memory =
-                                       (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY};
+    uint64_t frames =
+        object ? object_frames(pager->pool, object) : object_frames_for(pager->pool, 0, size);
+    struct pager_key_info info = {.expiry = entry_expiry(pager, entry),
+                                  .resident = object && !object_is(object, OBJECT_VICTIM),
+                                  .size = size,
+                                  .memory =
+                                      (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY};
+    if (UNLIKELY(entry->form == FORM_ROOT)) describe_pages(pager, entry, &info);
+    return info;
 }
 
 enum pager_status pager_visit_name(struct pager *pager, struct entry *entry, name_visitor visit,
@@ -120,24 +140,15 @@ enum pager_status pager_visit_name(struct pager *pager, struct entry *entry, nam
         return status;
     }
     struct frame_cursor cursor = object_cursor(pager->pool, object);
-    if (cursor.left >= object->key_length) {
-        visit(context, (struct slice){cursor.at, object->key_length});
+    size_t length = object_key_length(object);
+    if (cursor.left >= length) {
+        visit(context, (struct slice){cursor.at, length});
         return PAGER_OK;
     }
-    char *copy = malloc(object->key_length);
+    char *copy = malloc(length);
     if (!copy) return PAGER_NO_MEMORY;
-    frame_cursor_read(&cursor, copy, object->key_length);
-    visit(context, (struct slice){copy, object->key_length});
+    frame_cursor_read(&cursor, copy, length);
+    visit(context, (struct slice){copy, length});
     free(copy);
     return PAGER_OK;
-}
-
-enum pager_status pager_page_in(struct pager *pager, struct pager_key *key, size_t most_bytes) {
-    const struct entry *entry = key_entry(pager, key);
-    if (!entry || entry_expired(pager, entry)) return PAGER_ABSENT;
-    struct object *object = entry_object(pager, entry);
-    if (!object) return fault_prepage(pager, entry, most_bytes);
-    if (object_is(object, OBJECT_VICTIM))
-        pager->counters.paged_in += residency_readmit(pager, object, identity_of(key));
-    return PAGER_ABSENT;
 }

@@ -9,6 +9,9 @@
 /* Frees the frames of an object, victim or not, whose entry the caller deals with. */
 void removal_free_object(struct pager *pager, struct object *object);
 
+/* The same for one that may be counted as dirty, such as an orphan. */
+void removal_discard_object(struct pager *pager, struct object *object);
+
 /* Frees the frames of a clean object, leaving its key paged out. */
 void removal_page_out(struct pager *pager, struct entry *entry, struct object *object);
 
@@ -18,7 +21,11 @@ void removal_drop_entry(struct pager *pager, struct entry *entry, enum change_re
 /* Removes a key for lack of room. */
 void removal_evict(struct pager *pager, struct entry *entry);
 
-void removal_free_orphan(struct pager *pager, struct object *object);
+/* Takes a root's value from it, and returns the bytes of that value's pages. */
+uint64_t removal_detach_value(struct pager *pager, const struct entry *root);
+
+/* Removes a page that no root will claim again, without a tombstone. `value` may be NULL. */
+void removal_abandon_page(struct pager *pager, struct entry *entry, struct paged_value *value);
 
 /* Frees a few hundred entries and orphans of flushed databases. False if there were none. */
 bool removal_free_flushed(struct pager *pager);

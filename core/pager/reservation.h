@@ -8,28 +8,40 @@
  *
  * A key has one claim, however often the plan names it. What is reserved is the highest point that
  * the claimed keys reach together: in page table entries, in disk footprint and, without a disk, in
- * frames. Under durability always, each written key is appended to the log once, when the
- * reservation ends, and room in the log is reserved for that.
+ * frames. Where every write is logged, each written key or page is appended to the log once, when
+ * the reservation ends, and room in the log is reserved for that.
  *
  * There is one reservation at a time. A waiter that is told to WAIT plans again when it is woken.
  */
 #pragma once
 
-#include "core/pager/objects.h"
+#include "core/pager/pages.h"
 
 enum presence { SURELY_ABSENT, SURELY_PRESENT, PERHAPS_PRESENT };
+
+/* The pages of a claimed key's value. */
+struct claimed_pages {
+    uint64_t id;          /* of the value, or a made-up one if the plan creates it */
+    uint32_t page_bytes;  /* 0 if the value surely has no pages */
+    uint32_t full_length; /* the plan writes every page up to here */
+    uint32_t entries, footprint, frames;
+    bool held; /* they may outlive the key, so their room does not come back with it */
+};
 
 /* A key, as the changes that are planned so far leave it. The sizes are upper bounds. */
 struct claim {
     uint64_t fingerprint_high;
     uint16_t fingerprint_low;
     uint8_t database;
-    uint8_t presence; /* an enum presence, which the planner may change */
-    uint32_t length;  /* of its value */
+    uint8_t presence;      /* an enum presence, which the planner may change */
+    uint32_t length;       /* of its value */
+    uint32_t whole_length; /* the same, if that is one object */
+    bool surely_paged;
+    struct claimed_pages pages;
 
     /* The rest is the pager's. */
     uint32_t key_length;
-    uint32_t footprint, frames; /* both 0 if it has no entry */
+    uint32_t footprint, frames; /* of its own object or root; both 0 if it has no entry */
     uint32_t old_footprint;     /* before the plan */
     uint32_t record_bytes;      /* of its last write, or 0 if it is not written */
     bool has_record : 1;        /* in the store, with no tombstone planned yet */
@@ -47,14 +59,39 @@ struct claim *pager_claim(struct pager *pager, struct pager_key *key);
 enum planned_write {
     WRITE_SURELY,  /* the value is replaced */
     WRITE_PERHAPS, /* it may be replaced, or patched, or stay as it is */
-    WRITE_AGAIN,   /* it may be written unchanged, which needs no frames if it is too large */
 };
 
 void pager_plan_write(struct pager *pager, struct claim *claim, uint64_t length,
                       enum planned_write how);
+void pager_plan_expiry(struct pager *pager, const struct claim *claim);
 void pager_plan_removal(struct pager *pager, struct claim *claim, bool surely);
 void pager_plan_flush(struct pager *pager, unsigned database);
 void pager_plan_page_out(struct pager *pager, struct pager_key *key);
+
+/* The key gets a new value that has every page up to `length`. If that has been `built` already,
+ * only its root is written. */
+void pager_plan_value(struct pager *pager, struct claim *claim, uint64_t length,
+                      uint32_t page_bytes, const struct paged_value *built, enum planned_write how);
+
+/* The key's value, which may have pages, is edited and gets this length. Each page that is patched
+ * follows, with the length that it gets at least. */
+void pager_plan_edit(struct pager *pager, struct claim *claim, uint64_t length);
+void pager_plan_page(struct pager *pager, struct pager_key *key, uint32_t number, uint32_t length);
+
+/* Moving a value's pages to another key takes both of these, with the removal in between. */
+struct claimed_pages pager_plan_take_pages(struct claim *from, bool surely);
+void pager_plan_give_pages(struct pager *pager, struct claim *to, struct claimed_pages pages,
+                           uint64_t length, enum planned_write how);
+
+/* The key gets a copy of the pages of `from`, unless that has been `built` already. */
+void pager_plan_copy_pages(struct pager *pager, const struct claim *from, struct claim *to,
+                           const struct paged_value *built, enum planned_write how);
+
+/* A value without a key gets so many more pages. */
+void pager_plan_draft(struct pager *pager, const struct paged_value *value, uint32_t pages);
+
+/* The bytes of the pages of the new values that have been planned. */
+uint64_t pager_planned_page_bytes(const struct pager *pager);
 
 /* Says that nothing looks at the key before it is replaced or removed. */
 void pager_plan_disposal(struct pager *pager, struct claim *claim);

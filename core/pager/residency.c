@@ -1,7 +1,9 @@
 #include "core/pager/residency.h"
 
+#include "core/pager/reclaim.h"
 #include "core/pager/removal.h"
 #include "core/pager/shares.h"
+#include "core/pager/values.h"
 #include "core/pager/victims.h"
 #include "core/pager/writeback.h"
 
@@ -40,7 +42,7 @@ static void evict_key_of(struct pager *pager, struct object *victim) {
     if (entry)
         removal_evict(pager, entry);
     else
-        removal_free_orphan(pager, victim);
+        removal_discard_object(pager, victim);
 }
 
 /* `id` is what the policy has just named. */
@@ -64,9 +66,8 @@ bool residency_take_victim(struct pager *pager) {
            (may_evict(pager) && retire(pager, policy_evict(pager->policy)));
 }
 
-/* Makes room in the policy for `extra` frames. It stops short if only pinned objects are left. If
- * the capacity has just been lowered, catching up with that is left to the background. */
-static void make_room_in_policy(struct pager *pager, unsigned database, uint64_t extra) {
+/* If the capacity has just been lowered, catching up with that is left to the background. */
+void residency_make_room(struct pager *pager, unsigned database, uint64_t extra) {
     if (UNLIKELY(pager->options.allocation != ALLOCATE_GLOBAL) && may_evict(pager)) {
         uint64_t allowance = shares_allowance(pager, database, extra);
         while (policy_part_used(pager->policy, database) + extra > allowance &&
@@ -90,21 +91,21 @@ static FLATTEN bool drop_clean_victims(struct pager *pager) {
     for (size_t i = 0; i < count; id = victims[i++]->node.next) {
         victims[i] = object_at(pager->pool, id);
         fingerprints[i] = object_fingerprint(pager->pool, &pager->secret, victims[i]);
-        probe_start(&probes[i], pager->table, victims[i]->database, fingerprints[i]);
+        probe_start(&probes[i], pager->table, object_database(victims[i]), fingerprints[i]);
     }
     for (size_t i = 0; i < count; i++) {
         probe_narrow(&probes[i], pager->table, fingerprints[i]);
         if (object_is(victims[i], OBJECT_FOLLOWED))
             estimator_note_victim(pager->estimator,
-                                  key_identity(victims[i]->database, fingerprints[i]));
+                                  key_identity(object_database(victims[i]), fingerprints[i]));
     }
     for (size_t i = 0; i < count; i++) {
         struct entry *entry =
-            probe_finish(&probes[i], pager->table, victims[i]->database, fingerprints[i]);
+            probe_finish(&probes[i], pager->table, object_database(victims[i]), fingerprints[i]);
         if (LIKELY(entry && entry_object(pager, entry) == victims[i]))
             removal_page_out(pager, entry, victims[i]);
         else
-            removal_free_orphan(pager, victims[i]);
+            removal_discard_object(pager, victims[i]);
     }
     return count > 0;
 }
@@ -124,10 +125,17 @@ static void force_out_dirty_victim(struct pager *pager) {
 
 enum pager_status residency_reclaim(struct pager *pager, bool may_block) {
     if (drop_clean_victims(pager)) return PAGER_OK;
+    /* Dead pages go before a key is lost, or one that waits to be logged is written early. */
+    if ((!pager->store || writes_are_deferred(pager)) && reclaim_pages(pager, DROP_BATCH))
+        return PAGER_OK;
     if ((!pager->dirty_victims.count || writes_are_deferred(pager)) && residency_take_victim(pager))
         return PAGER_OK;
     uint64_t dirty = pager->dirty_victims.count;
-    if (!dirty) return PAGER_FULL;
+    if (!dirty) {
+        bool freed = !pager->store && may_evict(pager) && may_block &&
+                     reclaim_from_holders(pager, pager->values.growing);
+        return freed ? PAGER_OK : PAGER_FULL;
+    }
     (void)write_victims(pager);
     if (pager->dirty_victims.count < dirty) return PAGER_OK;
     if (!may_block) return PAGER_WAIT;
@@ -171,20 +179,38 @@ static bool announce_fault(struct pager *pager, unsigned database, uint64_t iden
     return policy_fault(pager->policy, identity);
 }
 
+/* The header that a new object for the key starts with. */
+static inline struct object header_for(const struct pager *pager, const struct pager_key *key) {
+    if (LIKELY(key->database != PAGE_DATABASE))
+        return (struct object){.database = key->database & 15U};
+    const struct paged_value *value = values_of_page(pager, key->fingerprint);
+    return (struct object){
+        .database = value->database & 15U, .form = FORM_PAGE, .type = value->type & 7U};
+}
+
+static NOINLINE struct object *create_outside_policy(struct pager *pager, struct object header,
+                                                     uint32_t frames) {
+    header.node.size = frames;
+    return free_frames_for(pager, frames, NULL, true) ? allocate(pager, &header, frames) : NULL;
+}
+
 static inline struct object *create(struct pager *pager, const struct pager_key *key,
                                     uint32_t frames, bool may_block, bool established) {
-    if (!announce_fault(pager, key->database, identity_of(key))) return NULL;
-    if (!established) make_room_in_policy(pager, key->database, frames);
+    const struct object header = header_for(pager, key);
+    if (object_outside_policy(pager, &header)) return create_outside_policy(pager, header, frames);
+    if (!announce_fault(pager, header.database, identity_of(key))) return NULL;
+    if (!established) residency_make_room(pager, header.database, frames);
     if (!free_frames_for(pager, frames, NULL, may_block)) return NULL;
 
-    struct object *object =
-        allocate(pager, &(struct object){.database = key->database & 15U}, frames);
+    struct object *object = allocate(pager, &header, frames);
     if (established)
         policy_adopt(pager->policy, object_id(pager->pool, object), frames, true);
     else
         policy_insert(pager->policy, object_id(pager->pool, object), frames);
-    pager->usage[key->database].frames += frames;
-    object_set(object, OBJECT_FOLLOWED, estimator_may_follow(pager->estimator, identity_of(key)));
+    count_in_policy(pager, object, true);
+    if (LIKELY(header.form != FORM_PAGE))
+        object_set(object, OBJECT_FOLLOWED,
+                   estimator_may_follow(pager->estimator, identity_of(key)));
     return object;
 }
 
@@ -196,22 +222,24 @@ bool residency_install(struct pager *pager, struct pager_key *key, struct slice 
                        uint64_t position, bool established) {
     struct entry *entry = key_entry(pager, key);
     uint64_t frames = object_frames_for(pager->pool, key->name.length, value.length);
-    if (!entry || entry->present || store_position(pager->store, entry->where) != position ||
+    if (!entry || entry->present || store_position(pager->store, entry_where(entry)) != position ||
         frames > pager->policy->capacity)
         return false;
     struct object *object = create(pager, key, (uint32_t)frames, false, established);
     if (!object) return false;
     object_fill(pager->pool, object, key->name, value);
     /* Without blocking there is no compaction, so the entry still names the same record. */
-    object->place = entry->where;
-    entry_point(entry, true, object_id(pager->pool, object));
+    object->place = entry_where(entry) & PLACE_MASK;
+    object->form = entry->form;
+    object->type = entry->type;
+    entry_set_where(entry, true, object_id(pager->pool, object));
     return true;
 }
 
 NOINLINE bool residency_readmit(struct pager *pager, struct object *object, uint64_t identity) {
     if (!announce_fault(pager, object->database, identity)) return false;
     victims_remove(pager, object);
-    make_room_in_policy(pager, object->database, object->node.size);
+    residency_make_room(pager, object->database, object->node.size);
     policy_insert(pager->policy, object_id(pager->pool, object), object->node.size);
     return true;
 }
@@ -222,7 +250,7 @@ NOINLINE bool residency_prepare_resize(struct pager *pager, struct object *objec
                                        bool extending) {
     struct allocation old = object_allocation(pager->pool, object);
     object->node.pinned = true;
-    make_room_in_policy(pager, object->database, excess_u64(frames, old.count));
+    residency_make_room(pager, object->database, excess_u64(frames, old.count));
     bool freed = extending ? free_frames_for(pager, frames - old.count, NULL, true)
                            : free_frames_for(pager, frames, &old, true);
     object->node.pinned = false;
@@ -230,8 +258,18 @@ NOINLINE bool residency_prepare_resize(struct pager *pager, struct object *objec
 }
 
 static void count_new_size(struct pager *pager, struct object *object, uint32_t frames) {
+    if (object_outside_policy(pager, object)) {
+        object->node.size = frames;
+        return;
+    }
     pager->usage[object->database].frames += (uint64_t)frames - object->node.size;
     policy_resize(pager->policy, object_id(pager->pool, object), frames);
+}
+
+void residency_weigh_root(struct pager *pager, struct object *root, uint32_t page_frames) {
+    uint32_t size = object_frames(pager->pool, root) + page_frames;
+    if (size > root->node.size) residency_make_room(pager, root->database, size - root->node.size);
+    if (size != root->node.size) count_new_size(pager, root, size);
 }
 
 NOINLINE struct object *residency_replace(struct pager *pager, struct object *object,
@@ -240,6 +278,7 @@ NOINLINE struct object *residency_replace(struct pager *pager, struct object *ob
     struct allocation old = object_allocation(pager->pool, object);
     frames_free(pager->pool, old);
     object = allocate(pager, &header, frames);
+    object_set(object, OBJECT_MARKED, false); /* the mark went with the old frames */
     victims_note_move(pager, object, old.first);
     count_new_size(pager, object, frames);
     return object;

@@ -12,6 +12,10 @@
  * when-full forbids to lose. */
 bool residency_take_victim(struct pager *pager);
 
+/* Takes victims until the policy has room for `extra` frames of a database. It stops short if only
+ * pinned objects are left. */
+void residency_make_room(struct pager *pager, unsigned database, uint64_t extra);
+
 /* Does one step towards freeing frames: OK, or FULL if nothing can be done. Without `may_block` it
  * is WAIT when the step would wait for the disk. */
 enum pager_status residency_reclaim(struct pager *pager, bool may_block);
@@ -39,6 +43,10 @@ bool residency_prepare_resize(struct pager *pager, struct object *object, uint32
                               bool extending);
 struct object *residency_replace(struct pager *pager, struct object *object, uint32_t frames);
 void residency_extend(struct pager *pager, struct object *object, uint32_t frames);
+
+/* Without a disk: has the policy count so many frames of pages as part of their root. A root that
+ * gains some must be pinned. */
+void residency_weigh_root(struct pager *pager, struct object *root, uint32_t page_frames);
 
 /* Takes a victim back from the reserve, as a reference to it. False when out of memory. */
 bool residency_readmit(struct pager *pager, struct object *object, uint64_t identity);

@@ -9,7 +9,10 @@
 
 #include "core/pager/budget.h"
 #include "core/pager/eviction.h"
+#include "core/pager/reclaim.h"
+#include "core/pager/removal.h"
 #include "core/pager/residency.h"
+#include "core/pager/values.h"
 #include "core/pager/writeback.h"
 
 /* So many tombstones fit in the space that the store keeps from values, even at its smallest. */
@@ -42,14 +45,15 @@ static enum answer judge_removal(struct pager *pager) {
 static inline enum answer judge_capacity(const struct pager *pager,
                                          const struct pager_demand *demand,
                                          const struct pager_demand *withheld) {
-    uint64_t keys = page_table_keys(pager->table) + demand->keys;
+    uint64_t keys = table_load(pager) + demand->keys;
     uint64_t footprint = stored_footprint(pager) + demand->footprint;
     uint64_t capacity = store_capacity(pager->store);
     if (LIKELY(keys + withheld->keys <= pager->max_keys &&
                footprint + withheld->footprint <= capacity))
         return GRANT;
     if (!demand->keys && !demand->footprint) return GRANT;
-    bool others_can_go = page_table_keys(pager->table) > demand->spared_keys;
+    if (has_dead_values(pager)) return WAIT;
+    bool others_can_go = table_load(pager) > demand->spared_keys;
     if (!pager->options.refuse_when_full && (others_can_go || withheld->intent == PAGER_TO_WRITE))
         return EVICT_FIRST;
     bool full =
@@ -62,7 +66,7 @@ static inline enum answer judge_log(struct pager *pager, const struct pager_dema
     enum store_room room = store_room(pager->store, demand->log_bytes + withheld->log_bytes);
     if (UNLIKELY(room == STORE_FAILING)) return DISK_FAILING;
     if (UNLIKELY(room == STORE_FULL)) {
-        if (withheld->log_bytes) return WAIT;
+        if (withheld->log_bytes || has_dead_values(pager)) return WAIT;
         return pager->options.refuse_when_full ? REFUSE : EVICT_FIRST;
     }
     bool slowed = room == STORE_BUSY || writeback_slows_writers(pager) || residency_clogged(pager);
@@ -81,7 +85,7 @@ static inline enum answer judge(struct pager *pager, const struct pager_waiter *
     if (LIKELY(answer != WAIT && answer != EVICT_FIRST)) return answer;
     if (store_failing(pager->store)) return DISK_FAILING;
     if (answer == WAIT || (first_in_line(pager) && first_in_line(pager) != waiter)) return WAIT;
-    bool evictable = page_table_keys(pager->table) > demand->spared_keys || demand->has_disposable;
+    bool evictable = table_load(pager) > demand->spared_keys || demand->has_disposable;
     return evictable ? EVICT_FIRST : REFUSE;
 }
 
@@ -95,10 +99,10 @@ static bool fits_in_pool(const struct pager *pager) {
            pager->policy->capacity;
 }
 
-static NOINLINE uint64_t log_bytes_under_always(const struct pager *pager) {
+static NOINLINE uint64_t bytes_to_log(const struct pager *pager) {
     const struct plan *plan = &pager->plan;
     uint64_t records = plan->totals.records, bytes = plan->totals.record_bytes;
-    if (!fits_in_pool(pager)) {
+    if (plan->totals.spills) {
         records += 2 * plan->totals.runs; /* each record may be followed by its tombstone */
         bytes = plan->totals.run_bytes + records * MOST_MARKER_BYTES;
     }
@@ -109,7 +113,7 @@ static NOINLINE uint64_t log_bytes_under_always(const struct pager *pager) {
  * volume that is much smaller it cannot, and deleting is the way to free space there. */
 static bool tombstones_need_room(const struct pager *pager) {
     return pager->plan.totals.records > FEW_RECORDS &&
-           log_bytes_under_always(pager) + store_capacity(pager->store) >
+           bytes_to_log(pager) + store_capacity(pager->store) >
                store_nominal_capacity(pager->store);
 }
 
@@ -127,9 +131,12 @@ static inline struct pager_demand demand_of_plan(struct pager *pager) {
         demand.frames += demand.keys * TABLE_BYTES_PER_KEY >> frames_shift(pager->pool);
     if (!logs_every_write(&pager->options.store)) {
         plan->outlasts_slack = pager->store && plan->claims.count > FEW_RECORDS;
-    } else if (totals->writes || tombstones_need_room(pager)) {
+        return demand;
+    }
+    plan->totals.spills |= !fits_in_pool(pager);
+    if (totals->writes || tombstones_need_room(pager)) {
         demand.intent = PAGER_TO_WRITE;
-        demand.log_bytes = log_bytes_under_always(pager);
+        demand.log_bytes = bytes_to_log(pager);
     }
     return demand;
 }
@@ -153,60 +160,44 @@ static inline bool can_never_fit(const struct pager *pager, const struct pager_d
 
 /* --- Taking memory from the system ------------------------------------------------------------ */
 
-static bool needs_entry(const struct claim *claim) {
-    return !claim->old_footprint && claim->written;
-}
-
 static bool reserve_in_policy(struct pager *pager, unsigned database, uint64_t count) {
     policy_expect(pager->policy, database);
     return policy_reserve(pager->policy, count);
 }
 
-static NOINLINE bool reserve_memory_for_one(struct pager *pager, unsigned database,
-                                            struct fingerprint fingerprint, bool has_entry) {
-    return reserve_in_policy(pager, database, 1) &&
-           (has_entry || page_table_make_room(pager->table, database, fingerprint));
+static NOINLINE bool reserve_memory_for_one(struct pager *pager, unsigned database) {
+    return reserve_in_policy(pager, database, 1) && page_table_reserve(pager->table, 1);
 }
 
+/* Pages may be charged to the database of any claim. */
 static NOINLINE bool reserve_memory_for_many(struct pager *pager) {
-    const struct claims *claims = &pager->plan.claims;
-    uint32_t counts[DATABASE_COUNT] = {0}, inserted = 0;
-    for (; inserted < claims->count; inserted++) {
-        const struct claim *claim = &claims->items[inserted];
-        counts[claim->database]++;
-        if (needs_entry(claim) &&
-            !page_table_find(pager->table, claim->database, claim_fingerprint(claim)) &&
-            !page_table_insert(pager->table, claim->database, claim_fingerprint(claim)))
-            break;
-    }
-    for (const struct claim *claim = claims->items; claim < claims->items + inserted; claim++) {
-        if (!needs_entry(claim)) continue;
-        struct entry *entry =
-            page_table_find(pager->table, claim->database, claim_fingerprint(claim));
-        if (!entry->present && !entry->where) page_table_withdraw(pager->table, entry);
-    }
-    bool reserved = inserted == claims->count;
-    for (unsigned database = 0; database < DATABASE_COUNT && reserved; database++)
-        if (counts[database]) reserved = reserve_in_policy(pager, database, counts[database]);
-    return reserved;
+    const struct plan *plan = &pager->plan;
+    uint64_t counts[TABLE_DATABASES] = {[PAGE_DATABASE] = plan->totals.new_pages};
+    for (uint32_t i = 0; i < plan->claims.count; i++) counts[plan->claims.items[i].database]++;
+    for (unsigned database = 0; database < DATABASE_COUNT; database++)
+        if ((counts[database] || plan->totals.draft_databases >> database & 1) &&
+            !reserve_in_policy(pager, database, counts[database] + counts[PAGE_DATABASE]))
+            return false;
+    return values_reserve(pager, plan->totals.new_values) &&
+           page_table_reserve(pager->table, plan->claims.count + plan->totals.new_pages);
 }
 
 /* Takes now whatever memory the plan's writes would take from the system. */
 static inline bool reserve_memory(struct pager *pager) {
-    const struct claims *claims = &pager->plan.claims;
-    if (!pager->plan.totals.runs) return true;
-    if (UNLIKELY(claims->count > 1)) return reserve_memory_for_many(pager);
-    const struct claim *claim = claims->items;
-    return claim->in_policy ||
-           reserve_memory_for_one(pager, claim->database, claim_fingerprint(claim),
-                                  claim->old_footprint);
+    const struct plan *plan = &pager->plan;
+    if (!plan->totals.runs) return true;
+    if (UNLIKELY(plan->claims.count != 1 || plan->totals.new_values))
+        return reserve_memory_for_many(pager);
+    return reserve_memory_for_one(pager, plan->claims.items->database);
 }
 
-/* The page table may have just grown, and taken more from the pool than was allowed for. */
+/* The page table may have grown, and taken more from the pool than was allowed for. */
 static NOINLINE bool frames_are_still_free(struct pager *pager) {
     budget_follow_table(pager);
     uint64_t frames = (uint64_t)pager->plan.totals.peak.frames;
-    return !frames || frames_available(pager->pool, (uint32_t)frames, NULL);
+    while (frames && !frames_available(pager->pool, (uint32_t)frames, NULL))
+        if (!reclaim_pages(pager, 1)) return false;
+    return true;
 }
 
 static inline enum pager_status open_reservation(struct pager *pager) {
@@ -242,7 +233,7 @@ static NOINLINE void join_line(struct pager *pager, struct pager_waiter *waiter,
 static inline bool disk_has_plenty(struct pager *pager, uint64_t record_bytes) {
     if (logs_every_write(&pager->options.store) || first_in_line(pager) || pager->writeback.overdue)
         return false;
-    return page_table_keys(pager->table) < pager->max_keys &&
+    return table_load(pager) < pager->max_keys &&
            stored_footprint(pager) + 2 * record_bytes <= store_capacity(pager->store) &&
            store_room(pager->store, 0) == STORE_ROOM && !residency_clogged(pager);
 }
@@ -257,7 +248,7 @@ bool pager_reserve_if_plenty(struct pager *pager, struct pager_key *key, uint64_
     const struct entry *entry = key_entry(pager, key);
     const struct object *object = entry ? entry_object(pager, entry) : NULL;
     if ((!object || object_is(object, OBJECT_VICTIM)) &&
-        !reserve_memory_for_one(pager, key->database, key->fingerprint, entry != NULL))
+        !reserve_memory_for_one(pager, key->database))
         return false;
     /* The write reads only these parts of the plan, so the rest keep an earlier plan's values.
      * Clearing them all would make a SET 3% slower. */
@@ -291,10 +282,16 @@ static NOINLINE void write_claimed_objects(struct pager *pager) {
     const struct claims *claims = &pager->plan.claims;
     for (const struct claim *claim = claims->items; claim < claims->items + claims->count;
          claim++) {
-        const struct entry *entry =
+        struct entry *entry =
             page_table_find(pager->table, claim->database, claim_fingerprint(claim));
         struct object *object = entry ? entry_object(pager, entry) : NULL;
-        if (object && object_dirty(pager, object)) writeback_write(pager, object);
+        if (!object || !object_dirty(pager, object)) continue;
+        /* The plan has not counted the pages of values that it went on to replace. */
+        struct paged_value *value = entry->form == FORM_PAGE ? values_of_entry(pager, entry) : NULL;
+        if (value && !value->holders && !value_has_key(pager, value))
+            removal_abandon_page(pager, entry, value);
+        else
+            writeback_write(pager, object);
     }
 }
 

@@ -30,7 +30,8 @@ static bool has_share(const struct pager *pager, unsigned database) {
 static void divide(struct pager *pager, bool by_bytes) {
     double *shares = shares_of(pager), weights[DATABASE_COUNT], total = 0, spare = 1;
     for (unsigned i = 0; i < DATABASE_COUNT; i++) {
-        weights[i] = !has_share(pager, i) ? 0 : by_bytes ? (double)pager->usage[i].bytes + 1 : 1;
+        uint64_t bytes = pager->usage[i].bytes + pager->usage[i].page_bytes;
+        weights[i] = !has_share(pager, i) ? 0 : by_bytes ? (double)bytes + 1 : 1;
         total += weights[i];
     }
     /* Those that would fall below the least share get that, and the others divide the rest. */

@@ -3,7 +3,9 @@
 #pragma once
 
 #include "base/hash_index.h"
+#include "core/page_name.h"
 #include "core/pager/object.h"
+#include "core/pager/pages.h"
 #include "core/pager/plan.h"
 #include "core/pager/read_queue.h"
 #include "core/pager/stats.h"
@@ -27,9 +29,34 @@ struct faults {
 
 struct database_usage {
     struct pager_references references;
-    uint64_t frames;  /* that the policy holds */
-    uint64_t bytes;   /* of its keys and values, each rounded as the store rounds it */
-    uint64_t victims; /* so far */
+    uint64_t frames;            /* that the policy holds */
+    uint64_t bytes;             /* of its keys and values, each rounded as the store rounds it */
+    uint64_t victims;           /* so far */
+    uint64_t pages, page_bytes; /* of its values; `bytes` has those under PAGE_DATABASE */
+};
+
+/* Every paged value is in one of these lists, unless it is lost, empty and still held. */
+struct values {
+    struct link keyed[DATABASE_COUNT];
+    struct link spare;   /* not in use yet */
+    struct link keyless; /* only held: being built, or being read after its key has gone */
+    struct link lost;    /* its key is to be removed */
+    struct link flushed; /* its key has gone with its database */
+    struct link dead;    /* its pages are to be freed */
+    struct hash_index index;
+    uint64_t count, spares, holds;
+    uint64_t next_id, first_id_with_pages;
+    uint64_t pages_in_policy;
+    uint32_t flushes[DATABASE_COUNT];
+    struct paged_value *growing; /* one of its pages is being written */
+    bool recovered;              /* pages are counted by their values from here on */
+};
+
+/* How long eviction has been passing over paged values that are in use. */
+struct leniency {
+    uint64_t passed;     /* records, in this lap of the log */
+    unsigned laps;       /* since a key was last evicted */
+    uint64_t used_since; /* a value that was last used before this does not count as in use */
 };
 
 /* The history behind the databases' shares of the frames. */
@@ -63,7 +90,9 @@ struct pager {
     struct pager_options options;
 
     /* What is stored. */
-    struct database_usage usage[DATABASE_COUNT];
+    struct database_usage usage[TABLE_DATABASES];
+    struct values values;
+    struct page_sizes page_sizes;
     uint64_t stored_bytes; /* the sum of the databases' */
     uint64_t dirty_frames;
     uint64_t arrivals; /* objects that have been given frames */
@@ -82,6 +111,7 @@ struct pager {
     struct link line;       /* waiters that want to write, in the order that they asked */
     struct claims spared;   /* of the first in line, if its `spares_keys` is set */
     uint64_t log_shortfall; /* bytes to evict, because compaction could not free enough */
+    struct leniency leniency;
 
     /* Background work. */
     struct faults faults;
@@ -120,12 +150,12 @@ static inline uint64_t entry_identity(const struct pager *pager, const struct en
 }
 
 static inline struct object *entry_object(const struct pager *pager, const struct entry *entry) {
-    return entry->present ? object_at(pager->pool, (uint32_t)entry->where) : NULL;
+    return entry->present ? object_at(pager->pool, (uint32_t)entry_where(entry)) : NULL;
 }
 
 /* NULL for an orphan, whose database has been flushed. */
 static inline struct entry *object_entry(const struct pager *pager, const struct object *object) {
-    struct entry *entry = page_table_find(pager->table, object->database,
+    struct entry *entry = page_table_find(pager->table, object_database(object),
                                           object_fingerprint(pager->pool, &pager->secret, object));
     return entry && entry_object(pager, entry) == object ? entry : NULL;
 }
@@ -140,12 +170,7 @@ static inline struct entry *key_entry(const struct pager *pager, struct pager_ke
 }
 
 static inline store_place entry_place(const struct pager *pager, const struct entry *entry) {
-    return entry->present ? entry_object(pager, entry)->place : entry->where;
-}
-
-static inline void entry_point(struct entry *entry, bool present, uint64_t where) {
-    entry->present = present;
-    entry->where = where & PLACE_MASK;
+    return entry->present ? entry_object(pager, entry)->place : entry_where(entry);
 }
 
 static inline int64_t entry_expiry(const struct pager *pager, const struct entry *entry) {
@@ -159,7 +184,8 @@ static inline bool entry_expired(const struct pager *pager, const struct entry *
 /* The bytes of key and value; a little more if paged out. */
 static inline uint64_t entry_size(const struct pager *pager, const struct entry *entry) {
     const struct object *object = entry_object(pager, entry);
-    return (object ? object_record_size(object) : store_place_size(entry->where)) - RECORD_OVERHEAD;
+    return (object ? object_record_size(object) : store_place_size(entry_where(entry))) -
+           RECORD_OVERHEAD;
 }
 
 /* The same for an object, rounded as it would be if it were paged out. */
@@ -176,7 +202,55 @@ static inline bool object_dirty(const struct pager *pager, const struct object *
     return pager->store && !object->place;
 }
 
+static inline void view_object(const struct pager *pager, const struct object *object,
+                               struct pager_value *value) {
+    value->length = object_value_length(object);
+    value->data = object_start(object) + object_key_length(object);
+    if (LIKELY(!object_is(object, OBJECT_SCATTERED))) return;
+    value->data = NULL;
+    value->paged = NULL;
+    value->cursor = object_value_cursor(pager->pool, object);
+}
+
+/* Without a disk a page cannot leave on its own, so the policy holds only its root. */
+static inline bool object_outside_policy(const struct pager *pager, const struct object *object) {
+    return UNLIKELY(object->form == FORM_PAGE) && !pager->store;
+}
+
+/* --- Paged values ----------------------------------------------------------------------------- */
+
+/* What a value takes in the register, with its share of the index and of the heap's overhead. */
+enum {
+    VALUE_REGISTER_BYTES = sizeof(struct paged_value) + 48,
+    ENTRIES_PER_VALUE = (VALUE_REGISTER_BYTES + TABLE_BYTES_PER_KEY - 1) / TABLE_BYTES_PER_KEY,
+};
+
+static inline struct paged_value *value_at(struct link *link) {
+    return CONTAINER_OF(link, struct paged_value, link);
+}
+
+static inline bool has_dead_values(const struct pager *pager) {
+    return !list_empty(&pager->values.dead) || !list_empty(&pager->values.flushed);
+}
+
 /* --- Accounting ------------------------------------------------------------------------------- */
+
+/* Pages are not keys. */
+static inline uint64_t key_count(const struct pager *pager) {
+    return page_table_keys(pager->table) - page_table_totals(pager->table, PAGE_DATABASE)->keys;
+}
+
+/* What counts against `max_keys`: keys, pages, and the register as so many entries. */
+static inline uint64_t table_load(const struct pager *pager) {
+    return page_table_keys(pager->table) + pager->values.count * ENTRIES_PER_VALUE;
+}
+
+/* Counts an object as held by the policy, or stops counting it. */
+static inline void count_in_policy(struct pager *pager, const struct object *object, bool held) {
+    pager->usage[object->database].frames +=
+        held ? object->node.size : -(uint64_t)object->node.size;
+    if (UNLIKELY(object->form == FORM_PAGE)) pager->values.pages_in_policy += held ? 1 : UINT64_MAX;
+}
 
 /* `bytes` may have been negated. */
 static inline void count_stored_bytes(struct pager *pager, unsigned database, uint64_t bytes) {
@@ -184,10 +258,17 @@ static inline void count_stored_bytes(struct pager *pager, unsigned database, ui
     pager->stored_bytes += bytes;
 }
 
+/* Write-back finds the dirty objects by their marks. */
+static inline void mark_for_writeback(struct pager *pager, struct object *object, bool marked) {
+    if (object_is(object, OBJECT_MARKED) == marked) return;
+    object_set(object, OBJECT_MARKED, marked);
+    frames_mark(pager->pool, object_id(pager->pool, object), marked);
+}
+
 /* Counts an object that has no record as dirty, or stops counting it. */
-static inline void count_dirty(struct pager *pager, const struct object *object, bool dirty) {
+static inline void count_dirty(struct pager *pager, struct object *object, bool dirty) {
     pager->dirty_frames += dirty ? object->node.size : -(uint64_t)object->node.size;
-    frames_mark(pager->pool, object_id(pager->pool, object), dirty);
+    mark_for_writeback(pager, object, dirty);
 }
 
 /* The footprint of so many keys, whose stored sizes add up to `bytes`. */

@@ -1,6 +1,7 @@
 /* What the pager reports of itself, and the passing of time in those reports. */
 #include "core/pager/budget.h"
 #include "core/pager/thrashing.h"
+#include "core/pager/values.h"
 
 static struct pager_references all_references(const struct pager *pager) {
     struct pager_references all = {0};
@@ -56,12 +57,13 @@ void pager_get_stats(const struct pager *pager, struct pager_stats *stats) {
         .frames_used = pager->policy->used,
         .frames_dirty = pager->dirty_frames - pager->dirty_victims.frames,
         .frames_reserve = pager->reserve,
-        .keys = page_table_keys(pager->table),
+        .keys = key_count(pager),
         /* The policy may still hold objects of a flushed database. */
-        .keys_resident = min_u64(pager->policy->count, page_table_keys(pager->table)),
+        .keys_resident =
+            min_u64(pager->policy->count - pager->values.pages_in_policy, key_count(pager)),
         .memory_limit = pager->options.max_memory,
         .memory_used = budget_used(pager),
-        .page_table_bytes = page_table_memory(pager->table),
+        .page_table_bytes = page_table_memory(pager->table) + values_memory(pager),
         .estimator_bytes = estimates.memory,
         .disk_io = "none",
         .allocation = allocations[pager->options.allocation],
@@ -89,7 +91,7 @@ struct pager_database_stats pager_database_stats(const struct pager *pager, unsi
         .keys = table->keys,
         .expiring = table->expiring,
         .average_ttl_ms = ttl > 0 ? (uint64_t)ttl : 0,
-        .bytes = usage->bytes,
+        .bytes = usage->bytes + usage->page_bytes,
         .frames = usage->frames,
         .share = policy_part_capacity(pager->policy, database),
         .references = usage->references,
@@ -121,7 +123,7 @@ void pager_temperature(const struct pager *pager,
                        const struct working_set_window windows[WORKING_SET_WINDOWS],
                        struct amount amounts[TEMPERATURES]) {
     static const uint64_t seconds[COLDER] = {120, 600};
-    struct amount all = {page_table_keys(pager->table), pager->stored_bytes}, warmer = {0};
+    struct amount all = {key_count(pager), pager->stored_bytes}, warmer = {0};
     const struct working_set_window *window = windows;
     for (unsigned i = 0; i < TEMPERATURES; i++) {
         struct amount within = all;

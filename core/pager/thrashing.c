@@ -25,7 +25,7 @@ struct thrashing *thrashing_create(void) {
 }
 
 void thrashing_note_reset(struct pager *pager) {
-    memcpy(pager->thrashing->then, pager->usage, sizeof pager->usage);
+    memcpy(pager->thrashing->then, pager->usage, sizeof pager->thrashing->then);
 }
 
 unsigned thrashing_databases(const struct thrashing *thrashing) {

@@ -15,7 +15,7 @@ static void add(struct pager *pager, struct object *object) {
     queue_push(&victims->queue, object_id(pager->pool, object));
     victims->frames += object->node.size;
     victims->count++;
-    pager->usage[object->database].frames -= object->node.size;
+    count_in_policy(pager, object, false);
     object_set(object, OBJECT_VICTIM, true);
 }
 
@@ -32,7 +32,7 @@ void victims_remove(struct pager *pager, struct object *victim) {
     queue_remove(&victims->queue, object_id(pager->pool, victim));
     victims->frames -= victim->node.size;
     victims->count--;
-    pager->usage[victim->database].frames += victim->node.size;
+    count_in_policy(pager, victim, true);
     object_set(victim, OBJECT_VICTIM, false);
 }
 
@@ -51,6 +51,6 @@ void victims_note_move(struct pager *pager, struct object *object, uint32_t from
     uint32_t id = object_id(pager->pool, object);
     if (object_is(object, OBJECT_VICTIM))
         queue_attach(&queue_for(pager, object)->queue, id);
-    else
+    else if (!object_outside_policy(pager, object))
         policy_moved(pager->policy, from, id);
 }

@@ -87,7 +87,7 @@ static bool consider(void *context, const struct record *record, store_place pla
         return true;
     const struct entry *entry =
         page_table_find(pager->table, record->database, record->fingerprint);
-    if (!entry || entry->present || entry->where != place) return true;
+    if (!entry || entry->present || entry_where(entry) != place) return true;
     if (!batch->count) {
         batch->start = position;
         batch->first = place;
@@ -138,8 +138,10 @@ static void install(struct warm_start *self, const struct batch *batch) {
                              object_frames_for(pager->pool, key.name.length, value.length)))
             continue;
         if (!residency_install(pager, &key, value, position, true)) continue;
+        if (key.database == PAGE_DATABASE) continue;
         /* Its next read will hit, so the estimators have to know where it came from. */
-        estimates_note_sampled(pager, &key, USE_WRITE, value.length);
+        const struct paged_value *paged = pager_paged_value(pager, &key);
+        estimates_note_sampled(pager, &key, USE_WRITE, paged ? paged->bytes : value.length);
         pager->counters.warmed_keys++;
         self->keys++;
     }

@@ -1,13 +1,15 @@
 /* Making the changes that a reservation covers. */
+#include "core/pager/write.h"
+
 #include <assert.h>
 
 #include "core/pager/budget.h"
 #include "core/pager/estimates.h"
-#include "core/pager/fault.h"
+#include "core/pager/reclaim.h"
 #include "core/pager/removal.h"
 #include "core/pager/residency.h"
+#include "core/pager/values.h"
 #include "core/pager/victims.h"
-#include "core/pager/writeback.h"
 
 /* A value that grows while it is shorter than this is moved, and so stays contiguous. A longer one
  * is extended where it is, with up to a quarter more frames than it needs, so that a long series of
@@ -24,16 +26,33 @@ static inline void wait_for_room_for_tombstone(struct pager *pager) {
     if (UNLIKELY(pager->plan.outlasts_slack)) wait_for_compaction(pager);
 }
 
+/* The plan may have counted on the room of values that it has replaced. One of their pages goes for
+ * each write, so that new pages reuse their frames, and more go while a limit is exceeded. */
+static NOINLINE void take_room_of_dead_values(struct pager *pager) {
+    while (reclaim_pages(pager, 1) && pager->store &&
+           (table_load(pager) > pager->max_keys ||
+            stored_footprint(pager) > store_capacity(pager->store)))
+        continue;
+}
+
 static inline struct entry *entry_to_write(struct pager *pager, struct pager_key *key) {
     assert(pager->plan.open);
-    /* Under always, a key without a claim would be acknowledged and never logged. */
-    assert(!logs_every_write(&pager->options.store) ||
+    /* Where every write is logged, a key without a claim would be acknowledged and never logged. */
+    assert(!logs_every_write(&pager->options.store) || key->database == PAGE_DATABASE ||
            claims_find(&pager->plan.claims, key->database, key->fingerprint));
+    if (UNLIKELY(has_dead_values(pager))) take_room_of_dead_values(pager);
     wait_for_room_for_tombstone(pager);
     return key_entry(pager, key);
 }
 
 /* --- Objects in frames ------------------------------------------------------------------------ */
+
+/* `bytes` may have been negated. */
+static inline void count_written_bytes(struct pager *pager, unsigned database, uint64_t bytes) {
+    count_stored_bytes(pager, database, bytes);
+    if (UNLIKELY(database == PAGE_DATABASE))
+        values_count_pages(pager, pager->values.growing, 0, bytes);
+}
 
 static NOINLINE void forget_record(struct pager *pager, const struct pager_key *key,
                                    struct object *object) {
@@ -47,16 +66,19 @@ static inline void begin_change(struct pager *pager, const struct pager_key *key
     if (object->place) {
         forget_record(pager, key, object);
     } else if (pager->store) {
-        count_dirty(pager, object, false);
+        pager->dirty_frames -= object->node.size;
     }
-    count_stored_bytes(pager, object->database, -object_stored_size(object));
+    count_written_bytes(pager, object_database(object), -object_stored_size(object));
 }
 
 static inline void end_change(struct pager *pager, struct entry *entry, struct object *object,
                               int64_t expiry) {
     if (entry_expiry(pager, entry) != expiry) page_table_set_expiry(pager->table, entry, expiry);
-    count_stored_bytes(pager, object->database, object_stored_size(object));
-    if (pager->store) count_dirty(pager, object, true);
+    count_written_bytes(pager, object_database(object), object_stored_size(object));
+    if (!pager->store) return;
+    pager->dirty_frames += object->node.size;
+    /* Where every write is logged, the end of the reservation finds it by its claim. */
+    if (!logs_every_write(&pager->options.store)) mark_for_writeback(pager, object, true);
 }
 
 /* Begins a change that gives the object `frames` and discards its contents. NULL on failure. */
@@ -68,7 +90,7 @@ static inline struct object *begin_overwrite(struct pager *pager, struct pager_k
     begin_change(pager, key, object);
     if (!resized) return object;
     object = residency_replace(pager, object, frames);
-    entry_point(key_entry(pager, key), true, object_id(pager->pool, object));
+    entry_set_where(key_entry(pager, key), true, object_id(pager->pool, object));
     return object;
 }
 
@@ -79,11 +101,13 @@ static struct entry *blank_entry(struct pager *pager, struct pager_key *key) {
     if (!entry) {
         key->entry = page_table_insert(pager->table, key->database, key->fingerprint);
         key->version = page_table_version(pager->table);
+        if (UNLIKELY(key->database == PAGE_DATABASE) && key->entry)
+            values_count_pages(pager, pager->values.growing, 1, 0);
         return key->entry;
     }
-    count_stored_bytes(pager, key->database, -entry_size(pager, entry));
-    store_forget(pager->store, key->database, key->fingerprint, entry->where);
-    entry_point(entry, false, 0);
+    count_written_bytes(pager, key->database, -entry_size(pager, entry));
+    store_forget(pager->store, key->database, key->fingerprint, entry_where(entry));
+    entry_set_where(entry, false, 0);
     return entry;
 }
 
@@ -98,21 +122,58 @@ static NOINLINE struct object *begin_creation(struct pager *pager, struct pager_
         removal_free_object(pager, object);
         return NULL;
     }
-    entry_point(entry, true, object_id(pager->pool, object));
+    entry_set_where(entry, true, object_id(pager->pool, object));
+    entry->form = object->form;
+    entry->type = object->type;
     return object;
 }
 
-bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry) {
+struct object *write_object(struct pager *pager, struct pager_key *key, struct slice value,
+                            int64_t expiry) {
     const struct entry *entry = entry_to_write(pager, key);
     uint32_t frames = (uint32_t)object_frames_for(pager->pool, key->name.length, value.length);
-    bool resident = entry && entry->present;
-    struct object *object = resident
+    struct object *object = entry && entry->present
                                 ? begin_overwrite(pager, key, entry_object(pager, entry), frames)
                                 : begin_creation(pager, key, frames);
-    if (UNLIKELY(!object)) return false;
+    if (UNLIKELY(!object)) return NULL;
     object_fill(pager->pool, object, key->name, value);
     end_change(pager, key_entry(pager, key), object, expiry);
-    if (!resident) budget_follow_table(pager);
+    return object;
+}
+
+bool write_make_dirty(struct pager *pager, struct pager_key *key) {
+    struct entry *entry = key_entry(pager, key);
+    struct object *object = entry_object(pager, entry);
+    if (!residency_reference(pager, key, object)) return false;
+    if (!object->place) return true;
+    begin_change(pager, key, object);
+    end_change(pager, entry, object, entry_expiry(pager, entry));
+    return true;
+}
+
+void write_demote_root(struct pager *pager, struct entry *root) {
+    struct object *object = entry_object(pager, root);
+    (void)removal_detach_value(pager, root);
+    if (object && !pager->store) residency_weigh_root(pager, object, 0);
+    if (object) object->form = FORM_WHOLE;
+    root->form = FORM_WHOLE;
+}
+
+static NOINLINE bool overwrite_root(struct pager *pager, struct pager_key *key, struct slice value,
+                                    int64_t expiry) {
+    write_demote_root(pager, key_entry(pager, key));
+    if (write_object(pager, key, value, expiry)) return true;
+    pager_remove(pager, key, CHANGE_EVICTED);
+    return false;
+}
+
+bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry) {
+    const struct entry *entry = key_entry(pager, key);
+    if (UNLIKELY(entry && entry->form == FORM_ROOT))
+        return overwrite_root(pager, key, value, expiry);
+    bool is_new = !entry;
+    if (UNLIKELY(!write_object(pager, key, value, expiry))) return false;
+    if (is_new) budget_follow_table(pager);
     return true;
 }
 
@@ -129,7 +190,7 @@ static uint32_t spare_frames(const struct pager *pager, uint32_t frames) {
 /* Begins a change that keeps the value, and gives the object at least `frames`. NULL on failure. */
 static struct object *begin_growth(struct pager *pager, struct pager_key *key,
                                    struct object *object, const struct pager_value *old,
-                                   uint32_t frames) {
+                                   uint32_t frames, uint32_t most_frames) {
     if (frames <= object->node.size) {
         begin_change(pager, key, object);
         return object;
@@ -141,7 +202,7 @@ static struct object *begin_growth(struct pager *pager, struct pager_key *key,
         if (object) object_fill(pager->pool, object, key->name, (struct slice){copy, old->length});
         return object;
     }
-    frames += spare_frames(pager, frames);
+    frames = (uint32_t)min_u64(frames + spare_frames(pager, frames), most_frames);
     if (!residency_reference(pager, key, object) ||
         !residency_prepare_resize(pager, object, frames, true))
         return NULL;
@@ -150,16 +211,20 @@ static struct object *begin_growth(struct pager *pager, struct pager_key *key,
     return object;
 }
 
-bool pager_patch(struct pager *pager, struct pager_key *key, const struct pager_value *old,
-                 size_t offset, struct slice bytes, int64_t expiry) {
+struct object *write_patch(struct pager *pager, struct pager_key *key,
+                           const struct pager_value *old, size_t offset, struct slice bytes,
+                           size_t longest) {
     const struct entry *entry = entry_to_write(pager, key);
+    int64_t expiry = entry ? entry_expiry(pager, entry) : 0;
     size_t length = max_u64(old->length, offset + bytes.length);
+    assert(length <= longest && longest <= SHORT_LENGTH_MAX); /* so its header keeps its size */
     uint32_t frames = (uint32_t)object_frames_for(pager->pool, key->name.length, length);
+    uint32_t most_frames = (uint32_t)object_frames_for(pager->pool, key->name.length, longest);
     bool resident = entry && entry->present;
-    struct object *object = resident
-                                ? begin_growth(pager, key, entry_object(pager, entry), old, frames)
-                                : begin_creation(pager, key, frames);
-    if (!object) return false;
+    struct object *object =
+        resident ? begin_growth(pager, key, entry_object(pager, entry), old, frames, most_frames)
+                 : begin_creation(pager, key, frames);
+    if (!object) return NULL;
     if (!resident)
         object_fill(pager->pool, object, key->name, (struct slice){old->data, old->length});
 
@@ -167,52 +232,27 @@ bool pager_patch(struct pager *pager, struct pager_key *key, const struct pager_
     frame_cursor_skip(&cursor, key->name.length + min_u64(offset, old->length));
     frame_cursor_zero(&cursor, excess_u64(offset, old->length));
     frame_cursor_write(&cursor, bytes);
-    object->value_length = (uint32_t)length;
+    object_set_lengths(object, key->name.length, length);
     end_change(pager, key_entry(pager, key), object, expiry);
-    if (!resident) budget_follow_table(pager);
+    return object;
+}
+
+bool pager_patch(struct pager *pager, struct pager_key *key, const struct pager_value *old,
+                 size_t offset, struct slice bytes) {
+    if (!write_patch(pager, key, old, offset, bytes, pager->page_sizes.edited_whole)) return false;
+    budget_follow_table(pager);
     return true;
 }
 
 /* --- Expiries --------------------------------------------------------------------------------- */
 
-static struct slice next_of_two(void *context) {
-    const struct slice **next = context;
-    return *(*next)++;
-}
-
-/* For a paged-out value that is larger than the pool, as after maxmemory has been lowered. */
-static void rewrite_record(struct pager *pager, struct pager_key *key, struct slice value,
-                           int64_t expiry) {
-    struct record record = {.database = key->database,
-                            .fingerprint = key->fingerprint,
-                            .expiry = expiry,
-                            .key_length = (uint32_t)key->name.length,
-                            .value_length = (uint32_t)value.length};
-    const struct slice pieces[] = {key->name, value}, *next = pieces;
-    (void)blank_entry(pager, key);
-    (void)store_wait_for_room(pager->store, record_size(key->name.length, value.length));
-    struct entry *entry = key_entry(pager, key);
-    entry_point(entry, false, store_put(pager->store, &record, next_of_two, &next));
-    page_table_set_expiry(pager->table, entry, expiry);
-    count_stored_bytes(pager, key->database, entry_size(pager, entry));
-}
-
-enum pager_status pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expiry) {
+bool pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expiry) {
     struct entry *entry = entry_to_write(pager, key);
-    if (!entry) return PAGER_ABSENT;
-    struct object *object = entry_object(pager, entry);
-    if (object) {
-        begin_change(pager, key, object);
-        end_change(pager, entry, object, expiry);
-        return PAGER_OK;
-    }
-    struct slice value;
-    enum pager_status status = fault_load(pager, key, false, &value);
-    if (status != PAGER_OK) return status;
-    if (object_frames_for(pager->pool, key->name.length, value.length) <= pager->policy->capacity)
-        return pager_write(pager, key, value, expiry) ? PAGER_OK : PAGER_NO_MEMORY;
-    rewrite_record(pager, key, value, expiry);
-    return PAGER_OK;
+    if (!entry) return false;
+    store_place place = entry_place(pager, entry);
+    if (place) store_set_expiry(pager->store, key->database, key->fingerprint, place, expiry);
+    page_table_set_expiry(pager->table, entry, expiry);
+    return true;
 }
 
 void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_length,
@@ -235,34 +275,26 @@ void pager_flush(struct pager *pager, unsigned database) {
     wait_for_room_for_tombstone(pager);
     if (pager->store) store_flush(pager->store, database);
     page_table_detach(pager->table, database);
+    values_flush(pager, database);
     count_stored_bytes(pager, database, -pager->usage[database].bytes);
     (void)removal_free_flushed(pager); /* which is all that a small database needs */
 }
 
 void pager_flush_all(struct pager *pager) {
+    if (pager->values.holds) { /* their pages have to stay */
+        for (unsigned database = 0; database < DATABASE_COUNT; database++)
+            pager_flush(pager, database);
+        return;
+    }
+    values_clear(pager);
     if (pager->store) store_flush_all(pager->store);
     page_table_clear(pager->table);
     policy_clear(pager->policy);
     frames_clear(pager->pool);
     victims_reset(pager);
-    for (unsigned i = 0; i < DATABASE_COUNT; i++)
+    for (unsigned i = 0; i < TABLE_DATABASES; i++)
         pager->usage[i].frames = pager->usage[i].bytes = 0;
     pager->dirty_frames = pager->stored_bytes = 0;
     pager->shares.members = 0;
     (void)budget_fit(pager);
-}
-
-enum pager_status pager_page_out(struct pager *pager, struct pager_key *key) {
-    struct entry *entry = key_entry(pager, key);
-    struct object *object = entry ? entry_object(pager, entry) : NULL;
-    if (!object || !pager->store || entry_expired(pager, entry)) return PAGER_ABSENT;
-    bool resident = !object_is(object, OBJECT_VICTIM);
-    if (!object->place) {
-        enum store_room room = store_wait_for_room(pager->store, object_record_size(object));
-        if (room == STORE_FAILING) return PAGER_DISK_FAILED;
-        if (room == STORE_FULL) return PAGER_FULL;
-        writeback_write(pager, object);
-    }
-    removal_page_out(pager, key_entry(pager, key), object);
-    return resident ? PAGER_OK : PAGER_ABSENT;
 }

@@ -16,13 +16,21 @@ static struct slice next_piece(void *value) {
 
 void writeback_write(struct pager *pager, struct object *object) {
     if (UNLIKELY(page_table_has_detached(pager->table)) && !object_entry(pager, object)) {
-        removal_free_orphan(pager, object);
+        removal_discard_object(pager, object);
         return;
     }
-    struct record record = {.database = object->database,
+    struct record record = {.database = (uint8_t)object_database(object),
+                            .type = object->type,
+                            .form = object->form,
                             .fingerprint = object_fingerprint(pager->pool, &pager->secret, object),
-                            .key_length = object->key_length,
-                            .value_length = object->value_length};
+                            .key_length = object_key_length(object),
+                            .value_length = object_value_length(object)};
+    char root[ROOT_BYTES];
+    if (UNLIKELY(object->form == FORM_ROOT)) {
+        struct frame_cursor cursor = object_value_cursor(pager->pool, object);
+        frame_cursor_read(&cursor, root, ROOT_BYTES);
+        record.root = root;
+    }
     /* In a database without expiries, the look-up and its cache misses can be saved. */
     if (page_table_totals(pager->table, record.database)->expiring)
         record.expiry =

@@ -110,11 +110,6 @@ static struct table_part *part_with_room(struct page_table *table, unsigned data
     return LIKELY(part && part->room) ? part : rebuild_larger(table, database, high);
 }
 
-bool page_table_make_room(struct page_table *table, unsigned database,
-                          struct fingerprint fingerprint) {
-    return part_with_room(table, database, fingerprint.high) != NULL;
-}
-
 void page_table_grow_fast_below(struct page_table *table, size_t bytes) {
     table->grow_fast_below = bytes;
 }
@@ -153,13 +148,6 @@ void page_table_remove(struct page_table *table, struct entry *entry) {
     table->databases[part->database].totals.keys--;
     table->keys--;
     table->version++;
-}
-
-void page_table_withdraw(struct page_table *table, struct entry *entry) {
-    struct table_part *part = part_at(table, page_of(table, entry)->part);
-    uint32_t room = part->room;
-    page_table_remove(table, entry);
-    part->room = room + 1;
 }
 
 /* --- Detaching -------------------------------------------------------------------------------- */

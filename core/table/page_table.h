@@ -102,21 +102,12 @@ struct entry *probe_finish(const struct probe *probe, const struct page_table *t
  * insertion, but no resident memory. Entries may move. False when out of memory. */
 bool page_table_reserve(struct page_table *table, uint64_t count);
 
-/* Grows the table, if need be, so that inserting this fingerprint takes no memory. Other entries
- * may move. False when out of memory. */
-bool page_table_make_room(struct page_table *table, unsigned database,
-                          struct fingerprint fingerprint);
-
 /* The fingerprint must not be in the table. Other entries may move. NULL when out of memory. */
 struct entry *page_table_insert(struct page_table *table, unsigned database,
                                 struct fingerprint fingerprint);
 
 /* No other entry moves. */
 void page_table_remove(struct page_table *table, struct entry *entry);
-
-/* Takes back an insertion, and leaves room to repeat it without taking memory. Inserting several
- * fingerprints and withdrawing them makes room for all of them. */
-void page_table_withdraw(struct page_table *table, struct entry *entry);
 
 /* For page_table_expiry() only. */
 int64_t page_table_stored_expiry(const struct page_table *table, const struct entry *entry);

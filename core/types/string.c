@@ -1,9 +1,13 @@
 #include "core/types/string.h"
 
+#include "core/types/paged_string.h"
+
+static const struct pager_value empty = {.data = ""};
+
 enum pager_status string_get(struct keyspace *keyspace, struct pager_key *key,
                              struct pager_value *value) {
     enum pager_status status = keyspace_get(keyspace, key, value);
-    if (status == PAGER_ABSENT) *value = (struct pager_value){.data = ""};
+    if (status == PAGER_ABSENT) *value = empty;
     return status;
 }
 
@@ -15,36 +19,97 @@ bool string_clip(int64_t *start, int64_t *end, int64_t total) {
     return *start <= *end;
 }
 
+enum pager_status string_use(struct keyspace *keyspace, struct pager_key *key,
+                             const struct pager_value *value, struct byte_range range, bool load) {
+    struct paged_value *paged = pager_value_pages(value);
+    if (!paged) return PAGER_OK;
+    struct page_range pages = pages_of(paged, range);
+    return pager_read_pages(keyspace_pager(keyspace), key, paged, pages.first, pages.end, load);
+}
+
+enum pager_status string_visit(struct keyspace *keyspace, const struct pager_value *value,
+                               struct byte_range range, byte_visitor visit, void *context) {
+    struct paged_value *paged = pager_value_pages(value);
+    if (paged) return paged_string_visit(keyspace_pager(keyspace), paged, range, visit, context);
+    bytes_visit(*value, range, visit, context);
+    return PAGER_OK;
+}
+
 /* 0 past the end. */
-static unsigned byte_at(struct pager_value value, uint64_t offset) {
-    char byte = 0;
-    if (offset >= value.length) return 0;
-    pager_value_narrow(&value, offset, 1);
-    pager_value_copy(&value, &byte);
-    return (unsigned char)byte;
+static enum pager_status read_byte(struct keyspace *keyspace, const struct pager_value *value,
+                                   uint64_t offset, unsigned char *byte) {
+    char *to = (char *)byte;
+    *byte = 0;
+    if (offset >= value->length) return PAGER_OK;
+    return string_visit(keyspace, value, (struct byte_range){offset, 1}, bytes_copy, &to);
 }
 
-bool string_bit(struct pager_value value, uint64_t offset) {
-    return byte_at(value, offset / 8) >> (7 - offset % 8) & 1;
+static unsigned mask_of_bit(uint64_t offset) {
+    return 0x80U >> offset % 8;
 }
 
-int64_t string_count_bits(struct pager_value value, uint64_t first, uint64_t last) {
-    /* Whole bytes are counted, less the bits of the first and last that lie outside. */
-    int64_t count = -__builtin_popcount(byte_at(value, first / 8) >> (8 - first % 8)) -
-                    __builtin_popcount(byte_at(value, last / 8) & 0x7FU >> last % 8);
-    pager_value_narrow(&value, first / 8, last / 8 - first / 8 + 1);
-    while (value.length) {
-        uint64_t words[128] = {0};
-        struct pager_value piece = value;
-        piece.length = min_u64(value.length, sizeof words);
-        pager_value_copy(&piece, (char *)words);
-        for (size_t i = 0; i < COUNT_OF(words); i++) count += __builtin_popcountll(words[i]);
-        pager_value_narrow(&value, piece.length, value.length - piece.length);
+enum pager_status string_get_bit(struct keyspace *keyspace, struct pager_key *key, uint64_t offset,
+                                 bool *on) {
+    struct pager_value value;
+    unsigned char byte = 0;
+    enum pager_status status = keyspace_get(keyspace, key, &value);
+    if (status == PAGER_OK)
+        status = string_use(keyspace, key, &value, (struct byte_range){offset / 8, 1}, true);
+    if (status == PAGER_OK) status = read_byte(keyspace, &value, offset / 8, &byte);
+    *on = byte & mask_of_bit(offset);
+    return status;
+}
+
+/* --- Replacing -------------------------------------------------------------------------------- */
+
+static inline bool is_stored_whole(struct keyspace *keyspace, uint64_t length) {
+    return length <= pager_page_sizes(keyspace_pager(keyspace))->stored_whole;
+}
+
+void string_plan_set(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
+                     const struct paged_value *built, enum plan_condition condition) {
+    if (LIKELY(!built && is_stored_whole(keyspace, length)))
+        keyspace_plan_set(keyspace, key, length, condition);
+    else
+        keyspace_plan_value(keyspace, key, length,
+                            paged_string_page_bytes(keyspace_pager(keyspace), length), built,
+                            condition);
+}
+
+enum pager_status string_set(struct keyspace *keyspace, struct pager_key *key, struct slice bytes,
+                             struct paged_value *built, int64_t expiry) {
+    if (LIKELY(!built && is_stored_whole(keyspace, bytes.length)))
+        return keyspace_set(keyspace, key, bytes, expiry);
+    return paged_string_set(keyspace, key, bytes, built, expiry);
+}
+
+/* --- Editing ---------------------------------------------------------------------------------- */
+
+#define AT_THE_END UINT64_MAX
+
+static bool is_too_long(uint64_t offset, size_t length) {
+    return offset > MAX_VALUE_BYTES || offset + length > MAX_VALUE_BYTES;
+}
+
+static bool is_edited_whole(struct keyspace *keyspace, uint64_t length) {
+    return length <= pager_page_sizes(keyspace_pager(keyspace))->edited_whole;
+}
+
+static void plan_patch(struct keyspace *keyspace, struct pager_key *key, struct planned_value old,
+                       struct byte_range range) {
+    uint64_t length = max_u64(old.whole_length, range.offset + range.length);
+    if (!old.surely_paged && is_edited_whole(keyspace, length)) {
+        keyspace_plan_patch(keyspace, key, length);
+        if (!old.page_bytes) return;
+        /* It may have pages instead, so it is planned both ways. */
+        struct pager *pager = keyspace_pager(keyspace);
+        for (uint64_t number = range.offset / old.page_bytes; number * old.page_bytes < length;
+             number++)
+            pager_plan_page(pager, key, (uint32_t)number, old.page_bytes);
+        return;
     }
-    return count;
+    paged_string_plan_patch(keyspace, key, old, range);
 }
-
-/* --- Changing --------------------------------------------------------------------------------- */
 
 /* A string that has been read in order to be changed. */
 struct edit {
@@ -52,45 +117,57 @@ struct edit {
     enum pager_status found;
 };
 
-static bool begin_edit(struct keyspace *keyspace, struct pager_key *key, struct edit *edit) {
+/* Reads what is needed to patch `length` bytes at `offset`, which may be AT_THE_END. */
+static bool begin_edit(struct keyspace *keyspace, struct pager_key *key, uint64_t offset,
+                       size_t length, struct edit *edit) {
     edit->found = string_get(keyspace, key, &edit->value);
+    struct paged_value *paged = edit->found == PAGER_OK ? pager_value_pages(&edit->value) : NULL;
+    if (paged) {
+        if (offset == AT_THE_END) offset = paged->length;
+        struct byte_range range = {offset, is_too_long(offset, length) ? 0 : length};
+        edit->found = paged_string_load_ends(keyspace_pager(keyspace), key, paged, range);
+        if (edit->found == PAGER_ABSENT) edit->value = empty;
+    }
     return edit->found == PAGER_OK || edit->found == PAGER_ABSENT;
-}
-
-static bool is_too_long(uint64_t offset, size_t length) {
-    return offset > MAX_VALUE_BYTES || offset + length > MAX_VALUE_BYTES;
 }
 
 static enum pager_status patch(struct keyspace *keyspace, struct pager_key *key,
                                const struct edit *edit, uint64_t offset, struct slice bytes) {
+    const struct pager_value *old = &edit->value;
     if (is_too_long(offset, bytes.length)) return PAGER_TOO_LARGE;
-    return keyspace_patch(keyspace, key, edit->found == PAGER_OK ? &edit->value : NULL, offset,
-                          bytes);
+    struct paged_value *paged = pager_value_pages(old);
+    if (paged) return paged_string_patch(keyspace, key, paged, offset, bytes);
+    if (!is_edited_whole(keyspace, max_u64(old->length, offset + bytes.length)))
+        return paged_string_convert(keyspace, key, old, offset, bytes);
+    return keyspace_patch(keyspace, key, edit->found == PAGER_OK ? old : NULL, offset, bytes);
 }
 
 void string_plan_append(struct keyspace *keyspace, struct pager_key *key, size_t length) {
+    struct planned_value old = keyspace_planned_value(keyspace, key);
     /* The planned length is only a bound, so an append that seems too long may yet be made. */
-    uint64_t end = keyspace_planned_length(keyspace, key) + length;
-    keyspace_plan_patch(keyspace, key, min_u64(end, MAX_VALUE_BYTES));
+    uint64_t offset = min_u64(old.length, excess_u64(MAX_VALUE_BYTES, length));
+    plan_patch(keyspace, key, old, (struct byte_range){offset, length});
 }
 
 enum pager_status string_append(struct keyspace *keyspace, struct pager_key *key,
                                 struct slice bytes, size_t *length) {
     struct edit edit;
-    if (!begin_edit(keyspace, key, &edit)) return edit.found;
+    if (!begin_edit(keyspace, key, AT_THE_END, bytes.length, &edit)) return edit.found;
     *length = edit.value.length + bytes.length;
     return patch(keyspace, key, &edit, edit.value.length, bytes);
 }
 
 void string_plan_set_range(struct keyspace *keyspace, struct pager_key *key, uint64_t offset,
                            size_t length) {
-    if (length && !is_too_long(offset, length)) keyspace_plan_patch(keyspace, key, offset + length);
+    if (length && !is_too_long(offset, length))
+        plan_patch(keyspace, key, keyspace_planned_value(keyspace, key),
+                   (struct byte_range){offset, length});
 }
 
 enum pager_status string_set_range(struct keyspace *keyspace, struct pager_key *key,
                                    uint64_t offset, struct slice bytes, size_t *length) {
     struct edit edit;
-    if (!begin_edit(keyspace, key, &edit)) return edit.found;
+    if (!begin_edit(keyspace, key, offset, bytes.length, &edit)) return edit.found;
     *length = max_u64(edit.value.length, bytes.length ? offset + bytes.length : 0);
     return bytes.length ? patch(keyspace, key, &edit, offset, bytes) : PAGER_OK;
 }
@@ -102,10 +179,13 @@ void string_plan_set_bit(struct keyspace *keyspace, struct pager_key *key, uint6
 enum pager_status string_set_bit(struct keyspace *keyspace, struct pager_key *key, uint64_t offset,
                                  bool on, bool *was_on) {
     struct edit edit;
-    if (!begin_edit(keyspace, key, &edit)) return edit.found;
-    unsigned mask = 0x80U >> offset % 8, old = byte_at(edit.value, offset / 8);
-    unsigned char byte = (unsigned char)(on ? old | mask : old & ~mask);
-    *was_on = old & mask;
+    unsigned char old;
+    if (!begin_edit(keyspace, key, offset / 8, 1, &edit)) return edit.found;
+    enum pager_status status = read_byte(keyspace, &edit.value, offset / 8, &old);
+    if (status != PAGER_OK) return status;
+    unsigned char byte =
+        (unsigned char)(on ? old | mask_of_bit(offset) : old & ~mask_of_bit(offset));
+    *was_on = old & mask_of_bit(offset);
     if (byte == old && offset / 8 < edit.value.length) return PAGER_OK;
     return patch(keyspace, key, &edit, offset / 8, (struct slice){(const char *)&byte, 1});
 }

@@ -1,10 +1,10 @@
-/* Strings, as bytes and as bits. Bit 0 is the highest bit of the first byte.
+/* Strings, as bytes and as bits. A short one is one object, and a long one is made of pages.
  *
  * An absent key counts as an empty string. Each change has a function that plans it, and returns
  * TOO_LARGE if the string would be longer than MAX_VALUE_BYTES. */
 #pragma once
 
-#include "core/keyspace/keyspace.h"
+#include "core/types/bytes.h"
 
 /* --- Reading ---------------------------------------------------------------------------------- */
 
@@ -15,13 +15,26 @@ enum pager_status string_get(struct keyspace *keyspace, struct pager_key *key,
 /* Turns inclusive indexes, negative from the end, into a range within `total`. False if empty. */
 bool string_clip(int64_t *start, int64_t *end, int64_t total);
 
-/* False past the end. */
-bool string_bit(struct pager_value value, uint64_t offset);
+/* Counts the reference to a paged string that string_get() has given, and with `load` reads the
+ * pages of a range. If those are damaged, the key is removed and ABSENT. */
+enum pager_status string_use(struct keyspace *keyspace, struct pager_key *key,
+                             const struct pager_value *value, struct byte_range range, bool load);
 
-/* The bits that are set, from bit `first` to bit `last`, which must be within the value. */
-int64_t string_count_bits(struct pager_value value, uint64_t first, uint64_t last);
+/* The range must be within the value, and should have been loaded. */
+enum pager_status string_visit(struct keyspace *keyspace, const struct pager_value *value,
+                               struct byte_range range, byte_visitor visit, void *context);
+
+/* A bit past the end is not set. */
+enum pager_status string_get_bit(struct keyspace *keyspace, struct pager_key *key, uint64_t offset,
+                                 bool *on);
 
 /* --- Changing --------------------------------------------------------------------------------- */
+
+/* `built` is a draft that has these bytes already, or NULL. */
+void string_plan_set(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
+                     const struct paged_value *built, enum plan_condition condition);
+enum pager_status string_set(struct keyspace *keyspace, struct pager_key *key, struct slice bytes,
+                             struct paged_value *built, int64_t expiry);
 
 /* These two give the new length. Writing past the end pads with zeros. */
 void string_plan_append(struct keyspace *keyspace, struct pager_key *key, size_t length);

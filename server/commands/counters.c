@@ -15,11 +15,13 @@ enum { DECIMAL_TEXT_BYTES = 5 * 1024 };
 static bool read_number(struct call *call, char *space, size_t room, struct slice *text) {
     struct pager_value value;
     enum pager_status status = keyspace_get(call->keyspace, &call->keys[0], &value);
-    *text = slice_of(status == PAGER_OK ? "" : "0");
-    if (status == PAGER_OK && value.length <= room) {
-        pager_value_copy(&value, space);
-        *text = (struct slice){space, value.length};
-    }
+    *text = slice_of("0");
+    if (status != PAGER_OK) return !call_failed(call, status);
+    struct byte_range all = {0, value.length <= room ? value.length : 0};
+    char *to = space;
+    status = string_use(call->keyspace, &call->keys[0], &value, all, true);
+    if (status == PAGER_OK) status = string_visit(call->keyspace, &value, all, bytes_copy, &to);
+    if (status == PAGER_OK) *text = (struct slice){space, all.length};
     return !call_failed(call, status);
 }
 
@@ -32,7 +34,7 @@ static bool write_number(struct call *call, struct slice text) {
 void plan_increment(const struct call *call) {
     struct pager_key *key = &call->keys[0];
     uint64_t step = call->argc > 2 ? call->argv[2].length + 1 : 1;
-    uint64_t longest = max_u64(keyspace_planned_length(call->keyspace, key), step) + 1;
+    uint64_t longest = max_u64(keyspace_planned_value(call->keyspace, key).length, step) + 1;
     keyspace_plan_set(call->keyspace, key, min_u64(longest, INTEGER_TEXT_BYTES), PLAN_PERHAPS);
 }
 

@@ -1,10 +1,11 @@
 /* The handlers and their planners, by the file that holds them. */
 #pragma once
 
-#include "server/executor/call.h"
+#include "server/executor/values.h"
 
 typedef void command_handler(struct call *call);
 typedef void command_planner(const struct call *call);
+typedef struct byte_range command_part(const struct call *call, uint64_t length);
 
 /* strings.c */
 command_handler command_get, command_mget, command_getdel, command_getex, command_set,
@@ -16,7 +17,7 @@ unsigned set_more_access(const struct call *call);
 command_handler command_strlen, command_getrange, command_append, command_setrange, command_getbit,
     command_setbit, command_bitcount;
 command_planner plan_append, plan_setrange, plan_setbit;
-size_t getrange_reply_bytes(const struct call *call, size_t value_bytes);
+command_part part_getrange, part_append, part_setrange, part_bit, part_bitcount;
 
 /* counters.c */
 command_handler command_incr, command_decr, command_incrby, command_decrby, command_incrbyfloat;

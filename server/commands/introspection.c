@@ -161,7 +161,8 @@ static void reply_number_pair(struct reply *reply, const char *name, int value) 
 /* Redis's words: read only, read and write, overwrite, and remove. */
 static const char *access_word(const struct command *command, const struct key_spec *spec) {
     if (!(spec->access & (KEY_WRITE | KEY_DELETE))) return "RO";
-    if (spec->access & KEY_READ || (spec == command->keys && command->more_access)) return "RW";
+    if (spec->access & (KEY_READ | KEY_KEEP) || (spec == command->keys && command->more_access))
+        return "RW";
     return spec->access & KEY_WRITE ? "OW" : "RM";
 }
 

@@ -24,6 +24,9 @@ void command_touch(struct call *call) {
     for (size_t i = 0; i < call->key_count; i++) {
         struct pager_value value;
         enum pager_status status = keyspace_get(call->keyspace, &call->keys[i], &value);
+        if (status == PAGER_OK)
+            status =
+                string_use(call->keyspace, &call->keys[i], &value, (struct byte_range){0}, false);
         if (call_failed(call, status)) return;
         found += status == PAGER_OK;
     }
@@ -61,9 +64,14 @@ static void reply_no_such_key(struct call *call) {
     reply_error(call->reply, "ERR no such key");
 }
 
+/* The copy of the first key's pages that has been made for this call, or NULL. */
+static struct paged_value *copy_built_for(const struct call *call) {
+    return drafts_find_copy(&call->client->drafts, pager_paged_value(call->pager, &call->keys[0]));
+}
+
 static void plan_transfer(const struct call *call, struct pager_key *to, bool replace, bool move) {
     if (!same_key(&call->keys[0], to))
-        keyspace_plan_copy(call->keyspace, &call->keys[0], to, replace, move);
+        keyspace_plan_copy(call->keyspace, &call->keys[0], to, replace, move, copy_built_for(call));
 }
 
 void plan_rename(const struct call *call) {
@@ -74,7 +82,7 @@ void command_rename(struct call *call) {
     struct pager_key *from = &call->keys[0], *to = &call->keys[1];
     enum pager_status status = call_key_exists(call, from) ? PAGER_OK : PAGER_ABSENT;
     if (status == PAGER_OK && !same_key(from, to))
-        status = keyspace_copy(call->keyspace, from, to, true);
+        status = keyspace_copy(call->keyspace, from, to, true, NULL);
     if (status == PAGER_ABSENT)
         reply_no_such_key(call);
     else if (!call_failed(call, status))
@@ -86,7 +94,7 @@ static void transfer(struct call *call, struct pager_key *to, bool replace, bool
     struct pager_key *from = &call->keys[0];
     enum pager_status status = PAGER_ABSENT;
     if (call_key_exists(call, from) && (replace || !call_key_exists(call, to)))
-        status = keyspace_copy(call->keyspace, from, to, move);
+        status = keyspace_copy(call->keyspace, from, to, move, copy_built_for(call));
     if (!call_failed(call, status)) reply_integer(call->reply, status == PAGER_OK);
 }
 

@@ -6,10 +6,14 @@
 
 void command_page_where(struct call *call) {
     struct pager_key_info info;
-    if (keyspace_peek(call->keyspace, &call->keys[0], &info))
-        reply_text(call->reply, info.resident ? "ram" : "disk");
-    else
+    if (!keyspace_peek(call->keyspace, &call->keys[0], &info)) {
         reply_null(call->reply);
+        return;
+    }
+    const struct paged_value *paged = pager_paged_value(call->pager, &call->keys[0]);
+    bool resident =
+        paged ? pager_pages_resident(call->pager, paged, 0, paged->page_end) : info.resident;
+    reply_text(call->reply, resident ? "ram" : "disk");
 }
 
 void plan_page_out(const struct call *call) {

@@ -1,11 +1,5 @@
 /* Parts of values: bytes and bits. */
-#include "core/types/string.h"
 #include "server/commands/handlers.h"
-
-/* Reads the key's value, which is empty if it is absent. If that fails, replies so. */
-static bool fetch(struct call *call, struct pager_value *value) {
-    return !call_failed(call, string_get(call->keyspace, &call->keys[0], value));
-}
 
 static void reply_with_length(struct call *call, enum pager_status status, size_t length) {
     if (status == PAGER_TOO_LARGE)
@@ -22,24 +16,30 @@ void command_strlen(struct call *call) {
         reply_integer(call->reply, (int64_t)length);
 }
 
-size_t getrange_reply_bytes(const struct call *call, size_t value_bytes) {
+struct byte_range part_getrange(const struct call *call, uint64_t length) {
     int64_t start, end;
-    bool any = text_to_integer(call->argv[2], &start) && text_to_integer(call->argv[3], &end) &&
-               string_clip(&start, &end, (int64_t)value_bytes);
-    return any ? (size_t)(end - start + 1) : 0;
+    if (!text_to_integer(call->argv[2], &start) || !text_to_integer(call->argv[3], &end) ||
+        !string_clip(&start, &end, (int64_t)length))
+        return (struct byte_range){0};
+    return (struct byte_range){(uint64_t)start, (uint64_t)(end - start + 1)};
 }
 
 void command_getrange(struct call *call) {
-    int64_t start, end;
+    struct pager_key *key = &call->keys[0];
     struct pager_value value;
-    if (!call_integer(call, call->argv[2], &start) || !call_integer(call, call->argv[3], &end) ||
-        !fetch(call, &value))
+    int64_t index;
+    if (!call_integer(call, call->argv[2], &index) || !call_integer(call, call->argv[3], &index))
         return;
-    if (string_clip(&start, &end, (int64_t)value.length))
-        pager_value_narrow(&value, (size_t)start, (size_t)(end - start + 1));
-    else
-        value.length = 0;
-    call_reply_value(call, &value);
+    enum pager_status status = keyspace_get(call->keyspace, key, &value);
+    if (status == PAGER_OK)
+        status =
+            call_reply_range(call, key, &value, part_getrange(call, value.length), !call->atomic);
+    if (status == PAGER_ABSENT) reply_bulk(call->reply, slice_of(""));
+    (void)call_failed(call, status);
+}
+
+struct byte_range part_append(const struct call *call, uint64_t length) {
+    return (struct byte_range){length, call->argv[2].length};
 }
 
 void plan_append(const struct call *call) {
@@ -53,11 +53,16 @@ void command_append(struct call *call) {
     reply_with_length(call, status, length);
 }
 
-void plan_setrange(const struct call *call) {
+struct byte_range part_setrange(const struct call *call, uint64_t length) {
+    (void)length;
     int64_t offset;
-    if (text_to_integer(call->argv[2], &offset) && offset >= 0)
-        string_plan_set_range(call->keyspace, &call->keys[0], (uint64_t)offset,
-                              call->argv[3].length);
+    if (!text_to_integer(call->argv[2], &offset) || offset < 0) return (struct byte_range){0};
+    return (struct byte_range){(uint64_t)offset, call->argv[3].length};
+}
+
+void plan_setrange(const struct call *call) {
+    struct byte_range range = part_setrange(call, 0);
+    string_plan_set_range(call->keyspace, &call->keys[0], range.offset, range.length);
 }
 
 void command_setrange(struct call *call) {
@@ -86,13 +91,20 @@ static bool is_bit(struct slice text) {
     return text_is(text, "0") || text_is(text, "1");
 }
 
+struct byte_range part_bit(const struct call *call, uint64_t length) {
+    (void)length;
+    uint64_t offset;
+    if (!parse_bit_offset(call->argv[2], &offset)) return (struct byte_range){0};
+    return (struct byte_range){offset / 8, 1};
+}
+
 void command_getbit(struct call *call) {
     uint64_t offset;
-    struct pager_value value;
+    bool on = false;
     if (!parse_bit_offset(call->argv[2], &offset))
         reply_error(call->reply, BIT_OFFSET_ERROR);
-    else if (fetch(call, &value))
-        reply_integer(call->reply, string_bit(value, offset));
+    else if (!call_failed(call, string_get_bit(call->keyspace, &call->keys[0], offset, &on)))
+        reply_integer(call->reply, on);
 }
 
 void plan_setbit(const struct call *call) {
@@ -113,29 +125,46 @@ void command_setbit(struct call *call) {
         reply_integer(call->reply, was_on);
 }
 
+enum bit_range { SOME_BITS, NO_BITS, BAD_INDEX, BAD_SYNTAX };
+
+/* The bits that BITCOUNT's arguments name in a value of `length` bytes. */
+static enum bit_range parse_bit_range(const struct call *call, uint64_t length,
+                                      struct bit_count *bits) {
+    int64_t start = 0, end = -1, unit = 8;
+    if (call->argc == 3 || call->argc > 5) return BAD_SYNTAX;
+    if (call->argc > 2 &&
+        (!text_to_integer(call->argv[2], &start) || !text_to_integer(call->argv[3], &end)))
+        return BAD_INDEX;
+    bool backwards = start < 0 && end < 0 && start > end;
+    if (call->argc == 5 && text_is(call->argv[4], "bit"))
+        unit = 1;
+    else if (call->argc == 5 && !text_is(call->argv[4], "byte") && !backwards)
+        return BAD_SYNTAX;
+    if (!string_clip(&start, &end, (int64_t)length * 8 / unit)) return NO_BITS;
+    *bits = (struct bit_count){(uint64_t)(start * unit), (uint64_t)((end + 1) * unit - 1), 0};
+    return SOME_BITS;
+}
+
+struct byte_range part_bitcount(const struct call *call, uint64_t length) {
+    struct bit_count bits;
+    if (parse_bit_range(call, length, &bits) != SOME_BITS) return (struct byte_range){0};
+    return bytes_holding(bits);
+}
+
 /* As in Redis 7.0, an absent key is 0 whatever the arguments. */
 void command_bitcount(struct call *call) {
+    struct pager_key *key = &call->keys[0];
     struct pager_value value;
-    enum pager_status found = string_get(call->keyspace, &call->keys[0], &value);
-    if (found == PAGER_ABSENT) reply_integer(call->reply, 0);
-    if (call_failed(call, found) || found == PAGER_ABSENT) return;
-    int64_t start = 0, end = -1, unit = 8;
-    if (call->argc == 3 || call->argc > 5) {
+    struct bit_count bits;
+    enum pager_status status = keyspace_get(call->keyspace, key, &value);
+    enum bit_range range =
+        status == PAGER_OK ? parse_bit_range(call, value.length, &bits) : NO_BITS;
+    if (range == SOME_BITS) status = call_reply_bit_count(call, key, &value, bits);
+    if (call_failed(call, status)) return;
+    if (range == BAD_SYNTAX)
         call_syntax_error(call);
-        return;
-    }
-    if (call->argc > 2 &&
-        (!call_integer(call, call->argv[2], &start) || !call_integer(call, call->argv[3], &end)))
-        return;
-    bool backwards = start < 0 && end < 0 && start > end;
-    if (call->argc == 5 && text_is(call->argv[4], "bit")) {
-        unit = 1;
-    } else if (call->argc == 5 && !text_is(call->argv[4], "byte") && !backwards) {
-        call_syntax_error(call);
-        return;
-    }
-    bool any = string_clip(&start, &end, (int64_t)value.length * 8 / unit);
-    reply_integer(call->reply, any ? string_count_bits(value, (uint64_t)(start * unit),
-                                                       (uint64_t)((end + 1) * unit - 1))
-                                   : 0);
+    else if (range == BAD_INDEX)
+        reply_error(call->reply, NOT_INTEGER_ERROR);
+    else if (range == NO_BITS || status == PAGER_ABSENT)
+        reply_integer(call->reply, 0);
 }

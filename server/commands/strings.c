@@ -7,12 +7,8 @@ static inline enum pager_status reply_with_value(struct call *call, struct pager
                                                  bool last) {
     struct pager_value value;
     enum pager_status status = keyspace_get(call->keyspace, key, &value);
-    if (status == PAGER_OK && last && UNLIKELY(value.length >= LARGE_VALUE))
-        call_end_with_value(call, &value);
-    else if (status == PAGER_OK)
-        call_reply_value(call, &value);
-    else if (status == PAGER_ABSENT)
-        reply_null(call->reply);
+    if (LIKELY(status == PAGER_OK)) status = call_reply_value(call, key, &value, last);
+    if (status == PAGER_ABSENT) reply_null(call->reply);
     return status;
 }
 
@@ -143,7 +139,7 @@ static void plan_with_options(const struct call *call, struct options options, s
     if (options.given & GET || time > never_overflows) condition = PLAN_PERHAPS;
     if (options.given & (NX | XX))
         condition = options.given & NX ? PLAN_IF_ABSENT : PLAN_IF_PRESENT;
-    keyspace_plan_set(call->keyspace, &call->keys[0], value.length, condition);
+    call_plan_set(call, &call->keys[0], value, condition);
     if (options.given & (EXAT | PXAT))
         keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
 }
@@ -160,7 +156,7 @@ static void set_with_options(struct call *call, struct options options, struct s
         return;
     }
     if (options.given & KEEPTTL) expiry = call_expiry(call, key);
-    if (!call_failed_since(call, mark, keyspace_set(call->keyspace, key, value, expiry)) &&
+    if (!call_failed_since(call, mark, call_set(call, key, value, expiry)) &&
         !(options.given & GET))
         reply_ok(call->reply);
 }
@@ -168,8 +164,7 @@ static void set_with_options(struct call *call, struct options options, struct s
 void plan_set(const struct call *call) {
     struct options options;
     if (LIKELY(call->argc == 3))
-        keyspace_plan_set(call->keyspace, &call->keys[0], call->argv[2].length,
-                          call_certainty(call));
+        call_plan_set(call, &call->keys[0], call->argv[2], call_certainty(call));
     else if (parse_options(call, 3, SET_OPTIONS, &options))
         plan_with_options(call, options, call->argv[2]);
 }
@@ -177,7 +172,7 @@ void plan_set(const struct call *call) {
 void command_set(struct call *call) {
     struct options options;
     if (LIKELY(call->argc == 3)) {
-        if (!call_failed(call, keyspace_set(call->keyspace, &call->keys[0], call->argv[2], 0)))
+        if (!call_failed(call, call_set(call, &call->keys[0], call->argv[2], 0)))
             reply_ok(call->reply);
     } else if (parse_options(call, 3, SET_OPTIONS, &options)) {
         set_with_options(call, options, call->argv[2]);
@@ -214,11 +209,13 @@ static bool has_pairs(const struct call *call) {
 
 static void plan_pairs(const struct call *call, enum plan_condition condition) {
     for (size_t i = 0; i < call->key_count; i++)
-        keyspace_plan_set(call->keyspace, &call->keys[i], call->argv[2 + 2 * i].length, condition);
+        call_plan_set(call, &call->keys[i], call->argv[2 + 2 * i], condition);
 }
 
 static void set_pairs(struct call *call) {
-    keyspace_set_many(call->keyspace, call->keys, call->key_count, call->argv + 2, 2);
+    for (size_t i = 0; i < call->key_count; i++)
+        if (UNLIKELY(call_set(call, &call->keys[i], call->argv[2 + 2 * i], 0) != PAGER_OK))
+            keyspace_evict(call->keyspace, &call->keys[i]);
 }
 
 void plan_mset(const struct call *call) {

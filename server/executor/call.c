@@ -68,38 +68,13 @@ const char *call_failure_text(const struct call *call, enum pager_status status)
     if (status == PAGER_FULL && call->server->settings.maxdisk)
         return "OOM command not allowed when the keys fill 'maxdisk' or 'maxmemory'.";
     if (status == PAGER_FULL) return "OOM command not allowed when used memory > 'maxmemory'.";
-    if (status == PAGER_DISK_FAILED)
-        return "IOERR the disk is failing; the server's log has the cause";
-    return NO_MEMORY_ERROR;
+    return status == PAGER_DISK_FAILED ? DISK_FAILED_ERROR : NO_MEMORY_ERROR;
 }
 
 void call_reply_text(struct call *call, struct buffer *text) {
     if (!call_failed(call, text->failed ? PAGER_NO_MEMORY : PAGER_OK))
         reply_verbatim(call->reply, buffer_bytes(text));
     buffer_release(text);
-}
-
-void call_end_with_value(struct call *call, struct pager_value *value) {
-    enum { MOST_PARTS = 256 };
-    if (!call->client->send_early) {
-        call_reply_value(call, value);
-        return;
-    }
-    char *body = reply_bulk_space(call->reply, value->length);
-    if (!body) return;
-    char *start = call->reply->buffer.data + call->reply->buffer.start;
-    struct iovec parts[MOST_PARTS] = {{start, (size_t)(body - start)}};
-    size_t count = 1;
-    struct pager_value rest = *value;
-    while (rest.length && count < MOST_PARTS - 1) {
-        struct slice piece = pager_value_next(&rest);
-        parts[count++] = (struct iovec){(char *)piece.data, piece.length};
-    }
-    if (!rest.length) parts[count++] = (struct iovec){body + value->length, 2};
-    size_t sent = call->client->send_early(call->client, parts, count);
-    size_t skipped = min_u64(excess_u64(sent, parts[0].iov_len), value->length);
-    pager_value_narrow(value, skipped, value->length - skipped);
-    pager_value_copy(value, body + skipped);
 }
 
 void call_syntax_error(struct call *call) {
@@ -116,7 +91,7 @@ void call_expire_time_error(struct call *call) {
 
 bool call_integer(struct call *call, struct slice text, int64_t *value) {
     if (text_to_integer(text, value)) return true;
-    reply_error(call->reply, "ERR value is not an integer or out of range");
+    reply_error(call->reply, NOT_INTEGER_ERROR);
     return false;
 }
 

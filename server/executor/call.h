@@ -5,6 +5,7 @@
 
 #include "protocol/glob.h"
 #include "server/client.h"
+#include "server/errors.h"
 
 struct call {
     struct server *server;
@@ -44,9 +45,6 @@ size_t call_public_arguments(const struct call *call);
 /* For quoting a client's argument with "%.*s". */
 #define ARGUMENT(slice) (int)min_u64((slice).length, 128), (slice).data
 
-#define NO_MEMORY_ERROR                                                                            \
-    "OOM the command needs more memory than the system or 'maxmemory-clients' allows"
-
 /* A handler has this much room for its reply, so a short one cannot fail after a change is made. */
 enum { SHORT_REPLY_BYTES = 256 };
 
@@ -64,21 +62,16 @@ static inline size_t call_mark(const struct call *call) {
     return buffer_length(&call->reply->buffer);
 }
 
+/* Takes back what has been replied since then. */
+static inline void call_rewind(struct call *call, size_t mark) {
+    stream_rewind(&call->client->stream, call->reply, mark);
+}
+
 /* call_failed(), whose error replaces what has been replied since `mark`. */
 static inline bool call_failed_since(struct call *call, size_t mark, enum pager_status status) {
-    if (status != PAGER_OK && status != PAGER_ABSENT) buffer_rewind(&call->reply->buffer, mark);
+    if (status != PAGER_OK && status != PAGER_ABSENT) call_rewind(call, mark);
     return call_failed(call, status);
 }
-
-static inline void call_reply_value(struct call *call, const struct pager_value *value) {
-    char *to = reply_bulk_space(call->reply, value->length);
-    if (to) pager_value_copy(value, to);
-}
-
-/* The same for a large value that ends the command's reply. It copies only what the client cannot
- * take at once, straight from the frames. */
-#define LARGE_VALUE (128 * KIB)
-void call_end_with_value(struct call *call, struct pager_value *value);
 
 /* An empty buffer that is limited as the reply is. */
 static inline struct buffer call_text(const struct call *call) {

@@ -1,9 +1,11 @@
 #include "server/executor/client_needs.h"
 
 #include "server/client_memory.h"
+#include "server/executor/values.h"
 
 /* A read takes this much beside its record, for alignment and bookkeeping. */
 #define READ_OVERHEAD (9 * KIB)
+#define PAGE_READ_OVERHEAD (2 * KIB) /* the usual figure, as pages are many */
 
 enum { REMEMBERED_READS = 64 };
 
@@ -40,16 +42,28 @@ static void add_read(struct estimate *estimate, const struct pager_key *key, siz
     estimate->largest = identity;
 }
 
+/* Pages are small, so none of them is the largest read. */
+static void add_pages(struct estimate *estimate, const struct call *call,
+                      const struct paged_value *value) {
+    size_t bytes = call_bytes_to_read(call, value);
+    estimate->read_bytes += bytes + bytes / value->page_bytes * PAGE_READ_OVERHEAD;
+    if (!(call->command->flags & COMMAND_RETURNS)) return;
+    uint64_t length = call->command->part(call, value->length).length;
+    if (!call_streams(call, length)) estimate->reply_bytes += length;
+}
+
 static void add_call(struct estimate *estimate, struct call *call) {
     if (!call->key_count) estimate->reply_bytes += call->size; /* it may repeat it, as ECHO does */
     for (size_t i = 0; i < call->key_count; i++) {
         struct pager_key_info info;
         if (!(call_key_access(call, i) & KEY_READ)) continue;
-        estimate->replies_with_values |= call->command->reply_bytes != NULL;
-        if (!keyspace_peek(call->keyspace, &call->keys[i], &info)) continue;
+        bool returns = call->command->flags & COMMAND_RETURNS;
+        estimate->replies_with_values |= returns;
+        const struct paged_value *paged = pager_paged_value(call->pager, &call->keys[i]);
+        if (paged) add_pages(estimate, call, paged);
+        if (paged || !keyspace_peek(call->keyspace, &call->keys[i], &info)) continue;
         if (!info.resident) add_read(estimate, &call->keys[i], info.size);
-        if (call->command->reply_bytes)
-            estimate->reply_bytes += call->command->reply_bytes(call, info.size);
+        if (returns) estimate->reply_bytes += call->command->part(call, info.size).length;
     }
 }
 

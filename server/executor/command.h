@@ -5,16 +5,17 @@
  * command to clients. The handler is then plain synchronous code; see call.h. */
 #pragma once
 
-#include "base/bytes.h"
+#include "core/types/bytes.h"
 
 struct call;
 
 /* What a command may do to a key. With none of these it looks only at the key's entry in the page
  * table, as EXISTS and TTL do. */
 enum key_access {
-    KEY_READ = 1 << 0,   /* the value must be in memory before the handler runs */
+    KEY_READ = 1 << 0,   /* the value, or the row's `part` of it, must be in memory first */
     KEY_WRITE = 1 << 1,  /* it may store a value or an expiry, so it needs room */
     KEY_DELETE = 1 << 2, /* it may remove the key */
+    KEY_KEEP = 1 << 3,   /* it keeps the value without reading it, as EXPIRE does */
 };
 
 /* Arguments `first`, `first + step` and so on up to `last` are keys. A negative `last` counts from
@@ -42,6 +43,8 @@ enum command_flag {
     COMMAND_SELECTS = 1 << 8,     /* its first argument is the database for later commands */
     COMMAND_SOME_SECRET = 1 << 9, /* what follows AUTH or requirepass in it is a password */
     COMMAND_ALL_SECRET = 1 << 10, /* any of its arguments may be a password */
+    COMMAND_RETURNS = 1 << 11,    /* it replies with what it reads */
+    COMMAND_COPIES = 1 << 12,     /* it stores a copy of its first key's value */
 };
 
 struct command {
@@ -57,9 +60,10 @@ struct command {
     /* Optional: what arguments beyond those that `arity` requires add to the access of keys[0], as
      * GET does in SET. */
     unsigned (*more_access)(const struct call *);
-    /* If it replies with the values that it reads: at most how much of one that has so many bytes.
-     */
-    size_t (*reply_bytes)(const struct call *, size_t value_bytes);
+    /* The bytes that it reads or patches in a value of this length. Of a paged value, only those
+     * are read from the disk. Without it, none are. */
+    struct byte_range (*part)(const struct call *, uint64_t length);
+    int value_offset; /* if it stores an argument as a key's value: how far after the key that is */
     struct {
         const char *group, *syntax, *summary;
     } docs;                            /* for COMMAND DOCS and HELP */

@@ -32,11 +32,17 @@ static inline void run(struct call *call) {
         log_slow(call, duration_us);
     if (UNLIKELY(!list_empty(&server->monitors))) monitors_feed(call);
     if (UNLIKELY(call->reply->buffer.failed)) {
-        buffer_rewind(&call->reply->buffer, mark);
+        call_rewind(call, mark);
         reply_error(call->reply, call->reply->buffer.full
                                      ? "OOM the reply is larger than 'maxmemory-clients' allows"
                                      : NO_MEMORY_ERROR);
     }
+}
+
+/* The state keeps its next command from running; see pipeline_run(). */
+static NOINLINE void start_stream(struct client *client) {
+    stream_start(&client->stream, &client->reply);
+    if (client->state != CLIENT_CLOSING) client->state = CLIENT_AWAITS_PEER;
 }
 
 /* Flattened, so that readying and running a call cost no calls of their own. */
@@ -58,6 +64,7 @@ FLATTEN bool executor_dispatch(struct call *call, const struct call *end) {
     run(call);
     if (call->access) keyspace_finish(call->keyspace);
     client->command_begun = call->again;
+    if (UNLIKELY(!list_empty(&client->stream.gaps))) start_stream(client);
     return !call->again;
 }
 
@@ -68,14 +75,14 @@ static void run_queued(struct call *exec, struct walker *walker) {
     reply_array(exec->reply, exec->client->transaction.count);
     for (struct call *call = walker_first(walker); call; call = walker_next(walker)) {
         lost = lost || !buffer_reserve(replies, SHORT_REPLY_BYTES);
-        if (lost) buffer_rewind(replies, mark);
+        if (lost) call_rewind(exec, mark);
         run(call);
         /* A transaction that pages out its own keys reads them again, and those reads pile up. */
         if (pager_read_bytes(exec->pager) > most_read) pager_release_reads(exec->pager);
     }
     keyspace_finish(exec->keyspace);
     if (!lost) return;
-    buffer_rewind(replies, mark);
+    call_rewind(exec, mark);
     reply_error(exec->reply, "OOM the transaction ran, but its replies need more memory than the "
                              "system or 'maxmemory-clients' allows");
 }

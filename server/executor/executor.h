@@ -4,7 +4,9 @@
  *   refuse    if it is unknown or not allowed, or else queue it       refusal.h, transaction.h
  *   wait      for client memory, if it needs much                     client_needs.h
  *   ready     read its values and ask for room, waiting if need be    ready.h
+ *   draft     build its long values a slice at a time                 ready.h, drafts.h
  *   run       call its handler; tell the slow log and the monitors    here
+ *   stream    send its long replies a step at a time                  pipeline.h, stream.h
  *
  * The executor knows commands only by their rows, and clients only by their buffers. */
 #pragma once

@@ -29,9 +29,9 @@ NOINLINE void monitors_feed(const struct call *call) {
     struct link *monitors = &call->server->monitors;
     size_t count = 0, unsent = 0;
     for (struct link *link = monitors->next; link != monitors; link = link->next) {
-        const struct client *monitor = listener_at(call, link);
+        struct client *monitor = listener_at(call, link);
         count += monitor != NULL;
-        unsent += monitor ? buffer_length(&monitor->reply.buffer) : 0;
+        unsent += monitor ? buffer_length(client_output(monitor)) : 0;
     }
     if (!count) return;
 
@@ -44,7 +44,7 @@ NOINLINE void monitors_feed(const struct call *call) {
     for (struct link *link = monitors->next; link != monitors; link = link->next) {
         struct client *monitor = listener_at(call, link);
         if (!monitor) continue;
-        struct buffer *to = &monitor->reply.buffer;
+        struct buffer *to = client_output(monitor);
         bool missed = line.failed || (crowded && buffer_length(to) + line.end > share);
         if (!missed) buffer_append(to, line.data, line.end);
         if (missed || to->failed) client_give_up(monitor);

@@ -1,17 +1,22 @@
 #include "server/executor/pipeline.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "server/client_memory.h"
 #include "server/executor/client_needs.h"
 #include "server/executor/executor.h"
 #include "server/executor/ready.h"
+#include "server/log.h"
 
 enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, PREFETCHED_INPUT = 1024 };
 
 /* The most input that a batch takes after its first command. It bounds the scratch space, and the
  * work that is done again when a batch ends early. */
 #define LOOK_AHEAD (256 * KIB)
+
+/* The most of a long reply that is made in one turn. */
+#define STREAM_STEP (512 * KIB)
 
 _Static_assert(sizeof(struct slice) + sizeof(struct pager_key) <= RESP_ARGUMENT_COST,
                "the parser's budget pays for the keys");
@@ -30,8 +35,8 @@ void pipeline_release(struct pipeline *pipeline) {
 /* --- Parsing ---------------------------------------------------------------------------------- */
 
 static struct resp_limits limits_for(const struct server *server, const struct client *client) {
-    uint64_t largest =
-        min_u64(server->settings.maxmemory, client_memory_share(server, SHARE_ARGUMENT));
+    uint64_t storable = max_u64(server->settings.maxmemory, server->settings.maxdisk);
+    uint64_t largest = min_u64(storable, client_memory_share(server, SHARE_ARGUMENT));
     return (struct resp_limits){largest, client_needs_password(client, server)};
 }
 
@@ -43,8 +48,8 @@ static NOINLINE void refuse_input(struct client *client, const struct resp_limit
         client->transaction.doomed |= client->transaction.open;
         if (result->cause == RESP_LONG_ARGUMENT)
             reply_error(&client->reply,
-                        "OOM an argument is larger than the %zu bytes that 'maxmemory' and "
-                        "'maxmemory-clients' allow",
+                        "OOM an argument is larger than the %zu bytes that 'maxmemory', "
+                        "'maxdisk' and 'maxmemory-clients' allow",
                         limits->largest_argument);
         else
             reply_error(&client->reply, NO_MEMORY_ERROR);
@@ -177,6 +182,7 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
         done = executor_dispatch(call, end);
         timing_stop(&server->timing, &client->stopwatch, done);
         if (!done) break;
+        if (UNLIKELY(client->drafts.tried)) client_end_drafts(client, server);
         consumed += call->size;
         if (UNLIKELY(client->database != database || client->authenticated != authenticated)) break;
     }
@@ -219,6 +225,34 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
     }
 }
 
+static void cut_stream_short(struct client *client, enum pager_status status) {
+    log_warning("disconnecting client %" PRIu64 " in the middle of a long reply, because %s",
+                client->id,
+                status == PAGER_ABSENT        ? "the value is damaged or had to be evicted"
+                : status == PAGER_DISK_FAILED ? "the disk is failing"
+                                              : "it needs more memory than the system or "
+                                                "maxmemory-clients allows");
+    client->reply.buffer.failed = false;
+    client_close(client);
+}
+
+/* One step. A client that was able to take it is left RUNNING, unless it has to close. */
+static NOINLINE void run_stream(struct server *server, struct client *client) {
+    if (client->state == CLIENT_AWAITS_PEER || client->state == CLIENT_IDLE)
+        client->state = CLIENT_RUNNING; /* the stream has only just started */
+    if (client->state == CLIENT_RUNNING) {
+        size_t step = min_u64(STREAM_STEP, client_memory_share(server, SHARE_BACKLOG));
+        bool backed_up = buffer_length(&client->reply.buffer) >= unsent_allowance(server, client);
+        enum pager_status status =
+            backed_up ? PAGER_OK : stream_continue(&client->stream, &client->reply, step);
+        if (status != PAGER_OK && status != PAGER_WAIT) cut_stream_short(client, status);
+    }
+    if (client->state == CLIENT_CLOSING) {
+        pager_waiter_reset(&client->waiter);
+        stream_end(&client->stream);
+    }
+}
+
 static inline enum client_state state_of_waiter(const struct pager_waiter *waiter) {
     if (LIKELY(!pager_waiting(waiter))) return CLIENT_RUNNING;
     return waiter->pending ? CLIENT_AWAITS_READ : CLIENT_AWAITS_ROOM;
@@ -243,7 +277,8 @@ void pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
     client_memory_set_limits(client, server);
     if (UNLIKELY(client->grant.wanted)) grants_withdraw(server, client);
     if (client->state != CLIENT_CLOSING) client->state = state_at_start(client);
-    run_batches(pipeline, server, client);
+    if (LIKELY(!client->stream.running)) run_batches(pipeline, server, client);
+    if (UNLIKELY(client->stream.running)) run_stream(server, client);
     if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
     /* The hold is kept if anyone's change is uncommitted. Even a write that changed nothing, such
      * as a SETNX that failed, may have seen another client's change. */

@@ -2,6 +2,7 @@
 
 #include "server/client_memory.h"
 #include "server/executor/client_needs.h"
+#include "server/executor/values.h"
 
 /* Reads for commands whose turn has not come are limited for each client, and for all together. */
 #define READ_AHEAD_PER_CLIENT (2 * MIB)
@@ -28,10 +29,40 @@ static inline bool needs_value(const struct call *call, size_t key) {
     return call_key_access(call, key) & KEY_READ;
 }
 
+static NOINLINE bool pages_available(const struct call *call, const struct paged_value *value) {
+    struct wanted_pages pages = call_wanted_pages(call, value);
+    for (uint32_t number = pages.first; number < pages.end; number += pages.stride)
+        if (!pager_page_available(call->pager, value, number)) return false;
+    return true;
+}
+
+static inline bool value_available(const struct call *call, struct pager_key *key) {
+    const struct paged_value *paged = pager_paged_value(call->pager, key);
+    return UNLIKELY(paged) ? pages_available(call, paged) : pager_available(call->pager, key);
+}
+
+/* False when out of memory. */
+static bool request_value(const struct call *call, struct pager_key *key) {
+    struct pager_waiter *waiter = &call->client->waiter;
+    const struct paged_value *paged = pager_paged_value(call->pager, key);
+    if (!paged) return pager_request(call->pager, waiter, key);
+    struct wanted_pages pages = call_wanted_pages(call, paged);
+    for (uint32_t number = pages.first; number < pages.end; number += pages.stride)
+        if (!pager_request_page(call->pager, waiter, paged, number)) return false;
+    return true;
+}
+
+static size_t bytes_to_read(const struct call *call, struct pager_key *key) {
+    const struct paged_value *paged = pager_paged_value(call->pager, key);
+    if (paged) return call_bytes_to_read(call, paged);
+    struct pager_key_info info;
+    return keyspace_peek(call->keyspace, key, &info) && !info.resident ? max_u64(info.size, 1) : 0;
+}
+
 static inline bool values_available(struct sequence sequence) {
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
         for (size_t i = 0; call->access & KEY_READ && i < call->key_count; i++)
-            if (needs_value(call, i) && UNLIKELY(!pager_available(call->pager, &call->keys[i])))
+            if (needs_value(call, i) && UNLIKELY(!value_available(call, &call->keys[i])))
                 return false;
     return true;
 }
@@ -47,14 +78,12 @@ static void read_ahead(const struct call *call, const struct call *end) {
         struct pager_waiter *waiter = &call->client->waiter;
         for (size_t i = 0; i < call->key_count; i++) {
             struct pager_key *key = &call->keys[i];
-            struct pager_key_info info;
-            if (!needs_value(call, i) || !keyspace_peek(call->keyspace, key, &info) ||
-                info.resident)
-                continue;
-            if (waiter->held_bytes + info.size > ready_read_ahead_bytes(call->server)) return;
-            bool affordable = pager_read_bytes(call->pager) + info.size <= in_all;
-            if (affordable || pager_available(call->pager, key))
-                (void)pager_request(call->pager, waiter, key); /* it can be asked for again */
+            size_t bytes = needs_value(call, i) ? bytes_to_read(call, key) : 0;
+            if (!bytes) continue;
+            if (waiter->held_bytes + bytes > ready_read_ahead_bytes(call->server)) return;
+            bool affordable = pager_read_bytes(call->pager) + bytes <= in_all;
+            if (affordable || value_available(call, key))
+                (void)request_value(call, key); /* it can be asked for again */
         }
     }
 }
@@ -68,9 +97,8 @@ static bool request_values(struct sequence sequence) {
     size_t exempt = grants_exempt_bytes(&sequence.call->server->grants, client);
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
         for (size_t i = 0; i < call->key_count; i++)
-            if (needs_value(call, i) &&
-                (!pager_request(call->pager, &client->waiter, &call->keys[i]) ||
-                 excess_u64(client->waiter.held_bytes, exempt) > room))
+            if (needs_value(call, i) && (!request_value(call, &call->keys[i]) ||
+                                         excess_u64(client->waiter.held_bytes, exempt) > room))
                 return false;
     return true;
 }
@@ -103,39 +131,82 @@ static NOINLINE bool reads_unsynced_change(struct call *first, struct walker *wa
     return false;
 }
 
-/* The one place where the engine is asked for room. */
-static inline enum pager_status reserve(struct sequence sequence) {
-    struct server *server = sequence.call->server;
-    struct client *client = sequence.call->client;
-    bool changes = false;
-    for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence)) {
-        if (!call->command->plan) continue;
-        if (!changes)
-            keyspace_plan_begin(server->keyspace, client_memory_share(server, SHARE_COMMAND));
-        changes = true;
-        call->command->plan(call);
+/* A value that is streamed keeps its pages until the reply has been sent. */
+static NOINLINE void plan_streams(const struct call *call) {
+    for (size_t i = 0; i < call->key_count; i++) {
+        struct planned_value value = keyspace_planned_value(call->keyspace, &call->keys[i]);
+        if (value.page_bytes && call_streams(call, call->command->part(call, value.length).length))
+            keyspace_plan_hold(call->keyspace, &call->keys[i]);
     }
-    enum pager_status status =
-        changes ? keyspace_reserve(server->keyspace, &client->waiter) : PAGER_OK;
-    if (changes ? status == PAGER_OK
-                : UNLIKELY(server->settings.durability == DURABILITY_ALWAYS) &&
-                      reads_unsynced_change(sequence.call, sequence.walker))
-        client_hold_replies(client, HOLD_FOR_COMMIT);
-    return status;
 }
 
-/* --- Both ------------------------------------------------------------------------------------- */
+static inline bool has_changes(struct sequence sequence) {
+    for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
+        if (call->command->plan) return true;
+    return false;
+}
+
+/* The one place where a command asks the engine for room. */
+static inline enum pager_status reserve(struct sequence sequence) {
+    struct server *server = sequence.call->server;
+    keyspace_plan_begin(server->keyspace, client_memory_share(server, SHARE_COMMAND));
+    for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence)) {
+        if (UNLIKELY(call->access & KEY_READ && call->command->part) &&
+            (call->command->flags & COMMAND_RETURNS || !call->command->plan))
+            plan_streams(call);
+        if (call->command->plan) call->command->plan(call);
+    }
+    return keyspace_reserve(server->keyspace, &sequence.call->client->waiter);
+}
+
+/* Room has been found for long values. They are now built in slices, and the reservation is given
+ * back for that. False if the calls are to go ahead without drafts. */
+static NOINLINE bool begin_drafts(struct call *first, struct walker *walker) {
+    struct sequence sequence = {first, walker, NULL};
+    struct client *client = first->client;
+    if (client->drafts.tried) return false;
+    client->drafts = (struct drafts){.tried = true, .of_transaction = walker != NULL};
+    keyspace_finish(first->keyspace);
+    bool added = true;
+    for (struct call *call = sequence_first(sequence); call && added;
+         call = sequence_next(sequence))
+        added = call_add_drafts(call);
+    if (!added) drafts_release(&client->drafts, first->pager);
+    return client->command_begun = true;
+}
+
+static NOINLINE enum pager_status continue_drafts(struct call *call) {
+    struct drafts *drafts = &call->client->drafts;
+    return drafts_continue(drafts, call->keyspace, &call->client->waiter,
+                           call_draft_start(call, drafts->of_transaction));
+}
+
+/* --- All together ----------------------------------------------------------------------------- */
 
 static inline enum pager_status ready(struct sequence sequence) {
+    struct call *call = sequence.call;
     while (UNLIKELY(!values_available(sequence))) {
-        enum pager_status status = start_reads(sequence.call, sequence.walker, sequence.end);
+        enum pager_status status = start_reads(call, sequence.walker, sequence.end);
         if (status != PAGER_OK) return status;
     }
-    return reserve(sequence);
+    if (!has_changes(sequence)) {
+        if (UNLIKELY(call->server->settings.durability == DURABILITY_ALWAYS) &&
+            reads_unsynced_change(call, sequence.walker))
+            client_hold_replies(call->client, HOLD_FOR_COMMIT);
+        return PAGER_OK;
+    }
+    enum pager_status status = reserve(sequence);
+    if (UNLIKELY(status != PAGER_OK)) return status;
+    if (UNLIKELY(keyspace_should_draft(call->keyspace)) && begin_drafts(call, sequence.walker))
+        return PAGER_WAIT;
+    client_hold_replies(call->client, HOLD_FOR_COMMIT);
+    return PAGER_OK;
 }
 
 /* Flattened, so that the compiler removes the walk from the path of a single call. */
 FLATTEN enum pager_status ready_call(struct call *call, const struct call *end) {
+    if (UNLIKELY(call->client->drafts.count) && continue_drafts(call) == PAGER_WAIT)
+        return PAGER_WAIT;
     return ready((struct sequence){call, NULL, end});
 }
 

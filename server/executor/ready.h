@@ -1,9 +1,10 @@
 /* Readying commands to run without a pause: their values are read from the disk, and room is
  * reserved for their writes. One command and a whole transaction take the same steps.
  *
- * The result is OK if they may run now. WAIT means that the client will be woken, and must then ask
- * again. Anything else is why they are refused. Unless it is OK, nothing has changed. After OK,
- * the caller must run them and call keyspace_finish(). */
+ * The result is OK if they may run now. WAIT means that the client must ask again: when it is woken
+ * if it is waiting, and otherwise in the next turn, to go on with the drafts of long values.
+ * Anything else is why they are refused. Unless it is OK, nothing has changed. After OK, the caller
+ * must run them and call keyspace_finish(). */
 #pragma once
 
 #include "server/executor/transaction.h"

@@ -34,7 +34,7 @@ static void enforce_memory_limit(struct server *server) {
         UNLIKELY(client_memory_exceeded(server)) ? client_memory_reclaim(server) : NULL;
     if (!evicted) return;
     /* If a reply is unsent, the error would land inside it or be taken for it. */
-    if (!buffer_length(&evicted->reply.buffer) && evicted->state != CLIENT_CLOSING)
+    if (!buffer_length(client_output(evicted)) && evicted->state != CLIENT_CLOSING)
         send_farewell(evicted->fd, "-OOM this connection is closed, because all clients together "
                                    "exceed 'maxmemory-clients'\r\n");
     connection_destroy(connection_of(&evicted->link));

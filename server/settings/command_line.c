@@ -68,6 +68,9 @@ static bool apply_flag(int argc, char **argv, int *index, struct config *config,
     return config_apply(config, words, count, failure);
 }
 
+/* What `frames` counts unless frame-size is given, so that a number keeps meaning the same pool. */
+enum { COUNTED_FRAME_SIZE = 32 };
+
 /* Says what appendonly yes has come to mean. A redis.conf with that line may well be used for a
  * cache without a disk, so only appendfsync always is refused with maxdisk 0. */
 static void settle_append_only(struct settings *settings, const struct reporter *reporter) {
@@ -96,6 +99,7 @@ enum command_line_result command_line_read(int argc, char **argv, struct setting
     if (valid && ignored.length)
         report(reporter, REPORT_WARNING, "these Redis settings do not apply and are ignored:%.*s",
                (int)ignored.length, ignored.data);
+    if (settings->frames && !config.frame_size_given) settings->frame_size = COUNTED_FRAME_SIZE;
     if (valid && config.appendonly && !config.durability_given)
         settle_append_only(settings, reporter);
     buffer_release(&config.ignored);

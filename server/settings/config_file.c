@@ -122,6 +122,7 @@ bool config_apply(struct config *config, const struct slice *words, size_t count
         return count == 2 ? include(config, value, failure)
                           : fail(failure, "include takes one path");
     if (!check_redis_choice(name, value, failure)) return false;
+    config->frame_size_given |= text_is(name, "frame-size");
     follow_append_only(config, name, value);
 
     /* In a redis.conf, maxmemory 0 means no limit. The default stands in for that. */

@@ -11,6 +11,7 @@ struct config {
     struct buffer ignored; /* the names of Redis's settings that do not apply, each after a space */
     unsigned depth;        /* of included files */
     bool appendonly, appendfsync_always, durability_given;
+    bool frame_size_given;
 };
 
 /* One line of a file, or one flag: `words` is the name, then the value's words. */

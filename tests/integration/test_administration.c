@@ -170,12 +170,16 @@ TEST(config_set_refuses_what_it_cannot_do) {
     redis_expect(redis, "[\"maxclients\", \"50\"]", "CONFIG GET maxclients");
 
     redis_expect(redis, "OK", "CONFIG SET maxmemory-policy noeviction");
-    redis_expect(redis, "2000000", "SETRANGE a 1999999 x");
+    redis_queue_set(redis, "a", 2000000, 1);
+    assert_string_equal(redis_next(redis).data, "OK");
     redis_expect(redis, "OOM command not allowed when used memory > 'maxmemory'.", "COPY a b");
     redis_expect(redis, "OK", "RENAME a b");
     redis_expect(redis, "ERR CONFIG SET failed*", "CONFIG SET maxmemory 2mb");
     redis_expect(redis, "OK", "CONFIG SET maxmemory-policy allkeys-lru");
-    redis_expect(redis, "1", "COPY b a");
+    redis_expect(redis, "OOM the key and value are too large*", "COPY b a");
+    redis_queue_set(redis, "a", 2000000, 1);
+    assert_string_equal(redis_next(redis).data, "OK");
+    redis_expect(redis, "0", "EXISTS b");
     redisFree(redis);
     process_finish(&server);
 }

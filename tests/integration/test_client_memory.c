@@ -226,6 +226,9 @@ TEST(hundreds_of_clients_take_turns) {
     crowd_finish(crowd);
 }
 
+/* With a fixed number of frames, SET stores any value as one object, as older formats did. */
+#define ONE_OBJECT "--maxmemory 64mb --frames 1500000"
+
 static void await_blocked(redisContext *redis) {
     for (unsigned waited = 0;; waited++) {
         REQUIRE(redisAppendCommand(redis, "CLIENT LIST") == REDIS_OK);
@@ -243,7 +246,7 @@ TEST(a_stalled_client_delays_large_commands_briefly_and_small_ones_not_at_all) {
                                          "GET k\r\n"};
     const size_t length = 30 * MIB;
     for (size_t i = 0; i < COUNT_OF(stalls); i++) {
-        struct process server = process_new("--maxmemory-clients 64mb --maxdisk 0");
+        struct process server = process_new("--maxmemory-clients 64mb --maxdisk 0 " ONE_OBJECT);
         redisContext *large = redis_connect(&server), *small = redis_connect(&server);
         redis_queue_set(large, "k", length, 1);
         assert_string_equal(redis_next(large).data, "OK");
@@ -281,10 +284,22 @@ TEST(a_value_that_was_accepted_can_be_read_after_a_restart) {
     process_finish(&server);
 }
 
+/* Stores 5,000,001 bytes whose last has its highest bit set, and lowers the limit below that. */
+static void set_oversize(redisContext *redis, const char *key) {
+    enum { LENGTH = 5000001 };
+    char *bytes = allocate(LENGTH);
+    bytes[LENGTH - 1] = (char)0x80;
+    redis_expect(redis, "OK", "CONFIG SET maxmemory-clients 64mb");
+    redis_expect(redis, "OK", "SET %s %b", key, bytes, (size_t)LENGTH);
+    redis_expect(redis, "OK", "CONFIG SET maxmemory-clients 2mb");
+    free(bytes);
+}
+
 TEST(values_larger_than_the_limit_are_read_one_at_a_time) {
     enum { CLIENTS = 4 };
-    struct crowd *crowd = crowd_new("--maxmemory 64mb --maxmemory-clients 2mb", CLIENTS, 0);
-    crowd_expect(crowd, "SETBIT # 40000000 1\r\n", ":0\r\n");
+    struct crowd *crowd = crowd_new(ONE_OBJECT, CLIENTS, 0);
+    for (unsigned i = 0; i < CLIENTS; i++) set_oversize(crowd->observer, text_of("%03u", i).data);
+    redis_expect(crowd->observer, "OK", "CONFIG RESETSTAT");
     static const char *const exchanges[][2] = {
         {"GETBIT # 40000000\r\n", ":1\r\n"},
         {"STRLEN #\r\nSTRLEN 000\r\nSTRLEN 001\r\n", ":5000001\r\n:5000001\r\n:5000001\r\n"},
@@ -305,11 +320,11 @@ TEST(values_larger_than_the_limit_are_read_one_at_a_time) {
 
 TEST(a_pipeline_of_reads_larger_than_the_limit_lets_others_in) {
     enum { ROUNDS = 40 };
-    struct process server = process_new("--maxmemory 64mb --maxmemory-clients 2mb");
+    struct process server = process_new(ONE_OBJECT);
     redisContext *busy = redis_connect(&server), *other = redis_connect(&server);
-    redis_expect(busy, "0", "SETBIT a 40000000 1");
-    redis_expect(busy, "0", "SETBIT b 40000000 1");
-    redis_expect(busy, "0", "SETBIT c 40000000 1");
+    set_oversize(busy, "a");
+    set_oversize(busy, "b");
+    set_oversize(busy, "c");
     redis_expect(busy, "3", "PAGE OUT a b c");
     /* STRLEN reads a value without giving it frames, so each of these is a read. */
     socket_send_repeated(busy->fd, "STRLEN a\r\nSTRLEN b\r\n", ROUNDS);

@@ -27,7 +27,7 @@ TEST(known_pitfalls_resident_and_paged_out) {
         {"TTL j", "1576*"},
         {"RENAME j k", "OK"},
         {"SETRANGE k 600000000 v", "ERR string exceeds maximum allowed size*"},
-        {"SETRANGE k 500000000 v", "OOM the key and value are too large*"},
+        {"SETRANGE sparse 500000000 v", "500000001"},
         {"PEXPIREAT k 9223372036854775807", "1"},
         {"PEXPIRETIME k", "9223372036854775807"},
         {"HSET k f v", "ERR unknown command 'HSET', with args beginning with: 'k' 'f' 'v' "},

@@ -48,10 +48,10 @@ TEST(a_whole_pipeline_may_be_written_before_any_of_it_is_read) {
 TEST(past_maxmemory_clients_the_largest_is_disconnected) {
     struct process server = process_new("--maxmemory-clients 4mb");
     redisContext *redis = redis_connect(&server);
-    redis_queue_set(redis, "k", MIB, 1);
+    redis_queue_set(redis, "k", MIB / 2, 1);
     assert_string_equal(redis_next(redis).data, "OK");
     redis_expect(redis, "OOM the reply is larger than 'maxmemory-clients' allows",
-                 "MGET k k k k k");
+                 "MGET k k k k k k k k k");
 
     int deaf = socket_connect(server.port);
     struct buffer requests = repeated("GET k\r\n", 10000);
@@ -66,7 +66,7 @@ TEST(past_maxmemory_clients_the_largest_is_disconnected) {
 }
 
 TEST(a_value_that_cannot_fit_is_refused_and_the_old_one_stays) {
-    struct process server = process_new("--maxmemory 4mb");
+    struct process server = process_new("--maxmemory 4mb --maxdisk 4mb");
     redisContext *redis = redis_connect(&server);
     redis_expect(redis, "OK", "SET k old");
     char *huge = allocate(40 * MIB);

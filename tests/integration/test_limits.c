@@ -90,7 +90,8 @@ TEST(keys_values_and_names_have_a_longest) {
     redis_expect(rig.redis, "OK", "SET %b v", text, MAX_KEY_BYTES);
     redis_expect(rig.redis, "OOM a key is longer than 16 MiB", "SET %s v", text);
     redis_expect(rig.redis, "ERR string exceeds maximum allowed size*", "SETRANGE k 536870912 x");
-    redis_expect(rig.redis, "OOM the key and value are too large*", "SETRANGE k 536870911 x");
+    redis_expect(rig.redis, "536870912", "SETRANGE k 536870911 x");
+    redis_expect(rig.redis, "1", "DEL k");
     redis_expect(rig.redis, "ERR Client names cannot be longer than 4096 bytes.",
                  "CLIENT SETNAME %b", text, (size_t)4097);
     redis_expect(rig.redis, "1", "DBSIZE");

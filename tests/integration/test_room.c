@@ -95,8 +95,9 @@ TEST(a_value_that_does_not_fit_beside_its_old_self_still_replaces_it) {
     struct process server = process_new("--maxdisk 64mb --durability always");
     redisContext *redis = redis_connect(&server);
     for (uint64_t seed = 1; seed <= 3; seed++) set(redis, "large", 40 * MIB, seed);
-    redis_expect(redis, "OOM*", "APPEND large x");
-    redis_expect(redis, "41943040", "STRLEN large");
+    redis_expect(redis, "41943041", "APPEND large x");
+    redis_expect(redis, "OOM*", "COPY large other");
+    redis_expect(redis, "41943041", "STRLEN large");
     finish(&server, redis);
 }
 
@@ -107,10 +108,13 @@ TEST(a_transaction_that_can_never_fit_changes_and_evicts_nothing) {
         redisContext *redis = start_filled(&server, durabilities[i]);
         redis_expect(redis, "OK", "MULTI");
         redis_expect(redis, "QUEUED", "DEL key:0");
-        redis_expect(redis, "QUEUED", "SETRANGE one 30000000 x");
+        redis_queue_set(redis, "one", 30000000, 1);
+        assert_string_equal(redis_next(redis).data, "QUEUED");
         redis_expect(redis, "QUEUED", "COPY one other");
         redis_expect(redis, "EXECABORT Transaction discarded because of: OOM*", "EXEC");
-        redis_expect(redis, "OOM*", "SETRANGE one 60000000 x");
+        redis_queue_set(redis, "one", 60000000, 1);
+        struct text reply = redis_next(redis);
+        REQUIRE_CONTAINS(reply.data, "OOM");
         assert_int_equal(evicted(redis), 0);
         redis_expect(redis, "30000", "DBSIZE");
         finish(&server, redis);

@@ -99,6 +99,10 @@ static void start_read(struct world *world) {
         (void)pager_page_in(world->rig.pager, &name, MIB);
 }
 
+static void read_slowly(struct world *world) {
+    world_read_slowly(world, pick(world));
+}
+
 static void check_expiry(struct world *world) {
     const struct key *key = pick(world);
     struct pager_key name = world_handle(world, key);
@@ -143,7 +147,8 @@ static void reconfigure(struct world *world) {
     if (pager_reconfigure(world->rig.pager, &options, &world->rig.failure))
         world->rig.options = options;
     else
-        REQUIRE((!world->rig.disk && options.refuse_when_full) || allocations->refused);
+        REQUIRE_THAT(strstr(world->rig.failure.text, "too small to keep") || allocations->refused,
+                     "%s", world->rig.failure.text);
 }
 
 static void let_time_pass(struct world *world) {
@@ -154,8 +159,9 @@ void world_step(struct world *world) {
     static const struct {
         unsigned weight; /* of 1000 */
         void (*run)(struct world *);
-    } steps[] = {{776, command}, {60, transaction}, {30, check_expiry},      {80, start_read},
-                 {2, scan},      {4, reconfigure},  {40, world_acknowledge}, {8, let_time_pass}};
+    } steps[] = {{746, command},     {30, read_slowly},       {60, transaction},
+                 {30, check_expiry}, {80, start_read},        {2, scan},
+                 {4, reconfigure},   {40, world_acknowledge}, {8, let_time_pass}};
     world->step_ms = world->rig.now.steady_ms;
     size_t chosen = 0;
     for (uint64_t dice = world_below(world, 1000); dice >= steps[chosen].weight; chosen++)

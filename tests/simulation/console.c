@@ -41,17 +41,26 @@ void console_close(struct console *console) {
     free(console);
 }
 
-static const redisReply *take_reply(struct console *console) {
+/* Gives the reader what the client's socket would have taken. */
+static void receive(struct console *console, redisReader *reader) {
     struct buffer *replies = &console->client.reply.buffer;
+    REQUIRE(redisReaderFeed(reader, buffer_bytes(replies).data, buffer_length(replies)) ==
+            REDIS_OK);
+    buffer_consume(replies, buffer_length(replies));
+}
+
+static const redisReply *take_reply(struct console *console) {
+    struct client *client = &console->client;
     redisReader *reader = redisReaderCreate();
     if (console->reply) freeReplyObject(console->reply);
     console->reply = NULL;
-    REQUIRE(redisReaderFeed(reader, buffer_bytes(replies).data, buffer_length(replies)) ==
-            REDIS_OK);
+    for (receive(console, reader); client->stream.running; receive(console, reader)) {
+        rig_await(console->rig, &client->waiter);
+        pipeline_run(&console->pipeline, &console->server, client);
+    }
     REQUIRE(redisReaderGetReply(reader, (void **)&console->reply) == REDIS_OK);
     REQUIRE(console->reply);
     redisReaderFree(reader);
-    buffer_consume(replies, buffer_length(replies));
     return console->reply;
 }
 

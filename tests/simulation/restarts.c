@@ -1,4 +1,5 @@
 /* Stops and crashes, and what the promises allow to be found after each. */
+#include "core/types/string.h"
 #include "tests/simulation/world.h"
 #include "tests/support/allocations.h"
 
@@ -17,6 +18,7 @@ struct promise world_end(struct world *world, enum ending ending) {
     struct rig *rig = &world->rig;
     struct promise promise = {ending, rig->options.store.durability, rig->now.steady_ms};
     pager_waiter_reset(&world->racer);
+    world_stop_reading(world);
     if (!world->may_lose) REQUIRE(rig_stats(rig).keys_evicted == 0);
     REQUIRE(rig->disk->most_bytes <= rig->options.store.limit);
     if (world_crashed(world)) promise.at_ms = world->step_ms;
@@ -63,25 +65,37 @@ struct finding {
     bool explained; /* by a state that the key may be in */
 };
 
+/* Sets the finding's bytes and length if the result is OK. */
+static enum pager_status read_string(struct keyspace *keyspace, struct pager_key *name,
+                                     struct finding *finding) {
+    struct pager_value value;
+    enum pager_status status = keyspace_get(keyspace, name, &value);
+    if (status != PAGER_OK) return status;
+    struct byte_range all = {0, value.length};
+    status = string_use(keyspace, name, &value, all, true);
+    if (status != PAGER_OK) return status;
+    REQUIRE(value.length > 0);
+    char *to = finding->bytes = allocate(value.length);
+    finding->state.length = value.length;
+    assert_int_equal(string_visit(keyspace, &value, all, bytes_copy, &to), PAGER_OK);
+    return PAGER_OK;
+}
+
 static struct finding find(struct world *world, const struct key *key) {
     struct pager_key name = world_handle(world, key);
-    struct pager_value value;
     struct pager_key_info info = {0};
+    struct finding finding = {0};
     enum pager_status status;
     for (unsigned tries = 0;; tries++) {
-        status = keyspace_get(world->rig.keyspace, &name, &value);
+        status = read_string(world->rig.keyspace, &name, &finding);
         if (status == PAGER_OK || status == PAGER_ABSENT) break;
         REQUIRE(world->may_fail && tries < 1000);
         keyspace_finish(world->rig.keyspace);
     }
     REQUIRE((status == PAGER_OK) == keyspace_peek(world->rig.keyspace, &name, &info));
-    struct finding finding = {0};
-    if (status == PAGER_OK) {
-        REQUIRE(value.length > 0);
-        finding.bytes = allocate(value.length);
-        pager_value_copy(&value, finding.bytes);
-        finding.state = world_state_of((struct slice){finding.bytes, value.length}, info.expiry);
-    }
+    if (status == PAGER_OK)
+        finding.state =
+            world_state_of((struct slice){finding.bytes, finding.state.length}, info.expiry);
     keyspace_finish(world->rig.keyspace);
     return finding;
 }

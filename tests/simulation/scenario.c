@@ -11,6 +11,7 @@ struct world *scenario_create(uint64_t seed, enum scenario_kind kind) {
     options->shadows = false;
     options->frame_size = 256;
     if (kind != SCENARIO_NO_DISK) options->frames = 3 * LARGEST / options->frame_size;
+    world_choose_pages(world);
     world->may_fail = world->rig.patient = true;
     return world;
 }

@@ -17,7 +17,10 @@ static struct world *some_world(uint64_t seed) {
     options->store.durability = maxdisk ? some_durability(world) : DURABILITY_WRITEBACK;
     if (!world_below(world, 3))
         options->frames = 2 * (world->largest + 600) / options->frame_size + 3;
-    world->may_lose = !options->refuse_when_full && maxdisk < 64 * MIB;
+    world_choose_pages(world);
+    /* Small pages of large values fill the page table before the disk. */
+    bool many_pages = options->page_bytes && world->largest > 10000;
+    world->may_lose = !options->refuse_when_full && (maxdisk < 64 * MIB || many_pages);
     return world;
 }
 

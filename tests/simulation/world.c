@@ -29,6 +29,10 @@ void world_choose_paging(struct world *world, struct pager_options *options) {
     options->thrashing_reads = world_below(world, 3);
 }
 
+void world_choose_pages(struct world *world) {
+    world->rig.options.page_bytes = world_below(world, 4) ? 64U << world_below(world, 3) : 0;
+}
+
 struct world *world_create(uint64_t seed, uint64_t maxdisk, size_t keys, size_t largest) {
     struct world *world = allocate(sizeof *world);
     *world = (struct world){.random = seed,
@@ -37,6 +41,7 @@ struct world *world_create(uint64_t seed, uint64_t maxdisk, size_t keys, size_t 
                             .keys = allocate(keys * sizeof *world->keys)};
     rig_init(&world->rig, maxdisk, seed);
     pager_waiter_init(&world->racer, ignore_wake);
+    pager_waiter_init(&world->reader.waiter, ignore_wake);
     world->rig.options.policy = world_policy(world);
     world_choose_paging(world, &world->rig.options);
     for (size_t i = 0; i < keys; i++)
@@ -47,6 +52,7 @@ struct world *world_create(uint64_t seed, uint64_t maxdisk, size_t keys, size_t 
 
 void world_destroy(struct world *world) {
     pager_waiter_reset(&world->racer);
+    world_stop_reading(world);
     console_close(world->console);
     rig_release(&world->rig);
     for (size_t i = 0; i < world->key_count; i++) free(world->keys[i].value);

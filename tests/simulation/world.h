@@ -30,10 +30,19 @@ struct transition {
     uint64_t acknowledged_ms; /* or 0 */
 };
 
+/* A snapshot that is read slowly, while commands change its key. */
+struct slow_reader {
+    char *expected; /* the whole value when it was opened; NULL while there is no snapshot */
+    struct string_snapshot snapshot;
+    struct snapshot_owner owner;
+    struct pager_waiter waiter;
+};
+
 struct world {
     struct rig rig;
     struct console *console;   /* while the rig is running */
     struct pager_waiter racer; /* holds reads that commands then overtake */
+    struct slow_reader reader;
     uint64_t random, commands;
     size_t largest;
     bool may_lose;    /* keys may vanish, to eviction or to damage */
@@ -56,6 +65,9 @@ void world_destroy(struct world *world);
 uint64_t world_below(struct world *world, uint64_t bound);
 const struct policy_type *world_policy(struct world *world);
 void world_choose_paging(struct world *world, struct pager_options *options);
+
+/* Usually makes pages so small that many of its values have some. */
+void world_choose_pages(struct world *world);
 
 unsigned world_database(const struct world *world, const struct key *key);
 struct pager_key world_handle(const struct world *world, const struct key *key);
@@ -122,6 +134,12 @@ void world_step(struct world *world);
 
 /* Sets every key. */
 void world_fill(struct world *world);
+
+/* --- slow_reader.c ---------------------------------------------------------------------------- */
+
+/* Reads on in the snapshot, or opens one on this key if it has pages. */
+void world_read_slowly(struct world *world, const struct key *key);
+void world_stop_reading(struct world *world);
 
 /* --- restarts.c ------------------------------------------------------------------------------- */
 

@@ -185,7 +185,8 @@ enum pager_status rig_write_many(struct rig *rig, struct pager_key *keys, size_t
         for (size_t i = 0; i < count; i++)
             keyspace_plan_set(rig->keyspace, &keys[i], value.length, PLAN_BLINDLY);
     } while (must_plan_again(rig, &status));
-    if (status == PAGER_OK) keyspace_set_many(rig->keyspace, keys, count, &value, 0);
+    for (size_t i = 0; i < count && status == PAGER_OK; i++)
+        status = keyspace_set(rig->keyspace, &keys[i], value, 0);
     keyspace_finish(rig->keyspace);
     return status;
 }
@@ -205,9 +206,9 @@ enum pager_status rig_move(struct rig *rig, struct pager_key *from, struct pager
     enum pager_status status;
     do {
         keyspace_plan_begin(rig->keyspace, SIZE_MAX);
-        keyspace_plan_copy(rig->keyspace, from, to, true, true);
+        keyspace_plan_copy(rig->keyspace, from, to, true, true, NULL);
     } while (must_plan_again(rig, &status));
-    if (status == PAGER_OK) status = keyspace_copy(rig->keyspace, from, to, true);
+    if (status == PAGER_OK) status = keyspace_copy(rig->keyspace, from, to, true, NULL);
     keyspace_finish(rig->keyspace);
     return status;
 }

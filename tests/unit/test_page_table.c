@@ -183,21 +183,6 @@ TEST(churn_neither_grows_the_table_nor_loses_keys) {
     page_table_destroy(table);
 }
 
-TEST(withdrawn_entries_leave_room_for_themselves) {
-    enum { KEPT = 20000, MORE = 30000 };
-    struct page_table *table = page_table_create();
-    for (uint64_t i = 0; i < KEPT + MORE; i++) insert(table, i);
-    for (uint64_t i = KEPT; i < KEPT + MORE; i++) page_table_withdraw(table, find(table, i));
-    assert_int_equal(page_table_keys(table), KEPT);
-    for (uint64_t i = KEPT; i < KEPT + MORE; i++) {
-        uint64_t version = page_table_version(table);
-        REQUIRE(page_table_make_room(table, 0, fingerprint_for(i)));
-        assert_int_equal(page_table_version(table), version);
-        insert(table, i);
-    }
-    page_table_destroy(table);
-}
-
 static bool count_entry(void *count, struct entry *entry) {
     (void)entry;
     ++*(uint64_t *)count;
@@ -272,7 +257,6 @@ int main(void) {
         cmocka_unit_test(reserved_insertions_need_no_more_address_space),
         cmocka_unit_test(an_impossible_reservation_is_refused),
         cmocka_unit_test(churn_neither_grows_the_table_nor_loses_keys),
-        cmocka_unit_test(withdrawn_entries_leave_room_for_themselves),
         cmocka_unit_test(a_detached_database_is_empty_at_once_and_is_freed_in_small_steps),
         cmocka_unit_test(all_80_bits_and_the_database_tell_keys_apart),
         cmocka_unit_test(tag_matching_agrees_in_every_version),

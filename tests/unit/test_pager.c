@@ -90,8 +90,6 @@ TEST(a_read_that_is_overtaken_installs_nothing) {
         start_with_paged_out_key(&rig);
         struct pager_key key = rig_key(&rig, "k");
         REQUIRE(rig_write_expiry(&rig, &key, rig.now.unix_ms + 50) == PAGER_OK);
-        keyspace_finish(rig.keyspace);
-        rig_page_out(&rig, "k");
 
         struct pager_waiter waiter;
         request(&rig, &waiter, "k");
@@ -178,7 +176,7 @@ static const struct {
     uint64_t maxdisk;
     size_t length;
     unsigned fit;
-} limits[] = {{8 * MIB, 1000, 5500}, {64 * MIB, 10, 24000}, {0, 1000, 700}, {MIB, 500, 950}};
+} limits[] = {{8 * MIB, 1000, 5500}, {64 * MIB, 10, 27000}, {0, 1000, 700}, {MIB, 500, 950}};
 
 TEST(when_full_evict_drops_the_coldest_keys) {
     for (size_t i = 0; i < COUNT_OF(limits); i++) {

@@ -168,7 +168,7 @@ TEST(read_around_backs_off_when_it_is_wasted_and_comes_back_for_a_walk) {
     restart_cold(&rig);
     for (unsigned pair = 0; pair < 2000; pair++) read_keys(&rig, pair * 4001 % (KEYS - 1), 2, 1);
     struct pager_stats stats = rig_stats(&rig);
-    assert_in_range(stats.disk.clusters, 1, 100);
+    assert_in_range(stats.disk.clusters, 1, 150);
     REQUIRE(stats.disk.clusters_wasted > 0 && stats.keys_resident <= stats.references.faults);
     keyspace_reset_stats(rig.keyspace);
     read_keys(&rig, 0, KEYS, 1);

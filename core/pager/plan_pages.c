@@ -1,0 +1,180 @@
+/* Adding up what a plan needs for paged values.
+ *
+ * A key's claim has the room of all its pages together. A page that is patched also gets a claim of
+ * its own, so that it counts once however often it is patched. The pages of a new value get none.
+ */
+#include "core/pager/state.h"
+
+/* The frames that an edit may pin: a root, two pages, and the one being written. */
+enum { PAGES_IN_EDIT = 4 };
+
+static void refuse_as_too_large(struct plan_totals *totals) {
+    if (totals->refusal == PAGER_OK) totals->refusal = PAGER_TOO_LARGE;
+}
+
+static uint64_t frames_of_page(const struct pager *pager, uint64_t length) {
+    return object_frames_for(pager->pool, FINGERPRINT_BYTES, length);
+}
+
+/* Without a disk, all of a value has to be in the pool at once. */
+static void require_frames(struct pager *pager, uint32_t page_bytes, uint64_t all_frames) {
+    uint64_t needed = pager->store ? PAGES_IN_EDIT * frames_of_page(pager, page_bytes) : all_frames;
+    if (needed > pager->policy->capacity) refuse_as_too_large(&pager->plan.totals);
+}
+
+/* A value with every page up to `length`. */
+static struct claimed_pages full_pages(const struct pager *pager, uint64_t length,
+                                       uint32_t page_bytes) {
+    uint64_t full = length / page_bytes, rest = length % page_bytes;
+    uint64_t footprint = full * store_footprint(record_size(FINGERPRINT_BYTES, page_bytes)) +
+                         (rest ? store_footprint(record_size(FINGERPRINT_BYTES, rest)) : 0);
+    uint64_t frames =
+        full * frames_of_page(pager, page_bytes) + (rest ? frames_of_page(pager, rest) : 0);
+    return (struct claimed_pages){.page_bytes = page_bytes,
+                                  .full_length = (uint32_t)length,
+                                  .entries = (uint32_t)pages_in(length, page_bytes),
+                                  .footprint = (uint32_t)footprint,
+                                  .frames = (uint32_t)frames};
+}
+
+/* Counts the writing of pages that have no claims. */
+static void plan_new_pages(struct plan_totals *totals, struct room room, uint64_t record_bytes) {
+    plan_grow(totals, room);
+    totals->writes = true;
+    totals->new_pages += (uint64_t)room.keys;
+    totals->new_page_bytes += record_bytes;
+    totals->records += (uint64_t)room.keys;
+    totals->record_bytes += record_bytes;
+    totals->runs += (uint64_t)room.keys;
+    totals->run_bytes += record_bytes;
+}
+
+/* Counts a new value in the register. Its id is made up, so that no real page is taken for its. */
+static void plan_new_value(struct plan_totals *totals, struct claimed_pages *pages, bool built) {
+    pages->id = MAX_VALUE_ID - totals->new_values++;
+    pages->entries += ENTRIES_PER_VALUE;
+    if (built) pages->full_length = 0;
+    if (!built) plan_grow(totals, (struct room){ENTRIES_PER_VALUE, 0, 0});
+}
+
+/* Has the claim stand for a root with these pages, whose room has been counted. If the old pages
+ * may stay instead, their room is never given back. */
+static void attach(struct pager *pager, struct claim *claim, struct claimed_pages pages,
+                   uint64_t length, enum planned_write how) {
+    if (how == WRITE_SURELY) {
+        claim->length = claim->whole_length = 0;
+        claim->surely_paged = true;
+    } else if (claim->pages.page_bytes) {
+        pages.id = MAX_VALUE_ID - pager->plan.totals.new_values++;
+        pages.page_bytes = (uint32_t)max_u64(pages.page_bytes, claim->pages.page_bytes);
+        pages.entries = (uint32_t)max_u64(pages.entries, claim->pages.entries);
+        pages.footprint = (uint32_t)max_u64(pages.footprint, claim->pages.footprint);
+        pages.frames = (uint32_t)max_u64(pages.frames, claim->pages.frames);
+        pages.held = true;
+    }
+    if (how != WRITE_SURELY) pages.full_length = 0;
+    claim->length = (uint32_t)max_u64(claim->length, length);
+    claim->pages = pages;
+    require_frames(pager, pages.page_bytes, (uint64_t)pages.frames + claim->frames);
+}
+
+static void plan_root(struct pager *pager, struct claim *claim, enum planned_write how) {
+    if (how == WRITE_SURELY) plan_drop_pages(&pager->plan.totals, claim);
+    plan_object(pager, claim, ROOT_BYTES, how);
+}
+
+void pager_plan_value(struct pager *pager, struct claim *claim, uint64_t length,
+                      uint32_t page_bytes, const struct paged_value *built,
+                      enum planned_write how) {
+    struct plan_totals *totals = &pager->plan.totals;
+    if (length > MAX_VALUE_BYTES) refuse_as_too_large(totals);
+    if (totals->refusal != PAGER_OK) return;
+    struct claimed_pages pages = full_pages(pager, length, built ? built->page_bytes : page_bytes);
+    /* The old value goes first, so if that may happen, the larger of the two is what counts. */
+    if (how != WRITE_SURELY && !built && !claim->pages.held &&
+        claim->pages.footprint <= pages.footprint)
+        plan_grow(totals, room_negated(room_of_pages(&claim->pages)));
+    plan_root(pager, claim, how);
+    if (!built)
+        plan_new_pages(totals, room_of_pages(&pages), page_record_bytes(length, page_bytes));
+    plan_new_value(totals, &pages, built);
+    attach(pager, claim, pages, length, how);
+}
+
+void pager_plan_copy_pages(struct pager *pager, const struct claim *from, struct claim *to,
+                           const struct paged_value *built, enum planned_write how) {
+    struct plan_totals *totals = &pager->plan.totals;
+    struct claimed_pages pages = {.page_bytes = from->pages.page_bytes,
+                                  .entries = from->pages.entries - ENTRIES_PER_VALUE,
+                                  .footprint = from->pages.footprint,
+                                  .frames = from->pages.frames};
+    if (pager->store) pages.frames = (pages.footprint >> frames_shift(pager->pool)) + pages.entries;
+    if (may_evict(pager))
+        require_frames(pager, pages.page_bytes, 2 * ((uint64_t)pages.frames + from->frames));
+    /* The copy is made before the old value goes, because reading for it may fail. */
+    if (!built) plan_new_pages(totals, room_of_pages(&pages), pages.footprint);
+    plan_new_value(totals, &pages, built);
+    plan_root(pager, to, how);
+    pager_plan_buffer(pager, pages.page_bytes);
+    attach(pager, to, pages, from->length, how);
+}
+
+struct claimed_pages pager_plan_take_pages(struct claim *from, bool surely) {
+    from->pages.held |= !surely;
+    struct claimed_pages pages = from->pages;
+    from->pages.held = true;
+    return pages;
+}
+
+void pager_plan_give_pages(struct pager *pager, struct claim *to, struct claimed_pages pages,
+                           uint64_t length, enum planned_write how) {
+    plan_root(pager, to, how);
+    attach(pager, to, pages, length, how);
+}
+
+void pager_plan_draft(struct pager *pager, const struct paged_value *value, uint32_t pages) {
+    uint64_t length = (uint64_t)pages * value->page_bytes;
+    struct claimed_pages full = full_pages(pager, length, value->page_bytes);
+    plan_new_pages(&pager->plan.totals, room_of_pages(&full),
+                   page_record_bytes(length, value->page_bytes));
+    pager->plan.totals.draft_databases |= (uint16_t)(1U << value->database);
+}
+
+uint64_t pager_planned_page_bytes(const struct pager *pager) {
+    return pager->plan.totals.new_page_bytes;
+}
+
+/* --- Edits ------------------------------------------------------------------------------------ */
+
+void pager_plan_edit(struct pager *pager, struct claim *claim, uint64_t length) {
+    plan_object(pager, claim, ROOT_BYTES, WRITE_PERHAPS);
+    claim->presence = SURELY_PRESENT;
+    claim->length = (uint32_t)max_u64(claim->length, length);
+    claim->whole_length = 0;
+    claim->surely_paged = true;
+}
+
+void pager_plan_page(struct pager *pager, struct pager_key *key, uint32_t number, uint32_t length) {
+    struct plan_totals *totals = &pager->plan.totals;
+    const struct claimed_pages pages = pager_claim(pager, key)->pages;
+    if (totals->refusal != PAGER_OK) return;
+    if ((uint64_t)number * pages.page_bytes + length <= pages.full_length) {
+        totals->runs++; /* it has its room, and costs more only if it spills */
+        totals->run_bytes += record_size(FINGERPRINT_BYTES, pages.page_bytes);
+        return;
+    }
+    struct pager_key name = {.name.length = FINGERPRINT_BYTES,
+                             .fingerprint = page_fingerprint(&pager->secret, pages.id, number),
+                             .database = PAGE_DATABASE};
+    struct claim *page = pager_claim(pager, &name);
+    struct room change = room_negated(totals->growth);
+    page->length = (uint32_t)min_u64(max_u64(page->length, length), pages.page_bytes);
+    plan_object(pager, page, page->length, WRITE_PERHAPS);
+    room_add(&change, totals->growth);
+
+    struct claim *owner = pager_claim(pager, key);
+    owner->pages.entries += (uint32_t)change.keys;
+    owner->pages.footprint += (uint32_t)change.footprint;
+    owner->pages.frames += (uint32_t)change.frames;
+    require_frames(pager, pages.page_bytes, (uint64_t)owner->pages.frames + owner->frames);
+}

@@ -1,0 +1,141 @@
+#include "core/types/paged_string.h"
+
+#include "core/types/snapshot.h"
+
+uint32_t paged_string_page_bytes(const struct pager *pager, uint64_t length) {
+    const struct page_sizes *sizes = pager_page_sizes(pager);
+    return length <= sizes->at_once ? sizes->large : sizes->small;
+}
+
+/* --- Reading ---------------------------------------------------------------------------------- */
+
+enum pager_status paged_string_visit(struct pager *pager, struct paged_value *value,
+                                     struct byte_range range, byte_visitor visit, void *context) {
+    struct page_range pages = pages_of(value, range);
+    for (uint32_t number = pages.first; number < pages.end; number++) {
+        struct pager_value page;
+        enum pager_status status = pager_read_page(pager, value, number, true, &page);
+        if (status != PAGER_OK) return status;
+        bytes_visit(page, range_in_page(value->page_bytes, number, range), visit, context);
+    }
+    return PAGER_OK;
+}
+
+enum pager_status paged_string_load_ends(struct pager *pager, struct pager_key *key,
+                                         struct paged_value *value, struct byte_range range) {
+    struct page_range pages = pages_of(value, range);
+    if (pages.end > pages.first + 1) {
+        struct pager_value last;
+        enum pager_status status = pager_read_page(pager, value, pages.end - 1, false, &last);
+        if (status != PAGER_OK && status != PAGER_ABSENT) return status;
+        pages.end = pages.first + 1;
+    }
+    return pager_read_pages(pager, key, value, pages.first, pages.end, true);
+}
+
+/* --- Writing ---------------------------------------------------------------------------------- */
+
+static void write_page(struct pager *pager, struct paged_value *value, uint32_t number,
+                       uint64_t offset, struct slice bytes) {
+    struct byte_range part =
+        range_in_page(value->page_bytes, number, (struct byte_range){offset, bytes.length});
+    uint64_t skipped = (uint64_t)number * value->page_bytes + part.offset - offset;
+    pager_patch_page(pager, value, number, part.offset,
+                     (struct slice){bytes.data + skipped, part.length});
+}
+
+void paged_string_write(struct pager *pager, struct paged_value *value, uint64_t offset,
+                        struct slice bytes) {
+    struct page_range pages = pages_of(value, (struct byte_range){offset, bytes.length});
+    for (uint32_t number = pages.first; number < pages.end; number++)
+        write_page(pager, value, number, offset, bytes);
+    value->length = max_u64(value->length, offset + bytes.length);
+}
+
+static int64_t expiry_of_key(struct keyspace *keyspace, struct pager_key *key) {
+    struct pager_key_info info;
+    return keyspace_peek(keyspace, key, &info) ? info.expiry : 0;
+}
+
+void paged_string_plan_patch(struct keyspace *keyspace, struct pager_key *key,
+                             struct planned_value old, struct byte_range range) {
+    struct pager *pager = keyspace_pager(keyspace);
+    if (!old.surely_paged) {
+        keyspace_plan_value(keyspace, key, old.whole_length, pager_page_sizes(pager)->small, NULL,
+                            old.page_bytes ? PLAN_PERHAPS : PLAN_SURELY);
+        pager_plan_buffer(pager, old.whole_length);
+    }
+    uint64_t end = range.offset + range.length;
+    keyspace_plan_edit(keyspace, key, end);
+    uint32_t page_bytes =
+        old.surely_paged ? old.page_bytes : keyspace_planned_value(keyspace, key).page_bytes;
+    if (!page_bytes) return; /* the plan has been refused already */
+    for (uint64_t number = range.offset / page_bytes; number * page_bytes < end; number++)
+        pager_plan_page(pager, key, (uint32_t)number,
+                        (uint32_t)min_u64(end - number * page_bytes, page_bytes));
+}
+
+enum pager_status paged_string_patch(struct keyspace *keyspace, struct pager_key *key,
+                                     struct paged_value *value, uint64_t offset,
+                                     struct slice bytes) {
+    struct pager *pager = keyspace_pager(keyspace);
+    struct byte_range range = {offset, bytes.length};
+    struct page_range pages = pages_of(value, range);
+    uint32_t last = (uint32_t)excess_u64(pages.end, 1);
+    snapshots_preserve(value, range);
+    /* The pages at the ends keep some of their bytes, so they must stay until they are patched. */
+    bool pinned =
+        !bytes.length || (pager_pin_page(pager, value, pages.first, true) &&
+                          (last == pages.first || pager_pin_page(pager, value, last, true)));
+    bool begun = pinned && keyspace_begin_edit(keyspace, key, value, expiry_of_key(keyspace, key));
+    if (begun) paged_string_write(pager, value, offset, bytes);
+    if (!begun || value->lost) {
+        (void)pager_pin_page(pager, value, pages.first, false);
+        (void)pager_pin_page(pager, value, last, false);
+    }
+    if (!begun) return PAGER_NO_MEMORY;
+    keyspace_end_edit(keyspace, key, value, bytes.length);
+    return PAGER_OK;
+}
+
+/* Gives the key a new value that has `start`, and `bytes` at `offset`. */
+static enum pager_status replace(struct keyspace *keyspace, struct pager_key *key,
+                                 uint32_t page_bytes, struct slice start, uint64_t offset,
+                                 struct slice bytes, int64_t expiry) {
+    struct pager *pager = keyspace_pager(keyspace);
+    struct paged_value *value = pager_create_value(pager, key->database, TYPE_STRING, page_bytes);
+    if (!value) return PAGER_NO_MEMORY;
+    bool begun = keyspace_begin_edit(keyspace, key, value, expiry);
+    pager_release_value(pager, value);
+    if (!begun) return PAGER_NO_MEMORY;
+    paged_string_write(pager, value, 0, start);
+    paged_string_write(pager, value, offset, bytes);
+    keyspace_end_edit(keyspace, key, value, bytes.length);
+    return PAGER_OK;
+}
+
+enum pager_status paged_string_convert(struct keyspace *keyspace, struct pager_key *key,
+                                       const struct pager_value *old, uint64_t offset,
+                                       struct slice bytes) {
+    struct pager *pager = keyspace_pager(keyspace);
+    char *copy = pager_reserved_buffer(pager, old->length);
+    if (!copy) return PAGER_NO_MEMORY;
+    pager_value_copy(old, copy);
+    /* Patching the copy first means that no page has to be read back, but for the last. */
+    size_t within = min_u64(bytes.length, excess_u64(old->length, offset));
+    if (within) memcpy(copy + offset, bytes.data, within);
+    return replace(keyspace, key, pager_page_sizes(pager)->small, (struct slice){copy, old->length},
+                   offset + within, (struct slice){bytes.data + within, bytes.length - within},
+                   expiry_of_key(keyspace, key));
+}
+
+enum pager_status paged_string_set(struct keyspace *keyspace, struct pager_key *key,
+                                   struct slice bytes, struct paged_value *built, int64_t expiry) {
+    if (!built)
+        return replace(keyspace, key,
+                       paged_string_page_bytes(keyspace_pager(keyspace), bytes.length),
+                       slice_of(""), 0, bytes, expiry);
+    if (!keyspace_begin_edit(keyspace, key, built, expiry)) return PAGER_NO_MEMORY;
+    keyspace_end_edit(keyspace, key, built, built->length);
+    return PAGER_OK;
+}

@@ -1,0 +1,33 @@
+/* The drafts of a client's next command or transaction: the long values that it will store, built
+ * beforehand a slice in each turn of the loop. core/types/draft.h describes one. */
+#pragma once
+
+#include "core/types/draft.h"
+
+/* Zeroed, there are none. */
+struct drafts {
+    struct argument_draft {
+        size_t place; /* of its bytes, from the start of the command or of the queue */
+        struct draft draft;
+    } * items; /* in the order of their places */
+    size_t count, capacity;
+    bool tried;          /* for this command; if they were given up, it writes everything at once */
+    bool of_transaction; /* the places are in its queue */
+};
+
+/* These are false when out of memory. */
+bool drafts_add(struct drafts *drafts, struct pager *pager, unsigned database, size_t place,
+                size_t length);
+bool drafts_add_copy(struct drafts *drafts, struct pager *pager, struct paged_value *source);
+
+/* Writes one slice. WAIT until all are complete, or have been given up. `start` is what the places
+ * count from. */
+enum pager_status drafts_continue(struct drafts *drafts, struct keyspace *keyspace,
+                                  struct pager_waiter *waiter, const char *start);
+
+/* The value for the argument at `place`, or for a copy of `source`; or NULL. */
+struct paged_value *drafts_find(const struct drafts *drafts, size_t place);
+struct paged_value *drafts_find_copy(const struct drafts *drafts, const struct paged_value *source);
+
+/* Frees them. `tried` stays as it is. */
+void drafts_release(struct drafts *drafts, struct pager *pager);

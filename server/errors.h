@@ -1,0 +1,7 @@
+/* Errors that more than one part of the server replies with. */
+#pragma once
+
+#define NO_MEMORY_ERROR                                                                            \
+    "OOM the command needs more memory than the system or 'maxmemory-clients' allows"
+#define DISK_FAILED_ERROR "IOERR the disk is failing; the server's log has the cause"
+#define NOT_INTEGER_ERROR "ERR value is not an integer or out of range"
