@@ -2,6 +2,9 @@
 
 enum { FLAG_PROVISIONAL = 1 };
 
+_Static_assert(RECORD_OVERHEAD + SUMMARY_ENTRY_BYTES < OLD_RECORD_OVERHEAD + OLD_ENTRY_BYTES,
+               "what filled an old store is within the capacity after an upgrade");
+
 /* The last field of a header or an entry. */
 static void set_expiry_or_target(struct record *record, const char *from) {
     if (record->kind == RECORD_VALUE)

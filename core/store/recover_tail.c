@@ -64,6 +64,7 @@ static bool repair_last(struct recovery *self, size_t index, int fd) {
     struct summary *summary = &self->summary;
     uint64_t id = self->inventory.ids[index];
     int result = segment_load_summary(&store->disk, fd, id, self->inventory.marks[index], summary);
+    if (!result && summary_is_too_new(summary)) result = -DISK_TOO_NEW;
     if (result < 0) return recovery_cannot(self, "read", index, result);
 
     uint32_t committed = summary_committed(summary);

@@ -49,6 +49,13 @@ uint32_t summary_committed(const struct summary *summary) {
     return committed;
 }
 
+bool summary_is_too_new(const struct summary *summary) {
+    struct record record;
+    for (struct summary_extent passed = {0}; summary_next(summary, &passed, &record);)
+        if (record.reserved) return true;
+    return false;
+}
+
 /* --- The whole -------------------------------------------------------------------------------- */
 
 size_t summary_length(const struct summary *summary) {

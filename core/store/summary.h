@@ -38,6 +38,9 @@ bool summary_next(const struct summary *summary, struct summary_extent *passed,
 /* How many entries there are up to the last that is not provisional. */
 uint32_t summary_committed(const struct summary *summary);
 
+/* Whether any entry uses a part of the format that is reserved. */
+bool summary_is_too_new(const struct summary *summary);
+
 /* What it takes at the end of its segment, with the trailer. */
 size_t summary_length(const struct summary *summary);
 

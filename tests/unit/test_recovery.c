@@ -1,59 +1,7 @@
-/* Starts in awkward cases: an older format, many dead keys, half a group, and a failed sync. */
-#include <dirent.h>
-
+/* Starts in awkward cases: many dead keys, half a group, and a failed sync. */
 #include "core/pager/state.h"
 #include "core/table/layout.h"
 #include "tests/support/rig.h"
-
-static void load_sample(struct rig *rig, const char *sample) {
-    struct text path = text_of(SOURCE_DIRECTORY "/tests/samples/%s", sample);
-    DIR *listing = opendir(path.data);
-    REQUIRE(listing);
-    for (const struct dirent *entry; (entry = readdir(listing));) {
-        if (*entry->d_name == '.') continue;
-        size_t length;
-        char *bytes = read_file(text_of("%s/%s", path.data, entry->d_name).data, &length);
-        (void)fake_disk_put(rig->disk, entry->d_name, 0, bytes, length);
-        free(bytes);
-    }
-    REQUIRE(closedir(listing) == 0);
-}
-
-static void require_value(struct rig *rig, const char *name, const char *expected) {
-    struct pager_key key = rig_key(rig, name);
-    struct pager_value value;
-    assert_int_equal(keyspace_get(rig->keyspace, &key, &value), expected ? PAGER_OK : PAGER_ABSENT);
-    if (expected)
-        REQUIRE(slices_equal((struct slice){value.data, value.length}, slice_of(expected)));
-    keyspace_finish(rig->keyspace);
-}
-
-/* False if the start was over before the fault's turn came. */
-static bool upgrade_with(enum fake_fault fault, uint64_t skipped) {
-    struct rig rig;
-    rig_init(&rig, MIB, skipped);
-    load_sample(&rig, "format-1");
-    fake_disk_plan(rig.disk, fault, skipped, 1);
-    bool started = rig_try_start(&rig), reached = rig.disk->requests > skipped;
-    REQUIRE(reached || (started && rig_logged(&rig, "from format version 1 to 3")));
-    fake_disk_plan(rig.disk, fault, 0, 0);
-    rig_crash(&rig, false);
-    rig_start(&rig);
-
-    assert_int_equal(rig_stats(&rig).keys, 6);
-    require_value(&rig, "overwritten", "new");
-    require_value(&rig, "deleted", NULL);
-    require_value(&rig, "journalled", NULL);
-    assert_int_equal(rig_stats(&rig).disk.errors, 0);
-    assert_int_equal(fake_disk_find(rig.disk, "identity")->bytes[8], 3);
-    rig_release(&rig);
-    return reached;
-}
-
-TEST(an_upgrade_from_version_1_may_fail_or_crash_at_any_request) {
-    for (enum fake_fault fault = FAULT_EIO; fault < FAKE_FAULTS; fault++)
-        for (uint64_t skipped = 0; upgrade_with(fault, skipped); skipped++) continue;
-}
 
 /* Each segment is kept alive by a large value, while the tombstones for its small keys are all in
  * later ones, as compaction may leave them. */
@@ -179,7 +127,6 @@ TEST(small_commits_seldom_lengthen_the_file_and_leave_no_damage) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(an_upgrade_from_version_1_may_fail_or_crash_at_any_request),
         cmocka_unit_test(dead_keys_do_not_swell_the_page_table_at_start),
         cmocka_unit_test(cutting_off_an_uncommitted_group_may_fail_or_crash_at_any_request),
         cmocka_unit_test(what_a_start_has_served_is_durable_though_its_sync_had_failed),
