@@ -3,7 +3,7 @@
 from functools import partial
 
 from harness.clients import Load, flaws_of
-from harness.contenders import KEY_BYTES, MIB, RECORD_FRAMING, disk_for
+from harness.contenders import KEY_BYTES, MIB
 from harness.control import page_stats
 from harness.figures import PER_SECOND, Sample, Table, Target, own
 from harness.lab import Lab, Row, interleave
@@ -12,6 +12,8 @@ from servers import Server
 
 AMPLIFICATION, BY_KERNEL = "amplification", "by the kernel's count"
 LIVE_SHARE = 0.7
+FOOTPRINT = 40  # what a record counts as against maxdisk, beyond its key and value
+RECORD_FRAMING = 32  # a fixed yardstick, so that figures compare across disk formats
 # Value bytes, keys, and maxmemory for each key: little beyond what the page table needs.
 CASES = {"100 B": (100, 1_000_000, 48), "1 KB": (1024, 200_000, 110)}
 WARM_UP_PASSES = 1.5  # in a pass, there are as many writes as keys
@@ -51,7 +53,7 @@ def run(lab: Lab, table: Table) -> None:
         load = lab.load.of("SET").but(keys=keys, value_size=str(value_bytes))
         load = load.times(int(RUN_PASSES * keys))
         entrants = lab.framecaches(max(2 * MIB, keys * memory_per_key),
-                                   disk_for(keys, value_bytes, LIVE_SHARE))
+                                   int(keys * (KEY_BYTES + value_bytes + FOOTPRINT) / LIVE_SHARE))
         with lab.filled(table, entrants, load) as servers:
             for server in servers:
                 lab.prepare(server, load.times(int(WARM_UP_PASSES * keys)))
