@@ -12,6 +12,24 @@ static void print_line(void *context, enum report_level level, const char *line)
     printf("%s\n", line);
 }
 
+static const char *plural(uint64_t count) {
+    return count == 1 ? "" : "s";
+}
+
+static void print_large_values(const struct store_verdict *verdict) {
+    if (!verdict->roots && !verdict->pages) return;
+    printf("found %" PRIu64 " root%s and %" PRIu64 " page%s of large values\n", verdict->roots,
+           plural(verdict->roots), verdict->pages, plural(verdict->pages));
+    if (verdict->incomplete_values || verdict->rootless_pages)
+        printf("a start will drop %" PRIu64 " incomplete value%s and %" PRIu64
+               " page%s without a root, which a crash or a deletion can leave behind\n",
+               verdict->incomplete_values, plural(verdict->incomplete_values),
+               verdict->rootless_pages, plural(verdict->rootless_pages));
+    if (verdict->lost_values)
+        printf("damage has cost %" PRIu64 " large value%s\n", verdict->lost_values,
+               plural(verdict->lost_values));
+}
+
 static enum check_result verify(const struct settings *settings, struct failure *failure) {
     struct failure why;
     struct store_verdict verdict;
@@ -22,6 +40,7 @@ static enum check_result verify(const struct settings *settings, struct failure 
         failure_set(failure, "cannot check dir '%s': %s", settings->dir, why.text);
         return CHECK_FAILED;
     }
+    print_large_values(&verdict);
     printf("checked %" PRIu64 " records in %" PRIu64 " segments of %" PRIu64 " bytes: ",
            verdict.records, verdict.segments, verdict.bytes);
     if (!verdict.damaged) {
@@ -29,7 +48,7 @@ static enum check_result verify(const struct settings *settings, struct failure 
         return CHECK_INTACT;
     }
     printf("the store is damaged, in %" PRIu64 " place%s\n%s\n", verdict.damaged,
-           verdict.damaged == 1 ? "" : "s",
+           plural(verdict.damaged),
            verdict.untrusted
                ? "Deletions may be lost. A start with durability writeback drops every key that "
                  "may be stale, and one with durability always is refused."

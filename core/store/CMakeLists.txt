@@ -1,5 +1,5 @@
 add_library(store STATIC
-  append.c check.c commit.c compactor.c copies.c directory.c disk.c
+  append.c census.c check.c commit.c compactor.c copies.c directory.c disk.c
   entry_file.c extent.c format.c full_volume.c hints.c
   inventory.c journal.c log.c log_scan.c mirror.c old_format.c
   read.c read_around.c record.c

@@ -187,6 +187,12 @@ struct store_verdict {
     uint64_t segments, records, bytes;
     uint64_t damaged; /* places; each has been reported */
     bool untrusted;   /* deletions may be lost: a start would drop keys, or under always refuse */
+
+    /* Of live records. A crash may leave pages without a root, and values without all of their
+     * pages, neither of which is damage. A start drops both. Each such value has been reported. */
+    uint64_t roots, pages;
+    uint64_t rootless_pages, incomplete_values;
+    uint64_t lost_values; /* whose root or one of whose pages is damaged */
 };
 
 /* Checks the files of a store that no server is using. It reads every byte, and changes nothing.

@@ -1,4 +1,5 @@
 /* store_verify(): the offline check of a store's files. */
+#include "core/store/census.h"
 #include "core/store/directory.h"
 #include "core/store/inventory.h"
 #include "core/store/journal.h"
@@ -10,6 +11,7 @@ struct verification {
     struct summary stored, scanned;
     struct segment_header last; /* as a start would find the end of the log */
     uint64_t untrusted;
+    struct census census;
     struct store_verdict *verdict;
 };
 
@@ -35,6 +37,7 @@ static int64_t verify_segment(struct verification *self, int fd, size_t index) {
                      ? (int)size
                      : segment_load_summary(disk, fd, id, self->inventory.marks[index], summary);
     if (result < 0) return result;
+    if (summary_is_too_new(summary)) return -DISK_TOO_NEW;
     self->verdict->records += summary->extent.count;
     self->verdict->bytes += (uint64_t)size;
     self->untrusted = max_u64(self->untrusted, summary->untrusted);
@@ -44,10 +47,13 @@ static int64_t verify_segment(struct verification *self, int fd, size_t index) {
             report(&disk->reporter, REPORT_NOTICE,
                    "%s is not sealed, as after a crash; the next start will seal it",
                    segment_name(id).text);
+        census_add_segment(&self->census, summary, summary);
         return 0;
     }
     result = segment_scan(disk, fd, id, summary_mark(summary), &self->scanned);
-    return result < 0 ? result : verify_closing(self, fd, id, (uint64_t)size);
+    if (result < 0) return result;
+    census_add_segment(&self->census, summary, &self->scanned);
+    return verify_closing(self, fd, id, (uint64_t)size);
 }
 
 static bool verify_segments(struct verification *self, struct failure *failure) {
@@ -63,8 +69,10 @@ static bool verify_segments(struct verification *self, struct failure *failure) 
     return true;
 }
 
-static void apply_marker(void *header, const struct record *marker) {
-    segment_header_apply(header, marker);
+static void apply_marker(void *context, const struct record *marker) {
+    struct verification *self = context;
+    segment_header_apply(&self->last, marker);
+    census_add_marker(&self->census, marker);
 }
 
 static bool verify_journal(struct verification *self, struct failure *failure) {
@@ -76,13 +84,14 @@ static bool verify_journal(struct verification *self, struct failure *failure) {
         return false;
     if (!complete && inventory->count)
         self->untrusted = position_of(inventory->ids[inventory->count - 1], UINT64_MAX);
-    return journal_read(&self->disk, apply_marker, &self->last, failure);
+    return journal_read(&self->disk, apply_marker, self, failure);
 }
 
 bool store_verify(struct io *io, const struct reporter *reporter, struct store_verdict *verdict,
                   struct failure *failure) {
     *verdict = (struct store_verdict){0};
     struct verification self = {.disk = {.io = io, .reporter = *reporter}, .verdict = verdict};
+    self.census.disk = &self.disk;
     bool read = directory_recognise(&self.disk, failure) &&
                 inventory_take(&self.disk, &self.inventory, failure) &&
                 verify_segments(&self, failure) && verify_journal(&self, failure);
@@ -91,6 +100,9 @@ bool store_verify(struct io *io, const struct reporter *reporter, struct store_v
             max_u64(self.untrusted, position_of(self.inventory.newest_missing, UINT64_MAX));
     verdict->damaged = self.disk.stats.damaged;
     verdict->untrusted = !floors_cover(self.last.floors, self.untrusted);
+    if (read && self.census.out_of_memory) read = fail(failure, "out of memory");
+    if (read) census_conclude(&self.census, self.last.floors, verdict);
+    census_release(&self.census);
     summary_release(&self.stored);
     summary_release(&self.scanned);
     inventory_release(&self.inventory);
