@@ -43,6 +43,20 @@ TEST(a_hangup_is_ignored) {
     process_finish(&server);
 }
 
+/* One expiry marker is in the log, and the one for the key "timed" is only in the journal. */
+static void require_sample_pages(redisContext *redis) {
+    redis_expect(redis, "OK", "SELECT 3");
+    redis_expect(redis, "2", "DBSIZE");
+    redis_expect(redis, "10000004", "STRLEN sparse");
+    redis_expect(redis, "\"first\"", "GETRANGE sparse 0 4");
+    redis_expect(redis, "\"LAST\"", "GETRANGE sparse -4 -1");
+    redis_expect(redis, "0", "BITCOUNT sparse 5 9999999");
+    redis_expect(redis, "20000", "STRLEN dense");
+    redis_expect(redis, "\"0123456789\"", "GETRANGE dense 4090 4099");
+    redis_expect(redis, "70000", "BITCOUNT dense");
+    redis_expect(redis, "4102444800001", "PEXPIRETIME dense");
+}
+
 /* Every later release must open these stores, so a sample is never written again. Each was left by
  * a kill, with a sealed segment of provisional records, an unsealed one, and a journal. */
 static void open_sample(unsigned version) {
@@ -70,6 +84,7 @@ static void open_sample(unsigned version) {
     redis_expect(redis, "0", "DBSIZE");
     redis_expect(redis, "OK", "SELECT 15");
     redis_expect(redis, "\"fifteen\"", "GET plain");
+    if (version >= 3) require_sample_pages(redis);
     assert_int_equal(redis_stat(redis, "disk", "errors"), 0);
     redisFree(redis);
     process_finish(&server);
@@ -81,6 +96,10 @@ TEST(a_store_of_format_version_1_opens) {
 
 TEST(a_store_of_format_version_2_opens) {
     open_sample(2);
+}
+
+TEST(a_store_of_format_version_3_opens) {
+    open_sample(3);
 }
 
 TEST(quiet_keys_survive_a_kill_and_a_flush_does_too) {
@@ -109,6 +128,7 @@ int main(void) {
         cmocka_unit_test(a_hangup_is_ignored),
         cmocka_unit_test(a_store_of_format_version_1_opens),
         cmocka_unit_test(a_store_of_format_version_2_opens),
+        cmocka_unit_test(a_store_of_format_version_3_opens),
         cmocka_unit_test(quiet_keys_survive_a_kill_and_a_flush_does_too),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

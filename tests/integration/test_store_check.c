@@ -94,6 +94,21 @@ TEST(a_damaged_value_is_a_miss_and_not_the_value_before_it) {
     finish_with(&server, "--durability always", "[nil, nil, nil, nil]");
 }
 
+TEST(large_values_are_counted_and_a_damaged_page_costs_its_whole_value) {
+    struct process server = process_new("");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "1000005", "SETRANGE a 1000000 first");
+    redis_expect(redis, "2000006", "SETRANGE a 2000000 second");
+    redis_expect(redis, "1000005", "SETRANGE spared 1000000 third");
+    redisFree(redis);
+    process_stop(&server);
+    require_untouched_exit(&server, "--check", INTACT, "found 2 roots and 3 pages");
+    spoil(&server, "0000000001.seg", slice_of("second"), slice_of("sekond"));
+    require_untouched_exit(&server, "--check", DAMAGED, "key 'a' in database 0 has a damaged page");
+    process_require_logged(&server, "damage has cost 1 large value\n");
+    finish_with(&server, "", "[nil, nil, nil, nil]");
+}
+
 static void require_choices(struct process *server, const char *cause, const char *values) {
     require_untouched_exit(server, "--check", DAMAGED, "Deletions may be lost");
     process_spawn_server(server, "--durability always");
@@ -164,6 +179,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_intact_store_passes_even_after_a_kill),
         cmocka_unit_test(a_damaged_value_is_a_miss_and_not_the_value_before_it),
+        cmocka_unit_test(large_values_are_counted_and_a_damaged_page_costs_its_whole_value),
         cmocka_unit_test(a_missing_or_truncated_segment_is_noticed),
         cmocka_unit_test(a_newer_store_is_refused_untouched),
         cmocka_unit_test(so_is_a_directory_of_someone_elses_files),
