@@ -167,6 +167,13 @@ void pager_plan_page(struct pager *pager, struct pager_key *key, uint32_t number
                              .fingerprint = page_fingerprint(&pager->secret, pages.id, number),
                              .database = PAGE_DATABASE};
     struct claim *page = pager_claim(pager, &name);
+    uint64_t counted = excess_u64(pages.full_length, (uint64_t)number * pages.page_bytes);
+    if (counted && !page->footprint) { /* the short last page of a new value */
+        page->length = (uint32_t)counted;
+        page->record_bytes = (uint32_t)record_size(FINGERPRINT_BYTES, counted);
+        page->footprint = (uint32_t)store_footprint(page->record_bytes);
+        page->frames = (uint32_t)frames_of_page(pager, counted);
+    }
     struct room change = room_negated(totals->growth);
     page->length = (uint32_t)min_u64(max_u64(page->length, length), pages.page_bytes);
     plan_object(pager, page, page->length, WRITE_PERHAPS);

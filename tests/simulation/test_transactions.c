@@ -6,6 +6,9 @@
  *  - no more was evicted than its shortfall, plus a margin of 1/128 of the capacity and one key.
  *
  * The shortfall is how far the keys, at their largest during the transaction, exceed the capacity.
+ * A value of pages counts with a header for each page, and as if none were missing. It
+ * exists beside the value that it replaces while it is being copied, or built in slices, and stays
+ * until the end if it is being streamed.
  * Under durability always, old records also keep their space until the new ones are committed. */
 #include <inttypes.h>
 
@@ -13,6 +16,7 @@
 #include "tests/simulation/world.h"
 
 enum { KEYS = 2400, TRANSACTIONS = 60, LONGEST = 60, NAMED_KEYS = 8 };
+enum { PAGE = 4 * KIB, EDITED_WHOLE = 4 * PAGE, AT_ONCE = 512 * PAGE };
 
 struct totals {
     uint64_t transactions, refused, evicting;
@@ -21,17 +25,14 @@ struct totals {
 static struct totals totals;
 
 static uint64_t footprint_with(const struct key *key, size_t length) {
-    return length ? store_footprint(record_size(strlen(key->name), length)) : 0;
+    if (length <= EDITED_WHOLE)
+        return length ? store_footprint(record_size(strlen(key->name), length)) : 0;
+    return store_footprint(record_size(strlen(key->name), ROOT_BYTES)) +
+           (length / PAGE + 1) * store_footprint(record_size(FINGERPRINT_BYTES, PAGE));
 }
 
 static uint64_t footprint_of_key(const struct key *key) {
     return footprint_with(key, key->current.length);
-}
-
-static uint64_t footprint_of_all(const struct world *world) {
-    uint64_t bytes = 0;
-    for (size_t i = 0; i < world->key_count; i++) bytes += footprint_of_key(&world->keys[i]);
-    return bytes;
 }
 
 /* Takes out of the model the keys that the cache no longer has. */
@@ -40,12 +41,17 @@ struct losses {
 };
 
 static struct losses collect_losses(struct world *world) {
+    static uint64_t footprints[KEYS]; /* at least, as of the last call */
     struct losses losses = {0};
     rig_settle(&world->rig);
     for (struct key *key = world->keys; key < world->keys + world->key_count; key++) {
         struct pager_key name = world_handle(world, key);
-        if (!key->current.length || pager_find(world->rig.pager, &name)) continue;
-        losses.bytes += footprint_of_key(key);
+        const struct entry *entry = pager_find(world->rig.pager, &name);
+        if (entry)
+            footprints[key - world->keys] =
+                pager_describe(world->rig.pager, entry).size + store_footprint(RECORD_OVERHEAD);
+        if (!key->current.length || entry) continue;
+        losses.bytes += footprints[key - world->keys];
         losses.largest = max_u64(losses.largest, footprint_of_key(key));
         world_change(world, key, (struct slice){0}, 0);
     }
@@ -58,6 +64,7 @@ struct need {
     size_t lengths[KEYS];
     bool written[KEYS];
     int64_t growth, peak;
+    uint64_t new_pages;   /* the footprints of the paged values that it stores */
     uint64_t every_write; /* the footprints of all writes together */
 };
 
@@ -74,6 +81,19 @@ static void give_length(struct world *world, struct need *need, const struct key
 
 static void add_operation(struct world *world, struct need *need, const struct operation *step) {
     size_t first = need->lengths[step->keys[0] - world->keys];
+    bool stores = step->kind == OP_SET || step->kind == OP_MSET || step->kind == OP_SET_IF_ABSENT;
+    for (size_t i = 0; i < step->count; i++) {
+        size_t length = need->lengths[step->keys[i] - world->keys];
+        if (step->kind == OP_MGET && length > AT_ONCE)
+            need->growth += (int64_t)footprint_with(step->keys[i], length);
+        if (stores && step->lengths[i] > EDITED_WHOLE)
+            need->new_pages += footprint_with(step->keys[i], step->lengths[i]);
+    }
+    if (step->kind == OP_COPY && first > EDITED_WHOLE) {
+        int64_t beside = need->growth + (int64_t)footprint_with(step->keys[1], first);
+        if (beside > need->peak) need->peak = beside;
+        need->new_pages += footprint_with(step->keys[1], first);
+    }
     if (step->kind == OP_SET || step->kind == OP_MSET || step->kind == OP_DELETE) {
         for (size_t i = 0; i < step->count; i++)
             give_length(world, need, step->keys[i], step->kind == OP_DELETE ? 0 : step->lengths[i]);
@@ -95,8 +115,9 @@ static uint64_t shortfall_of(struct world *world, const struct operation *steps,
     for (size_t i = 0; i < count; i++) add_operation(world, &need, &steps[i]);
 
     const struct pager *pager = world->rig.pager;
-    uint64_t stored = footprint_of_all(world), capacity = store_capacity(pager->store);
-    uint64_t shortfall = excess_u64(stored + (uint64_t)need.peak, capacity);
+    uint64_t stored = stored_footprint(pager), capacity = store_capacity(pager->store);
+    uint64_t drafted = need.new_pages > AT_ONCE ? need.new_pages : 0;
+    uint64_t shortfall = excess_u64(stored + drafted + (uint64_t)need.peak, capacity);
     if (!logs_every_write(&pager->options.store)) return shortfall;
 
     uint64_t logged = 0, named = (uint64_t)need.peak;

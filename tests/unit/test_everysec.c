@@ -52,7 +52,7 @@ static void kill_and_start(struct rig *rig) {
     assert_int_equal(rig_stats(rig).disk.damaged, 0);
 }
 
-enum { SYNCED = 115, UNSYNCED = 25 };
+enum { SYNCED = 145, UNSYNCED = 25 };
 
 /* Leaves a disk whose last keys are only in the mirror, across the end of its ring and the end of a
  * segment. Returns the number of keys. */

@@ -195,7 +195,8 @@ TEST(when_full_evict_drops_the_coldest_keys) {
         }
         assert_int_equal(rig_stats(&rig).keys + rig_stats(&rig).keys_evicted, total + 1);
         if (rig.disk) rig_restart(&rig);
-        assert_int_equal(count_present(&rig, 0, fit, length), 0);
+        /* Compaction moves a few from the end of a segment to the head of the log. */
+        assert_in_range(count_present(&rig, 0, fit, length), 0, fit / 100);
         assert_int_equal(count_present(&rig, total - fit / 2, total, length), fit / 2);
         assert_true(!rig.disk || rig.disk->most_bytes <= limits[i].maxdisk);
         rig_release(&rig);
