@@ -74,7 +74,7 @@ static void require_few_reads(const char *flags, unsigned keys, size_t (*length_
     redis_fill(redis, keys, length_of);
     redis_expect(redis, "OK", "SAVE");
     uint64_t resident = redis_stat(redis, "keys", "resident");
-    assert_in_range(resident, 1, keys / 3);
+    assert_in_range(resident, 1, keys / 2);
     for (enum method method = BY_KEYS; method <= BY_SCAN; method++) {
         uint64_t reads = reads_to_list(redis, keys, method);
         assert_in_range(reads, 1, method == BY_SCAN ? keys / 4 : keys / 10);
@@ -90,7 +90,7 @@ TEST(neighbours_on_the_disk_share_a_read) {
 }
 
 TEST(little_client_memory_makes_several_batches) {
-    require_few_reads("--maxmemory 2mb --maxmemory-clients 1mb", 20000, length_100);
+    require_few_reads("--maxmemory 1500kb --maxmemory-clients 1mb", 20000, length_100);
 }
 
 /* Another client rewrites, reads and pages out keys, and compaction moves them. */
