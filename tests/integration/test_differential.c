@@ -14,11 +14,14 @@ enum likeness { EXACT, ABOUT, ANY_ORDER, SCANNED, SAME_TYPE };
 
 /* In a template, each lower-case letter after % is replaced by something random:
  * k key, v value, i integer, o offset, f decimal, t time, d database, p pattern, b bit, and
- * s, g and e by options of SET, GETEX and EXPIRE. */
-static const struct {
+ * s, g and e by options of SET, GETEX and EXPIRE. For long strings there are l, a long value, and
+ * n and m, offsets in bytes and in bits that are close to the edge of a page. */
+struct pattern {
     const char *template;
     enum likeness likeness;
-} templates[] = {
+};
+
+static const struct pattern general[] = {
 /* clang-format off */
 #define SAME(template) {template, EXACT}
     SAME("SET %k %v"), SAME("set %k %v"), SAME("SET %k %i"), SAME("SET %k %v %s"),
@@ -59,6 +62,23 @@ static const struct {
 
 enum { RARE_TEMPLATES = 43 };
 
+/* These make strings of pages, and edit and read them across the edges of the pages. */
+static const struct pattern paged[] = {
+    /* clang-format off */
+    SAME("SET %k %l"), SAME("SET %k %l %s"), SAME("SET %k %v"), SAME("MSET %k %l %k %l"),
+    SAME("MSETNX %k %l %k %v"), SAME("SETEX %k %t %l"), SAME("GETSET %k %l"), SAME("GETSET %k %v"),
+    SAME("GET %k"), SAME("MGET %k %k"), SAME("GETDEL %k"), SAME("GETEX %k %g"), SAME("STRLEN %k"),
+    SAME("APPEND %k %v"), SAME("APPEND %k %l"), SAME("SETRANGE %k %n %v"), SAME("SETRANGE %k %n %v"),
+    SAME("SETRANGE %k %n %l"), SAME("SETRANGE %k %o %l"), SAME("GETRANGE %k %n %n"),
+    SAME("GETRANGE %k %n %i"), SAME("GETRANGE %k -%n %i"), SAME("GETRANGE %k %i %n"),
+    SAME("SETBIT %k %m %b"), SAME("SETBIT %k %m 1"), SAME("GETBIT %k %m"), SAME("BITCOUNT %k"),
+    SAME("BITCOUNT %k %n %n"), SAME("BITCOUNT %k %m %m BIT"), SAME("BITCOUNT %k -%m %i BIT"),
+    SAME("INCR %k"), SAME("INCRBYFLOAT %k %f"), SAME("RENAME %k %k"), SAME("RENAMENX %k %k"),
+    SAME("COPY %k %k REPLACE"), SAME("COPY %k %k DB %d"), SAME("MOVE %k %d"), SAME("DEL %k"),
+    SAME("EXPIRE %k %t"), SAME("PERSIST %k"), SAME("MULTI"), SAME("MULTI"), SAME("EXEC"), SAME("EXEC"),
+    /* clang-format on */
+};
+
 struct client {
     FILE *replies[SIDES];
     enum likeness queued[MOST_QUEUED];
@@ -69,6 +89,7 @@ struct run {
     struct process servers[SIDES];
     struct client clients[CLIENTS];
     uint64_t random, times;
+    bool long_strings; /* two commands in three are from `paged` */
 };
 
 /* --- Making commands -------------------------------------------------------------------------- */
@@ -108,22 +129,43 @@ static void add_time(struct run *run, struct buffer *word) {
                                       "-9223372036854776", "1.5", "x"));
 }
 
+static void add_bytes(struct run *run, struct buffer *word, size_t length) {
+    random_bytes(buffer_reserve(word, length), length, random_next(&run->random));
+    word->data[word->end] = '#'; /* so that it is no number or option by chance */
+    word->end += length;
+}
+
+/* Within two bytes of the edge of a page, or of a length at which a string is stored or sent in
+ * another way. */
+static size_t near_an_edge(struct run *run) {
+    static const size_t edges[] = {4 * KIB,  8 * KIB,  16 * KIB, 20 * KIB, 32 * KIB,
+                                   64 * KIB, 64 * KIB, 68 * KIB, 96 * KIB, 128 * KIB};
+    size_t edge = edges[random_below(&run->random, COUNT_OF(edges))];
+    if (!random_below(&run->random, 30)) edge = (2 + random_below(&run->random, 2)) * MIB;
+    return edge - 2 + random_below(&run->random, 5);
+}
+
+static void add_bit_offset(struct run *run, struct buffer *word) {
+    size_t byte = near_an_edge(run);
+    buffer_printf(word, "%" PRIu64, 8 * byte + random_below(&run->random, 8));
+}
+
 static void add_value(struct run *run, struct buffer *word) {
     if (random_below(&run->random, 3)) {
         buffer_append_text(word,
                            PICK(run, "", "0", "7", "-3", "1.5", "abc", "BYTE", "a\r\nb", "1e3"));
         return;
     }
-    size_t length = random_size(&run->random, 1, 6000);
-    random_bytes(buffer_reserve(word, length), length, random_next(&run->random));
-    word->data[word->end] = '#'; /* so that it is no number or option by chance */
-    word->end += length;
+    add_bytes(run, word, random_size(&run->random, 1, 6000));
 }
 
 static void add_random(struct run *run, char kind, struct buffer *word) {
     struct slice key = key_at(random_below(&run->random, KEYS));
     if (kind == 'k') buffer_append(word, key.data, key.length);
     if (kind == 'v') add_value(run, word);
+    if (kind == 'l') add_bytes(run, word, near_an_edge(run));
+    if (kind == 'n') buffer_printf(word, "%zu", near_an_edge(run));
+    if (kind == 'm') add_bit_offset(run, word);
     if (kind == 'i') add_integer(run, word);
     if (kind == 't') add_time(run, word);
     if (kind == 'o')
@@ -267,14 +309,15 @@ static void show(const char *label, struct slice bytes) {
     buffer_release(&quoted);
 }
 
-static void compare_next(struct client *client, size_t template, struct slice request) {
+static void compare_next(struct client *client, const struct pattern *pattern,
+                         struct slice request) {
     struct buffer replies[SIDES] = {0};
     for (size_t side = 0; side < SIDES; side++) read_reply(client->replies[side], &replies[side]);
     struct slice ours = buffer_bytes(&replies[OURS]), theirs = buffer_bytes(&replies[REDIS]);
-    bool executed = strcmp(templates[template].template, "EXEC") == 0 && ours.data[0] == '*' &&
+    bool executed = strcmp(pattern->template, "EXEC") == 0 && ours.data[0] == '*' &&
                     theirs.data[0] == '*' && ours.data[1] != '-' && theirs.data[1] != '-';
     if (!(executed ? transactions_alike(client, ours, theirs)
-                   : alike(ours, theirs, templates[template].likeness))) {
+                   : alike(ours, theirs, pattern->likeness))) {
         show("request", request);
         show("framecache", ours);
         show("redis", theirs);
@@ -283,20 +326,27 @@ static void compare_next(struct client *client, size_t template, struct slice re
     if (executed) client->queued_count = 0;
     if (slices_equal(ours, slice_of("+QUEUED\r\n"))) {
         REQUIRE(client->queued_count < MOST_QUEUED);
-        client->queued[client->queued_count++] = templates[template].likeness;
+        client->queued[client->queued_count++] = pattern->likeness;
     }
     for (size_t side = 0; side < SIDES; side++) buffer_release(&replies[side]);
 }
 
 /* --- Running ---------------------------------------------------------------------------------- */
 
+static const struct pattern *choose_pattern(struct run *run) {
+    if (run->long_strings && random_below(&run->random, 3))
+        return &paged[random_below(&run->random, COUNT_OF(paged))];
+    bool rare = !random_below(&run->random, 6);
+    return &general[random_below(&run->random, COUNT_OF(general) - (rare ? 0 : RARE_TEMPLATES))];
+}
+
 static void run_batch(struct run *run, struct client *client) {
-    size_t count = 1 + random_below(&run->random, BATCH), chosen[BATCH], ends[BATCH + 1] = {0};
+    size_t count = 1 + random_below(&run->random, BATCH), ends[BATCH + 1] = {0};
+    const struct pattern *chosen[BATCH];
     struct reply request = {0};
     for (size_t i = 0; i < count; i++) {
-        bool rare = !random_below(&run->random, 6);
-        chosen[i] = random_below(&run->random, COUNT_OF(templates) - (rare ? 0 : RARE_TEMPLATES));
-        add_command(run, templates[chosen[i]].template, &request);
+        chosen[i] = choose_pattern(run);
+        add_command(run, chosen[i]->template, &request);
         ends[i + 1] = request.buffer.end;
     }
     for (size_t side = 0; side < SIDES; side++)
@@ -327,12 +377,16 @@ static void open_client(struct run *run, struct client *client, bool resp3) {
     }
 }
 
-static void run_seed(uint64_t seed) {
+static void run_seed(uint64_t seed, bool long_strings) {
+    static const char *const durabilities[] = {"always", "writeback", "everysec"};
     struct run *run = allocate(sizeof *run);
     run->random = seed;
-    run->servers[OURS] = process_new(text_of("--frame-size %u --durability %s", 16U << seed % 4,
-                                             seed % 3 ? "writeback" : "always")
-                                         .data);
+    run->long_strings = long_strings;
+    /* With every other seed, some long strings are larger than the pool. */
+    run->servers[OURS] =
+        process_new(text_of("--frame-size %u --durability %s --maxmemory %s", 16U << seed % 4,
+                            durabilities[seed % 3], long_strings && seed % 2 ? "2mb" : "256mb")
+                        .data);
     run->servers[REDIS] = process_new_redis("");
     for (size_t i = 0; i < CLIENTS; i++) open_client(run, &run->clients[i], (seed + i) % 2);
     redisContext *pager = redis_connect(&run->servers[OURS]);
@@ -363,18 +417,27 @@ static bool oracle_is_redis_7_0(void) {
     return is;
 }
 
-TEST(every_reply_agrees_with_redis) {
+static void run_seeds(uint64_t usual, bool long_strings) {
     if (!oracle_is_redis_7_0()) skip();
     const char *wanted = getenv("FRAMECACHE_SEEDS");
-    for (uint64_t seed = 1; seed <= (wanted ? strtoull(wanted, NULL, 10) : 4); seed++) {
+    for (uint64_t seed = 1; seed <= (wanted ? strtoull(wanted, NULL, 10) : usual); seed++) {
         print_message("seed %" PRIu64 "\n", seed);
-        run_seed(seed);
+        run_seed(seed, long_strings);
     }
+}
+
+TEST(every_reply_agrees_with_redis) {
+    run_seeds(4, false);
+}
+
+TEST(replies_about_long_strings_agree_with_redis) {
+    run_seeds(3, true);
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_reply_agrees_with_redis),
+        cmocka_unit_test(replies_about_long_strings_agree_with_redis),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
