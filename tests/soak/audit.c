@@ -14,8 +14,7 @@ static bool reads_as(struct state state, const redisReply *value, long long expi
                      uint64_t passed_ms) {
     bool same_expiry = expiry == (state.expiry ? (long long)state.expiry : -1) ||
                        (expiry == -2 && state_may_be_absent(state));
-    return same_expiry && state_may_be_present(state, passed_ms) &&
-           redis_value_is(value, state.length, state.seed);
+    return same_expiry && state_may_be_present(state, passed_ms) && state_is_in(&state, value);
 }
 
 /* The next change to `key` in flight, from `*cursor` on, which starts at 0; or NULL. */
@@ -41,11 +40,12 @@ static struct state identify(struct reading *reading, unsigned key, const redisR
     struct state acknowledged = ledger->accounts[key].acknowledged, state = acknowledged;
     for (uint64_t cursor = 0; !reads_as(state, value, expiry, reading->passed_ms);) {
         const struct change *change = next_change(ledger, key, &cursor);
-        REQUIRE_THAT(change,
-                     "%s is stale or wrong: it has %zu bytes and expiry %lld, but %zu bytes and "
-                     "expiry %" PRIu64 " were acknowledged",
-                     ledger_name(ledger, key).data, (size_t)value->len, expiry, acknowledged.length,
-                     acknowledged.expiry);
+        REQUIRE_THAT(
+            change,
+            "%s is stale, torn or wrong: it has %zu bytes and expiry %lld, but %zu bytes and "
+            "expiry %" PRIu64 " were acknowledged",
+            ledger_name(ledger, key).data, (size_t)value->len, expiry, acknowledged.length,
+            acknowledged.expiry);
         state = change->state;
     }
     return state;
@@ -75,7 +75,7 @@ static void read_keys(struct reading *reading, redisContext *redis) {
 /* A key that expired between its two reads may have been taken for one with another expiry. */
 static bool agrees(struct state found, struct state state) {
     if (!found.length) return state_may_be_absent(state);
-    return found.seed == state.seed && found.length == state.length &&
+    return states_share_value(&found, &state) &&
            (found.expiry == state.expiry ||
             (state_may_be_absent(found) && state_may_be_absent(state)));
 }

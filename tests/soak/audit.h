@@ -10,11 +10,11 @@ struct audit {
     uint64_t settled; /* written since the start before, yet long enough ago to be required */
 };
 
-/* After a clean stop, or a kill under `always`: each connection's keys are just as they were after
- * its last acknowledged step, or after one of those in flight. */
+/* After a clean stop, or a kill under `everysec` or `always`: each connection's keys are just as
+ * they were after its last acknowledged step, or after one of those in flight. */
 struct audit audit_exact(struct traffic *traffic, const struct process *server);
 
 /* After a kill under `writeback`: each key is as acknowledged, or as in flight, or is absent and
- * had changed in the last `settling_ms`. */
+ * its value had changed in the last `settling_ms`. */
 struct audit audit_writeback(struct traffic *traffic, const struct process *server,
                              uint64_t settling_ms);

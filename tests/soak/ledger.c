@@ -51,7 +51,7 @@ static bool is_expected(const struct expectation *expected, const redisReply *re
     if (read ? reply->type == REDIS_REPLY_NIL : is_integer(reply, 0))
         return state_may_be_absent(state);
     return state_may_be_present(state, passed_ms) &&
-           (read ? redis_value_is(reply, state.length, state.seed) : is_integer(reply, 1));
+           (read ? state_is_in(&state, reply) : is_integer(reply, 1));
 }
 
 static struct text describe(const redisReply *reply) {
@@ -84,8 +84,10 @@ bool ledger_take_reply(struct ledger *ledger, const redisReply *reply, uint64_t 
     }
     for (unsigned i = 0; i < step->change_count; i++) {
         struct account *account = &ledger->accounts[step->changes[i].key];
+        /* A new expiry is no excuse for losing the key. */
+        if (!states_share_value(&account->acknowledged, &step->changes[i].state))
+            account->changed_ms = clock_ms;
         account->acknowledged = step->changes[i].state;
-        account->changed_ms = clock_ms;
     }
     ledger->passed_ms = surely_passed(step->sent_ms);
     ledger->bytes_in_flight -= step->bytes;

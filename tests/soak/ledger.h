@@ -2,16 +2,7 @@
  * order, and each reply is known when its command is sent. */
 #pragma once
 
-#include "tests/support/redis.h"
-
-/* An expiry from here on (the year 2096) never falls due. */
-#define DISTANT_EXPIRY UINT64_C(4000000000000)
-
-/* A value is the first `length` bytes that its seed gives. Zeroed, the key is absent. */
-struct state {
-    uint64_t seed, expiry;
-    size_t length;
-};
+#include "tests/soak/state.h"
 
 enum { MOST_COMMANDS = 4, MOST_KEYS_AT_ONCE = 4, MOST_STEPS = 128 };
 
@@ -40,7 +31,7 @@ struct step {
 
 struct account {
     struct state sent, acknowledged;
-    uint64_t changed_ms; /* on the traffic's clock; 0 if not since the server started */
+    uint64_t changed_ms; /* when its value did, on the traffic's clock; 0 if before the start */
 };
 
 struct ledger {
@@ -53,10 +44,6 @@ struct ledger {
     size_t bytes_in_flight;
     uint64_t passed_ms;
 };
-
-static inline bool state_is_mortal(struct state state) {
-    return state.expiry && state.expiry < DISTANT_EXPIRY;
-}
 
 static inline struct step *ledger_step(struct ledger *ledger, uint64_t number) {
     return &ledger->steps[number % MOST_STEPS];

@@ -2,7 +2,9 @@
 
 #include <inttypes.h>
 
-enum { QUIET_LENGTH = 100, LONGEST_LIFE_MS = 4000, LONGEST_SEARCH = 2000, HOT_KEYS = 32 };
+enum { LONGEST_LIFE_MS = 4000, LONGEST_SEARCH = 2000, HOT_KEYS = 32 };
+
+#define LONGEST_EDIT (256 * KIB)
 
 struct draft {
     struct script *script;
@@ -62,7 +64,8 @@ static void change(struct draft *draft, unsigned key, struct state state) {
 static struct state new_state(struct draft *draft) {
     struct script *script = draft->script;
     uint64_t seed = random_next(&script->random);
-    return (struct state){seed, 0, random_size(&script->random, script->shortest, script->longest)};
+    return (struct state){
+        .seed = seed, .length = random_size(&script->random, script->shortest, script->longest)};
 }
 
 static uint64_t new_expiry(struct draft *draft) {
@@ -73,10 +76,13 @@ static uint64_t new_expiry(struct draft *draft) {
 
 /* For the caller to free. */
 static char *value_of(struct draft *draft, struct state state) {
-    char *value = allocate(state.length);
-    random_bytes(value, state.length, state.seed);
     draft->step->bytes += state.length;
-    return value;
+    return state_value(&state);
+}
+
+static size_t edit_length(struct draft *draft) {
+    struct script *script = draft->script;
+    return random_size(&script->random, 1, min_u64(script->longest / 4, LONGEST_EDIT));
 }
 
 /* --- Commands --------------------------------------------------------------------------------- */
@@ -144,12 +150,49 @@ static void queue_rename(struct draft *draft, unsigned from) {
 static void queue_append(struct draft *draft, unsigned key) {
     struct state state = state_of(draft, key);
     size_t before = state.length;
-    state.length += random_size(&draft->script->random, 1, draft->script->longest / 4);
-    char *value = value_of(draft, state);
+    state.length += edit_length(draft);
+    char *value = state_value(&state);
+    draft->step->bytes += state.length - before;
     QUEUE(draft, "APPEND %s %b", NAME(draft, key), value + before, state.length - before);
     free(value);
     expect_integer(draft, "APPEND", key, state.length);
     change(draft, key, state);
+}
+
+/* Some go past the end of the value, and leave a gap of zeros. */
+static void queue_setrange(struct draft *draft, unsigned key) {
+    struct state state = state_of(draft, key);
+    struct patch patch = {.seed = random_next(&draft->script->random) | 1,
+                          .offset = below(draft, state.length),
+                          .length = edit_length(draft)};
+    if (state.patch_count == MOST_PATCHES) {
+        struct patch old = state_remove_patch(&state, below(draft, MOST_PATCHES));
+        patch.offset = old.offset;
+        patch.length = old.length;
+    } else if (state.patch_count + 2 <= MOST_PATCHES && !below(draft, 4)) {
+        struct patch gap = {.offset = state.length, .length = edit_length(draft)};
+        state_add_patch(&state, gap);
+        patch.offset = state.length;
+    }
+    state_add_patch(&state, patch);
+    char *bytes = allocate(patch.length);
+    random_bytes(bytes, patch.length, patch.seed);
+    QUEUE(draft, "SETRANGE %s %u %b", NAME(draft, key), (unsigned)patch.offset, bytes,
+          patch.length);
+    free(bytes);
+    draft->step->bytes += patch.length;
+    expect_integer(draft, "SETRANGE", key, state.length);
+    change(draft, key, state);
+}
+
+static void queue_quiet_write(struct draft *draft, unsigned key) {
+    struct script *script = draft->script;
+    if (state_of(draft, key).length && below(draft, 2))
+        queue_setrange(draft, key);
+    else
+        queue_set_to(
+            draft, key,
+            (struct state){.seed = random_next(&script->random), .length = script->quiet_length});
 }
 
 static void queue_expiry(struct draft *draft, unsigned key) {
@@ -168,10 +211,10 @@ static void queue_any(struct draft *draft) {
     static const struct {
         void (*queue)(struct draft *, unsigned key);
         bool needs_value;
-    } commands[] = {{queue_get, true},   {queue_get, true},    {queue_get, false},
-                    {queue_set, true},   {queue_set, false},   {queue_del, false},
-                    {queue_mset, false}, {queue_rename, true}, {queue_append, true},
-                    {queue_expiry, true}};
+    } commands[] = {{queue_get, true},    {queue_get, true},      {queue_get, false},
+                    {queue_set, true},    {queue_set, false},     {queue_del, false},
+                    {queue_mset, false},  {queue_rename, true},   {queue_append, true},
+                    {queue_expiry, true}, {queue_setrange, true}, {queue_setrange, true}};
     size_t choice = below(draft, COUNT_OF(commands));
     bool needs_value = commands[choice].needs_value;
     unsigned key = needs_value ? find_key(draft, true) : any_key(draft);
@@ -193,8 +236,7 @@ void script_queue_step(struct script *script, struct ledger *ledger, redisContex
     *draft.step = (struct step){.sent_ms = unix_ms(), .passed_ms = ledger->passed_ms};
     uint64_t held = ledger->lasting_bytes, margin = script->bytes / 16;
     if (script->quiet_written < QUIET_KEYS)
-        queue_set_to(&draft, script->quiet_written++,
-                     (struct state){random_next(&script->random), 0, QUIET_LENGTH});
+        queue_quiet_write(&draft, script->quiet_written++);
     else if (!below(&draft, 8))
         queue_get(&draft, (unsigned)below(&draft, QUIET_KEYS));
     else if (held < script->bytes && below(&draft, 4))

@@ -1,17 +1,19 @@
-/* Chooses a connection's commands: GET, SET, DEL, MSET, RENAME, APPEND, changes of expiry, and
- * transactions of those. It adds and deletes keys so that their values stay near `bytes`. */
+/* Chooses a connection's commands: GET, SET, DEL, MSET, RENAME, APPEND, SETRANGE, changes of
+ * expiry, and transactions of those. It adds and deletes keys so that their values stay near
+ * `bytes`. */
 #pragma once
 
 #include "tests/soak/ledger.h"
 
-/* The first keys are written once after each start and then read all the time. So they stay
- * resident, and only the periodic write-back can save them. */
+/* The first keys are written or edited once after each start and then read all the time. So they
+ * stay resident, and only the periodic write-back can save them. */
 enum { QUIET_KEYS = 4 };
 
 struct script {
     uint64_t random;
     uint64_t bytes;
     size_t shortest, longest; /* of new values */
+    size_t quiet_length;
     unsigned quiet_written;
 };
 

@@ -4,7 +4,8 @@
 #include <poll.h>
 #include <time.h>
 
-enum { PATIENCE_MS = 120000, LONGEST_COUNTED_GAP_MS = 25, FILL_STEPS = 500, FILL_ROUNDS = 100000 };
+enum { PATIENCE_MS = 120000, LONGEST_COUNTED_GAP_MS = 25, FILL_STEPS = 50, FILL_ROUNDS = 1000000 };
+enum { QUIET_SHARE = 32 }; /* of the longest value, for the length of a quiet one */
 #define MOST_BYTES_IN_FLIGHT (256 * KIB)
 
 #define EACH_CONNECTION(connection, traffic)                                                       \
@@ -41,6 +42,7 @@ void traffic_set_lengths(struct traffic *traffic, size_t shortest, size_t longes
     EACH_CONNECTION(connection, traffic) {
         connection->script.shortest = shortest;
         connection->script.longest = longest;
+        connection->script.quiet_length = longest / QUIET_SHARE + 1;
     }
 }
 
