@@ -141,6 +141,19 @@ static inline enum resp_status read_bulk_header(const char **at, const char *end
     return RESP_COMMAND;
 }
 
+/* The command has been checked as far as the argument, and `left` counts from that one. */
+static enum resp_status offer(struct slice input, struct resp_offer argument, size_t left,
+                              struct resp_result *result) {
+    const char *at = input.data, *end = input.data + argument.body;
+    int64_t count = 0, name_length = 0;
+    (void)read_header(&at, end, &count);
+    argument.index = (size_t)count - left;
+    if (argument.index) (void)read_header(&at, end, &name_length);
+    argument.command = (struct slice){at, (size_t)name_length};
+    result->offer = argument;
+    return RESP_OFFERED;
+}
+
 /* Walks on over an incomplete command, keeping no arguments. */
 static NOINLINE enum resp_status resume(struct slice input, const struct resp_limits *limits,
                                         struct resp_progress *progress,
@@ -156,9 +169,17 @@ static NOINLINE enum resp_status resume(struct slice input, const struct resp_li
             break;
         }
         if (!progress->arguments_left) break;
+        struct resp_offer argument = {.header = (size_t)(at - input.data)};
         size_t length = 0;
         status = read_bulk_header(&at, end, limits, &length, result);
         if (status != RESP_COMMAND) break;
+        if (length > limits->largest_argument && limits->offers_long && !progress->skipping) {
+            size_t left = progress->arguments_left;
+            *progress = (struct resp_progress){0};
+            argument.body = (size_t)(at - input.data);
+            argument.length = length;
+            return offer(input, argument, left, result);
+        }
         progress->arguments_left--;
         progress->bytes_to_skip = length + 2;
         progress->long_argument |= length > limits->largest_argument;

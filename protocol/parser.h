@@ -42,22 +42,34 @@ bool resp_give_up(struct resp_progress *progress);
 struct resp_limits {
     size_t largest_argument; /* a command with a longer one is skipped as it arrives */
     bool unauthenticated;    /* allows only what AUTH and HELLO need */
+    bool offers_long;        /* a longer argument is first offered to the caller */
 };
 
 enum resp_status {
     RESP_COMMAND,    /* its arguments were appended; an empty command has none */
     RESP_INCOMPLETE, /* call again with more bytes, or after a reset of the arguments */
     RESP_SKIPPED,    /* the end of a command that was too large */
+    RESP_OFFERED,    /* a long argument begins; take it out of the input, or parse without offers */
     RESP_ERROR,
 };
 
 enum resp_cause { RESP_MALFORMED, RESP_LONG_ARGUMENT, RESP_NO_ROOM };
 
+/* An argument that is too long for the input. Its places count from the start of the command. */
+struct resp_offer {
+    struct slice command; /* the first argument */
+    size_t index, length;
+    size_t header, body; /* where its length starts, and where its bytes do */
+};
+
 struct resp_result {
     enum resp_status status;
     enum resp_cause cause; /* of an error or a skip */
     size_t consumed;       /* when incomplete, 0 unless it is skipping */
-    char error[48];        /* what follows "Protocol error: " */
+    union {
+        char error[48]; /* what follows "Protocol error: " */
+        struct resp_offer offer;
+    };
 };
 
 /* Parses the command at the start of `input`. `progress` may be NULL for a look ahead, which is

@@ -22,7 +22,8 @@ add_library(executor STATIC
   client.c client_memory.c drafts.c engine.c grants.c log.c server.c slowlog.c spares.c stream.c
   timing.c
   executor/call.c executor/client_needs.c executor/executor.c executor/lookup.c executor/monitors.c
-  executor/pipeline.c executor/ready.c executor/refusal.c executor/transaction.c executor/values.c)
+  executor/pipeline.c executor/ready.c executor/refusal.c executor/transaction.c
+  executor/upload.c executor/values.c)
 target_headers(executor PUBLIC
   server/executor server/client.h server/client_memory.h server/drafts.h server/engine.h
   server/errors.h server/grants.h server/log.h server/server.h server/slowlog.h server/spares.h

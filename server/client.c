@@ -71,7 +71,8 @@ bool client_release_replies(struct client *client, struct server *server, uint64
 
 void client_end_drafts(struct client *client, struct server *server) {
     drafts_release(&client->drafts, server->pager);
-    client->drafts.tried = client->command_begun = false;
+    client->drafts = (struct drafts){0};
+    client->command_begun = false;
 }
 
 void client_end_transaction(struct client *client, struct server *server) {

@@ -34,7 +34,8 @@ bool drafts_add_copy(struct drafts *drafts, struct pager *pager, struct paged_va
 void drafts_release(struct drafts *drafts, struct pager *pager) {
     for (size_t i = 0; i < drafts->count; i++) draft_end(&drafts->items[i].draft, pager);
     free(drafts->items);
-    *drafts = (struct drafts){.tried = drafts->tried};
+    drafts->items = NULL;
+    drafts->count = drafts->capacity = 0;
 }
 
 enum pager_status drafts_continue(struct drafts *drafts, struct keyspace *keyspace,
@@ -45,15 +46,19 @@ enum pager_status drafts_continue(struct drafts *drafts, struct keyspace *keyspa
         spoiled |= draft_is_spoiled(&drafts->items[i].draft);
         if (!draft_is_complete(&drafts->items[i].draft)) next = &drafts->items[i];
     }
+    if (drafts->upload.used && spoiled) drafts->upload.failure = PAGER_FULL;
+    if (!spoiled && !next) return drafts->upload.failure;
     if (!spoiled) {
-        if (!next) return PAGER_OK;
-        enum pager_status status =
-            draft_continue(&next->draft, keyspace, waiter, start + next->place);
+        uint64_t done = draft_progress(&next->draft);
+        struct slice rest = {0};
+        if (!next->draft.source)
+            rest = (struct slice){start + next->place + done, next->draft.value->length - done};
+        enum pager_status status = draft_continue(&next->draft, keyspace, waiter, rest);
         if (status == PAGER_OK || status == PAGER_WAIT) return PAGER_WAIT;
     }
     pager_waiter_reset(waiter);
     drafts_release(drafts, keyspace_pager(keyspace));
-    return PAGER_OK;
+    return drafts->upload.failure;
 }
 
 static int compare_place(const void *place, const void *item) {

@@ -13,6 +13,13 @@ struct drafts {
     size_t count, capacity;
     bool tried;          /* for this command; if they were given up, it writes everything at once */
     bool of_transaction; /* the places are in its queue */
+    struct upload {
+        bool used;         /* some drafts have the only copy of their bytes */
+        bool declined;     /* the command is to be skipped instead */
+        bool has_room;     /* for the argument that is arriving */
+        size_t body, left; /* where that one's bytes are in the input, and how many remain */
+        enum pager_status failure; /* OK, or why the command has to be refused */
+    } upload;                      /* see executor/upload.h */
 };
 
 /* These are false when out of memory. */
@@ -20,8 +27,8 @@ bool drafts_add(struct drafts *drafts, struct pager *pager, unsigned database, s
                 size_t length);
 bool drafts_add_copy(struct drafts *drafts, struct pager *pager, struct paged_value *source);
 
-/* Writes one slice. WAIT until all are complete, or have been given up. `start` is what the places
- * count from. */
+/* Writes one slice. WAIT until all are complete, or have been given up; then OK, unless an upload
+ * has failed. `start` is what the places count from. */
 enum pager_status drafts_continue(struct drafts *drafts, struct keyspace *keyspace,
                                   struct pager_waiter *waiter, const char *start);
 
@@ -29,5 +36,5 @@ enum pager_status drafts_continue(struct drafts *drafts, struct keyspace *keyspa
 struct paged_value *drafts_find(const struct drafts *drafts, size_t place);
 struct paged_value *drafts_find_copy(const struct drafts *drafts, const struct paged_value *source);
 
-/* Frees them. `tried` stays as it is. */
+/* Frees the drafts, and leaves the other fields as they are. */
 void drafts_release(struct drafts *drafts, struct pager *pager);

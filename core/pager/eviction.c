@@ -3,8 +3,9 @@
  * cannot free the space that an append needs, and then only as many bytes as are missing.
  *
  * A paged value is evicted whole, through any of its records. One that is in use is passed over, so
- * that its cold pages do not cost it its place. If a whole lap of the log finds nothing else, past
- * uses are forgotten, and after a second lap any value may go. */
+ * that its cold pages do not cost it its place. Each lap of the log that finds nothing else to
+ * evict gives up some of that: first resident keys are taken, then past uses are forgotten, and
+ * then any value may go. */
 #include "core/pager/eviction.h"
 
 #include <inttypes.h>
@@ -20,6 +21,9 @@ enum {
     STEP_RECORDS = 2048,
     STEP_OBJECTS = 256,
 };
+
+/* The laps after which each of those happens. */
+enum { TAKE_RESIDENT_KEYS = 1, FORGET_USES, TAKE_ANY_VALUE };
 
 struct step {
     struct pager *pager;
@@ -73,17 +77,19 @@ static void pass_over(struct pager *pager) {
     struct leniency *leniency = &pager->leniency;
     uint64_t lap = page_table_totals(pager->table, PAGE_DATABASE)->keys + pager->values.count;
     if (++leniency->passed <= lap) return;
-    *leniency = (struct leniency){.laps = leniency->laps + 1, .used_since = pager->arrivals++};
+    leniency->passed = 0;
+    if (++leniency->laps == TAKE_RESIDENT_KEYS)
+        leniency->from_frames_until = pager->arrivals + pager->policy->count;
+    if (leniency->laps == FORGET_USES) leniency->used_since = pager->arrivals++;
 }
 
 /* Evicts the value that a root or a page belongs to, unless it is spared or in use. */
 static bool evict_value(const struct step *step, const struct entry *entry) {
-    enum { LENIENT_LAPS = 2 };
     struct pager *pager = step->pager;
     struct paged_value *value = values_of_entry(pager, entry);
     struct entry *root = values_root(pager, value);
     if (root && claims_find(step->spared, value->database, value_key(value))) return false;
-    if (pager->leniency.laps < LENIENT_LAPS && is_in_use(pager, value)) {
+    if (pager->leniency.laps < TAKE_ANY_VALUE && is_in_use(pager, value)) {
         pass_over(pager);
         return false;
     }
@@ -164,13 +170,22 @@ static bool evict_coldest(struct step *step) {
 
 /* --- Choosing --------------------------------------------------------------------------------- */
 
+/* Whether all that is paged out has lately been found to be in use, and other keys are resident. */
+static bool log_is_fruitless(const struct pager *pager) {
+    uint64_t objects = pager->policy->count;
+    uint64_t others = excess_u64(objects, pager->values.pages_in_policy + pager->values.count);
+    return pager->arrivals < pager->leniency.from_frames_until && others > objects / 16;
+}
+
 /* False if it has to wait for the disk. */
 static bool evict_some(struct step *step) {
     const struct pager *pager = step->pager;
     uint64_t keys = page_table_keys(pager->table);
     uint64_t paged_out = excess_u64(keys, pager->policy->count + pager->dirty_victims.count +
                                               step->demand.spared_keys);
-    if (pager_evicts_from_frames(keys, paged_out) && evict_coldest(step)) return true;
+    if ((pager_evicts_from_frames(keys, paged_out) || log_is_fruitless(pager)) &&
+        evict_coldest(step))
+        return true;
     step->seen = 0;
     return store_visit_oldest(pager->store, evict_record, step);
 }

@@ -117,6 +117,19 @@ static enum pager_status load_pages(struct pager *pager, const struct paged_valu
     return value->lost ? PAGER_ABSENT : status;
 }
 
+/* A root comes back to frames without a read, as the register has all that it says. Reading must
+ * free no frames, so it takes only ones that are free already. */
+static NOINLINE void install_root(struct pager *pager, struct pager_key *key,
+                                  const struct paged_value *value) {
+    uint64_t frames = object_frames_for(pager->pool, key->name.length, ROOT_BYTES);
+    if (!frames_available(pager->pool, (uint32_t)frames, NULL)) return;
+    char description[ROOT_BYTES];
+    values_encode_root(value, description);
+    uint64_t position = store_position(pager->store, entry_where(key_entry(pager, key)));
+    key->referenced =
+        residency_install(pager, key, (struct slice){description, ROOT_BYTES}, position, false);
+}
+
 enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
                                    struct paged_value *value, uint32_t first, uint32_t end,
                                    bool load) {
@@ -133,6 +146,7 @@ enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
     }
     if (status != PAGER_OK) return status;
 
+    if (UNLIKELY(!root->present) && !key->passing) install_root(pager, key, value);
     struct object *object = entry_object(pager, root);
     if (!key->passing) value->used_at = pager->arrivals;
     if (object && !key->passing) (void)residency_reference(pager, key, object);

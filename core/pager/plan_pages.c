@@ -137,6 +137,7 @@ void pager_plan_draft(struct pager *pager, const struct paged_value *value, uint
     struct claimed_pages full = full_pages(pager, length, value->page_bytes);
     plan_new_pages(&pager->plan.totals, room_of_pages(&full),
                    page_record_bytes(length, value->page_bytes));
+    require_frames(pager, value->page_bytes, (uint64_t)value->frames + full.frames);
     pager->plan.totals.draft_databases |= (uint16_t)(1U << value->database);
 }
 

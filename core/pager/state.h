@@ -57,6 +57,7 @@ struct leniency {
     uint64_t passed;     /* records, in this lap of the log */
     unsigned laps;       /* since a key was last evicted */
     uint64_t used_since; /* a value that was last used before this does not count as in use */
+    uint64_t from_frames_until; /* the count of arrivals at which the log is tried again */
 };
 
 /* The history behind the databases' shares of the frames. */

@@ -47,28 +47,41 @@ static enum pager_status write_slice(struct draft *draft, struct pager *pager, c
         for (uint32_t number = draft->next_page; number < end && status == PAGER_OK; number++)
             status = pager_copy_page(pager, draft->source, value, number);
     } else {
-        uint64_t offset = (uint64_t)draft->next_page * value->page_bytes;
+        uint64_t offset = draft_progress(draft);
         uint64_t length = min_u64((uint64_t)end * value->page_bytes, value->length) - offset;
-        paged_string_write(pager, value, offset, (struct slice){bytes + offset, length});
+        paged_string_write(pager, value, offset, (struct slice){bytes, length});
     }
     draft->next_page = end;
     return status;
 }
 
-enum pager_status draft_continue(struct draft *draft, struct keyspace *keyspace,
-                                 struct pager_waiter *waiter, const char *bytes) {
-    struct pager *pager = keyspace_pager(keyspace);
-    uint64_t slice = pager_page_sizes(pager)->at_once / SLICES_AT_ONCE / draft->value->page_bytes;
-    uint32_t end = (uint32_t)min_u64(draft->next_page + max_u64(slice, 1), draft->page_end);
-    enum pager_status status = draft->source ? request_source(draft, pager, waiter, end) : PAGER_OK;
-    if (status != PAGER_OK) return status;
-
+static enum pager_status reserve(const struct draft *draft, struct keyspace *keyspace,
+                                 struct pager_waiter *waiter, uint32_t end) {
     keyspace_plan_begin(keyspace, SIZE_MAX);
     keyspace_plan_draft(keyspace, draft->value, end - draft->next_page);
-    if (draft->source) pager_plan_buffer(pager, draft->source->page_bytes);
-    status = keyspace_reserve(keyspace, waiter);
+    if (draft->source) pager_plan_buffer(keyspace_pager(keyspace), draft->source->page_bytes);
+    return keyspace_reserve(keyspace, waiter);
+}
+
+enum pager_status draft_ask_for_room(const struct draft *draft, struct keyspace *keyspace,
+                                     struct pager_waiter *waiter) {
+    enum pager_status status = reserve(draft, keyspace, waiter, draft->page_end);
+    keyspace_finish(keyspace);
+    return status;
+}
+
+enum pager_status draft_continue(struct draft *draft, struct keyspace *keyspace,
+                                 struct pager_waiter *waiter, struct slice bytes) {
+    struct pager *pager = keyspace_pager(keyspace);
+    uint64_t slice = pager_page_sizes(pager)->at_once / SLICES_AT_ONCE;
+    if (!draft->source && draft_progress(draft) + bytes.length < draft->value->length)
+        slice = min_u64(slice, bytes.length);
+    uint64_t pages = max_u64(slice / draft->value->page_bytes, 1);
+    uint32_t end = (uint32_t)min_u64(draft->next_page + pages, draft->page_end);
+    enum pager_status status = draft->source ? request_source(draft, pager, waiter, end) : PAGER_OK;
+    if (status == PAGER_OK) status = reserve(draft, keyspace, waiter, end);
     if (status != PAGER_OK) return status;
-    status = write_slice(draft, pager, bytes, end);
+    status = write_slice(draft, pager, bytes.data, end);
     keyspace_finish(keyspace);
     return status;
 }

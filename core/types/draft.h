@@ -27,10 +27,19 @@ static inline bool draft_is_spoiled(const struct draft *draft) {
     return draft->value->lost || (source && (source->lost || source->edits != draft->source_edits));
 }
 
+/* The bytes of a string that it has so far. */
+static inline uint64_t draft_progress(const struct draft *draft) {
+    return min_u64((uint64_t)draft->next_page * draft->value->page_bytes, draft->value->length);
+}
+
+/* Has room made for all of it, without taking that. The result is as for keyspace_reserve(). */
+enum pager_status draft_ask_for_room(const struct draft *draft, struct keyspace *keyspace,
+                                     struct pager_waiter *waiter);
+
 /* Writes one slice, unless the waiter has to WAIT. Any other result but OK means that it cannot go
- * on. `bytes` is the string from its start, or NULL for a copy. */
+ * on. For a string, `bytes` follow those that it has, and are at least a page or all the rest. */
 enum pager_status draft_continue(struct draft *draft, struct keyspace *keyspace,
-                                 struct pager_waiter *waiter, const char *bytes);
+                                 struct pager_waiter *waiter, struct slice bytes);
 
 /* Lets go of the value, which is freed unless it has got a key. */
 void draft_end(struct draft *draft, struct pager *pager);

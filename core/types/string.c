@@ -71,7 +71,7 @@ void string_plan_set(struct keyspace *keyspace, struct pager_key *key, uint64_t 
     if (LIKELY(!built && is_stored_whole(keyspace, length)))
         keyspace_plan_set(keyspace, key, length, condition);
     else
-        keyspace_plan_value(keyspace, key, length,
+        keyspace_plan_value(keyspace, key, built ? built->length : length,
                             paged_string_page_bytes(keyspace_pager(keyspace), length), built,
                             condition);
 }

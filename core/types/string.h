@@ -30,7 +30,7 @@ enum pager_status string_get_bit(struct keyspace *keyspace, struct pager_key *ke
 
 /* --- Changing --------------------------------------------------------------------------------- */
 
-/* `built` is a draft that has these bytes already, or NULL. */
+/* `built` is a draft that has the string already and takes the place of its bytes, or NULL. */
 void string_plan_set(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
                      const struct paged_value *built, enum plan_condition condition);
 enum pager_status string_set(struct keyspace *keyspace, struct pager_key *key, struct slice bytes,

@@ -1,5 +1,6 @@
 /* The one way to run a command, whether it comes from a socket or from EXEC:
  *
+ *   upload    write a value that is too long for the input to a draft  upload.h
  *   resolve   find its row and hash its keys                          call.h
  *   refuse    if it is unknown or not allowed, or else queue it       refusal.h, transaction.h
  *   wait      for client memory, if it needs much                     client_needs.h

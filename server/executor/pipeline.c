@@ -7,6 +7,7 @@
 #include "server/executor/client_needs.h"
 #include "server/executor/executor.h"
 #include "server/executor/ready.h"
+#include "server/executor/upload.h"
 #include "server/log.h"
 
 enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, PREFETCHED_INPUT = 1024 };
@@ -37,14 +38,20 @@ void pipeline_release(struct pipeline *pipeline) {
 static struct resp_limits limits_for(const struct server *server, const struct client *client) {
     uint64_t storable = max_u64(server->settings.maxmemory, server->settings.maxdisk);
     uint64_t largest = min_u64(storable, client_memory_share(server, SHARE_ARGUMENT));
-    return (struct resp_limits){largest, client_needs_password(client, server)};
+    return (struct resp_limits){.largest_argument = largest,
+                                .offers_long = upload_is_possible(client),
+                                .unauthenticated = client_needs_password(client, server)};
 }
 
 /* Deals with input that starts with something other than a command. */
-static NOINLINE void refuse_input(struct client *client, const struct resp_limits *limits,
-                                  const struct resp_result *result) {
+static NOINLINE void handle_other_input(struct server *server, struct client *client,
+                                        const struct resp_limits *limits,
+                                        const struct resp_result *result) {
     buffer_consume(&client->input, result->consumed);
-    if (result->status == RESP_SKIPPED) {
+    if (result->status == RESP_OFFERED) {
+        upload_begin(server, client, &result->offer);
+    } else if (result->status == RESP_SKIPPED) {
+        client_end_drafts(client, server);
         client->transaction.doomed |= client->transaction.open;
         if (result->cause == RESP_LONG_ARGUMENT)
             reply_error(&client->reply,
@@ -62,7 +69,7 @@ static NOINLINE void refuse_input(struct client *client, const struct resp_limit
 }
 
 /* False if there is nothing to do until more input comes. */
-static FLATTEN bool parse_batch(struct pipeline *pipeline, const struct server *server,
+static FLATTEN bool parse_batch(struct pipeline *pipeline, struct server *server,
                                 struct client *client) {
     struct resp_limits limits = limits_for(server, client);
     struct resp_arguments *arguments = &pipeline->arguments;
@@ -82,7 +89,7 @@ static FLATTEN bool parse_batch(struct pipeline *pipeline, const struct server *
         if (UNLIKELY(result.status != RESP_COMMAND)) {
             if (!first) break;
             pipeline->count = 0;
-            refuse_input(client, &limits, &result);
+            handle_other_input(server, client, &limits, &result);
             return result.status != RESP_INCOMPLETE;
         }
         call->argc = arguments->count - before;
@@ -203,6 +210,10 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
     for (unsigned batches = 0; batches < BATCHES_PER_TURN; batches++) {
         size_t most = UNLIKELY(backed_up) ? unsent_allowance(server, client) : client->backlog;
         if (!may_run(server, client, most)) return;
+        if (UNLIKELY(upload_is_under_way(client))) {
+            upload_continue(server, client);
+            return;
+        }
         bool parsed = parse_batch(pipeline, server, client), done = true;
         if (parsed && resolve_batch(pipeline, server, client)) {
             done = run_batch(pipeline, server, client, most);

@@ -205,8 +205,9 @@ static inline enum pager_status ready(struct sequence sequence) {
 
 /* Flattened, so that the compiler removes the walk from the path of a single call. */
 FLATTEN enum pager_status ready_call(struct call *call, const struct call *end) {
-    if (UNLIKELY(call->client->drafts.count) && continue_drafts(call) == PAGER_WAIT)
-        return PAGER_WAIT;
+    enum pager_status status =
+        UNLIKELY(call->client->drafts.tried) ? continue_drafts(call) : PAGER_OK;
+    if (UNLIKELY(status != PAGER_OK)) return status;
     return ready((struct sequence){call, NULL, end});
 }
 

@@ -154,10 +154,10 @@ static void check(struct slice sent, struct resp_limits limits, uint64_t seed) {
         require_same(&whole, sent, (struct reading){limits, budget, .longest_read = 1},
                      "byte by byte");
     if (limited)
-        require_same(
-            &whole, sent,
-            (struct reading){{RESP_MAX_BULK, limits.unauthenticated}, .shows_as_skipped = true},
-            "without the limits");
+        require_same(&whole, sent,
+                     (struct reading){{RESP_MAX_BULK, .unauthenticated = limits.unauthenticated},
+                                      .shows_as_skipped = true},
+                     "without the limits");
     buffer_release(&whole);
 }
 
@@ -166,7 +166,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     struct buffer sent = fuzz_stretch(input, RESP_MAX_LINE);
     for (unsigned kind = 0; kind < 4; kind++)
         check(buffer_bytes(&sent),
-              (struct resp_limits){kind / 2 ? SMALL_ARGUMENT : RESP_MAX_BULK, kind % 2},
+              (struct resp_limits){kind / 2 ? SMALL_ARGUMENT : RESP_MAX_BULK,
+                                   .unauthenticated = kind % 2},
               fuzz_seed(input) + kind);
     buffer_release(&sent);
     return 0;

@@ -27,8 +27,9 @@ static struct buffer transcribe_within(struct slice input, size_t piece, size_t 
         char *exact = malloc(max_u64(length, 1));
         REQUIRE(exact);
         memcpy(exact, buffer_bytes(&pending).data, length);
-        resp_parse((struct slice){exact, length}, &(struct resp_limits){largest, false}, &progress,
-                   &arguments, &result);
+        resp_parse((struct slice){exact, length},
+                   &(struct resp_limits){.largest_argument = largest}, &progress, &arguments,
+                   &result);
         for (size_t i = 0; i < arguments.count; i++) {
             buffer_append_text(&out, "[");
             buffer_append(&out, arguments.items[i].data, arguments.items[i].length);
