@@ -171,7 +171,7 @@ struct planned_value keyspace_planned_value(struct keyspace *keyspace, struct pa
         const struct entry *entry = pager_find(keyspace->pager, key);
         if (!entry || is_expired(keyspace, entry)) return (struct planned_value){0};
         if (entry->present && entry->form == FORM_WHOLE) {
-            uint64_t length = pager_describe(keyspace->pager, entry).size - key->name.length;
+            uint64_t length = pager_size(keyspace->pager, entry) - key->name.length;
             return (struct planned_value){.length = length, .whole_length = length};
         }
     }

@@ -24,7 +24,7 @@ static inline enum pager_status note_write(struct keyspace *keyspace, struct pag
 }
 
 static inline uint64_t size_of(const struct keyspace *keyspace, const struct entry *entry) {
-    return entry ? pager_describe(keyspace->pager, entry).size : 0;
+    return entry ? pager_size(keyspace->pager, entry) : 0;
 }
 
 FLATTEN enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_key *key,

@@ -51,8 +51,9 @@ struct pager_key_info {
     uint64_t memory; /* the RAM that it takes when it is resident */
 };
 
-/* It needs no read and is not a reference. */
+/* These need no read and are not references. The second gives only the size. */
 struct pager_key_info pager_describe(const struct pager *pager, const struct entry *entry);
+uint64_t pager_size(const struct pager *pager, const struct entry *entry);
 
 /* --- Values ----------------------------------------------------------------------------------- */
 

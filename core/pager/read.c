@@ -108,26 +108,31 @@ enum pager_status pager_read_length(struct pager *pager, struct pager_key *key, 
     return status;
 }
 
-static NOINLINE void describe_pages(const struct pager *pager, const struct entry *root,
-                                    struct pager_key_info *info) {
+static NOINLINE uint64_t size_with_pages(const struct pager *pager, const struct entry *root) {
+    return entry_size(pager, root) - ROOT_BYTES + values_of_entry(pager, root)->bytes;
+}
+
+uint64_t pager_size(const struct pager *pager, const struct entry *entry) {
+    return UNLIKELY(entry->form == FORM_ROOT) ? size_with_pages(pager, entry)
+                                              : entry_size(pager, entry);
+}
+
+static NOINLINE uint64_t memory_of_pages(const struct pager *pager, const struct entry *root) {
     const struct paged_value *value = values_of_entry(pager, root);
     uint64_t per_page = SHORT_HEADER_BYTES + pager->options.frame_size / 2 + TABLE_BYTES_PER_KEY;
-    info->size += value->bytes - ROOT_BYTES;
-    info->memory += VALUE_REGISTER_BYTES + value->bytes + value->entries * per_page;
+    return VALUE_REGISTER_BYTES + value->bytes + value->entries * per_page;
 }
 
 struct pager_key_info pager_describe(const struct pager *pager, const struct entry *entry) {
     const struct object *object = entry_object(pager, entry);
-    uint64_t size = entry_size(pager, entry);
-    uint64_t frames =
-        object ? object_frames(pager->pool, object) : object_frames_for(pager->pool, 0, size);
-    struct pager_key_info info = {.expiry = entry_expiry(pager, entry),
-                                  .resident = object && !object_is(object, OBJECT_VICTIM),
-                                  .size = size,
-                                  .memory =
-                                      (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY};
-    if (UNLIKELY(entry->form == FORM_ROOT)) describe_pages(pager, entry, &info);
-    return info;
+    uint64_t frames = object ? object_frames(pager->pool, object)
+                             : object_frames_for(pager->pool, 0, entry_size(pager, entry));
+    uint64_t memory = (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY;
+    if (UNLIKELY(entry->form == FORM_ROOT)) memory += memory_of_pages(pager, entry);
+    return (struct pager_key_info){.expiry = entry_expiry(pager, entry),
+                                   .resident = object && !object_is(object, OBJECT_VICTIM),
+                                   .size = pager_size(pager, entry),
+                                   .memory = memory};
 }
 
 enum pager_status pager_visit_name(struct pager *pager, struct entry *entry, name_visitor visit,

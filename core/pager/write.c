@@ -35,11 +35,15 @@ static NOINLINE void take_room_of_dead_values(struct pager *pager) {
         continue;
 }
 
-static inline struct entry *entry_to_write(struct pager *pager, struct pager_key *key) {
+static inline void assert_reserved(const struct pager *pager, const struct pager_key *key) {
     assert(pager->plan.open);
     /* Where every write is logged, a key without a claim would be acknowledged and never logged. */
     assert(!logs_every_write(&pager->options.store) || key->database == PAGE_DATABASE ||
            claims_find(&pager->plan.claims, key->database, key->fingerprint));
+}
+
+static inline struct entry *entry_to_write(struct pager *pager, struct pager_key *key) {
+    assert_reserved(pager, key);
     if (UNLIKELY(has_dead_values(pager))) take_room_of_dead_values(pager);
     wait_for_room_for_tombstone(pager);
     return key_entry(pager, key);
@@ -68,13 +72,13 @@ static inline void begin_change(struct pager *pager, const struct pager_key *key
     } else if (pager->store) {
         pager->dirty_frames -= object->node.size;
     }
-    count_written_bytes(pager, object_database(object), -object_stored_size(object));
+    count_written_bytes(pager, key->database, -object_stored_size(object));
 }
 
-static inline void end_change(struct pager *pager, struct entry *entry, struct object *object,
-                              int64_t expiry) {
+static inline void end_change(struct pager *pager, const struct pager_key *key, struct entry *entry,
+                              struct object *object, int64_t expiry) {
     if (entry_expiry(pager, entry) != expiry) page_table_set_expiry(pager->table, entry, expiry);
-    count_written_bytes(pager, object_database(object), object_stored_size(object));
+    count_written_bytes(pager, key->database, object_stored_size(object));
     if (!pager->store) return;
     pager->dirty_frames += object->node.size;
     /* Where every write is logged, the end of the reservation finds it by its claim. */
@@ -137,7 +141,7 @@ struct object *write_object(struct pager *pager, struct pager_key *key, struct s
                                 : begin_creation(pager, key, frames);
     if (UNLIKELY(!object)) return NULL;
     object_fill(pager->pool, object, key->name, value);
-    end_change(pager, key_entry(pager, key), object, expiry);
+    end_change(pager, key, key_entry(pager, key), object, expiry);
     return object;
 }
 
@@ -147,7 +151,7 @@ bool write_make_dirty(struct pager *pager, struct pager_key *key) {
     if (!residency_reference(pager, key, object)) return false;
     if (!object->place) return true;
     begin_change(pager, key, object);
-    end_change(pager, entry, object, entry_expiry(pager, entry));
+    end_change(pager, key, entry, object, entry_expiry(pager, entry));
     return true;
 }
 
@@ -159,21 +163,37 @@ void write_demote_root(struct pager *pager, struct entry *root) {
     root->form = FORM_WHOLE;
 }
 
-static NOINLINE bool overwrite_root(struct pager *pager, struct pager_key *key, struct slice value,
-                                    int64_t expiry) {
-    write_demote_root(pager, key_entry(pager, key));
-    if (write_object(pager, key, value, expiry)) return true;
-    pager_remove(pager, key, CHANGE_EVICTED);
-    return false;
+/* Whether the new value can simply be copied over the old: the usual case for a key that is in use.
+ */
+static inline bool fits_in_place(const struct pager *pager, const struct object *object,
+                                 size_t key_length, size_t value_length) {
+    return !(object->node.host_flags & (OBJECT_SCATTERED | OBJECT_VICTIM | OBJECT_LONG)) &&
+           value_length <= SHORT_LENGTH_MAX && key_length == object->short_lengths.key &&
+           object_frames_for(pager->pool, key_length, value_length) == object->node.size &&
+           !pager->plan.outlasts_slack;
+}
+
+static NOINLINE FLATTEN bool write_elsewhere(struct pager *pager, struct pager_key *key,
+                                             struct slice value, int64_t expiry) {
+    struct entry *entry = key_entry(pager, key);
+    bool replaces_root = entry && entry->form == FORM_ROOT;
+    if (replaces_root) write_demote_root(pager, entry);
+    bool written = write_object(pager, key, value, expiry) != NULL;
+    if (!written && replaces_root) pager_remove(pager, key, CHANGE_EVICTED);
+    budget_follow_table(pager);
+    return written;
 }
 
 bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry) {
-    const struct entry *entry = key_entry(pager, key);
-    if (UNLIKELY(entry && entry->form == FORM_ROOT))
-        return overwrite_root(pager, key, value, expiry);
-    bool is_new = !entry;
-    if (UNLIKELY(!write_object(pager, key, value, expiry))) return false;
-    if (is_new) budget_follow_table(pager);
+    struct entry *entry = key_entry(pager, key);
+    struct object *object = entry && entry->form == FORM_WHOLE ? entry_object(pager, entry) : NULL;
+    if (UNLIKELY(!object || !fits_in_place(pager, object, key->name.length, value.length)))
+        return write_elsewhere(pager, key, value, expiry);
+    assert_reserved(pager, key);
+    (void)residency_reference(pager, key, object);
+    begin_change(pager, key, object);
+    object_fill(pager->pool, object, key->name, value);
+    end_change(pager, key, entry, object, expiry);
     return true;
 }
 
@@ -233,7 +253,7 @@ struct object *write_patch(struct pager *pager, struct pager_key *key,
     frame_cursor_zero(&cursor, excess_u64(offset, old->length));
     frame_cursor_write(&cursor, bytes);
     object_set_lengths(object, key->name.length, length);
-    end_change(pager, key_entry(pager, key), object, expiry);
+    end_change(pager, key, key_entry(pager, key), object, expiry);
     return object;
 }
 
