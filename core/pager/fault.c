@@ -250,7 +250,7 @@ enum pager_status fault_prepage(struct pager *pager, const struct entry *entry, 
 
 static void finish_prepaged(struct fault *fault, bool wanted) {
     if (wanted && fault->outcome == STORE_READ_OK)
-        fault->pager->counters.paged_in += install(fault);
+        fault->pager->counters.paged_in += install(fault) && fault->key.database != PAGE_DATABASE;
     fault->prepage = false;
     free_if_unwanted(fault);
 }

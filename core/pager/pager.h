@@ -151,7 +151,7 @@ struct pager_demand {
         PAGER_TO_WRITE,
     } intent;
     uint64_t keys, footprint, frames; /* more than its keys take now */
-    uint64_t log_bytes;               /* that it appends at once, under durability always */
+    uint64_t log_bytes;               /* that it appends at once, where every write is logged */
     uint64_t spared_keys;             /* that it names and that exist, so cannot be evicted */
     bool has_disposable;              /* some of those may be evicted after all */
 };

@@ -15,7 +15,7 @@ enum {
 
 /* --- Taking victims --------------------------------------------------------------------------- */
 
-/* Under always, a command's dirty objects are written when it ends, each once, unless they fill the
+/* Where every write is logged, a command's dirty objects are written when it ends, each once, unless they fill the
  * pool before that. */
 static bool writes_are_deferred(const struct pager *pager) {
     return pager->plan.open && logs_every_write(&pager->options.store);

@@ -109,7 +109,7 @@ static NOINLINE uint64_t bytes_to_log(const struct pager *pager) {
     return store_append_bound(pager->store, records, bytes);
 }
 
-/* Under always, whether a plan that only removes keys could take the store past maxdisk. On a
+/* Where every write is logged, whether a plan that only removes keys could take the store past maxdisk. On a
  * volume that is much smaller it cannot, and deleting is the way to free space there. */
 static bool tombstones_need_room(const struct pager *pager) {
     return pager->plan.totals.records > FEW_RECORDS &&
@@ -153,7 +153,7 @@ static inline bool can_never_fit(const struct pager *pager, const struct pager_d
     if (demand->footprint && before + demand->footprint > eviction_point(capacity))
         return evicts || (pager->plan.claims.count == 1 && demand->footprint > capacity);
     if (demand->keys && keys > eviction_point(pager->max_keys)) return evicts;
-    /* Under always, the old records stay until the new ones are committed. */
+    /* Where every write is logged, the old records stay until the new ones are committed. */
     return UNLIKELY(demand->log_bytes) && evicts &&
            before - totals->disposable + demand->log_bytes > store_peak_capacity(pager->store);
 }
