@@ -43,13 +43,18 @@ static inline char *put_varint(char *to, uint64_t value) {
     return to + 1;
 }
 
+/* It may read all MOST_VARINT_BYTES. A start decodes millions, so there is no loop. */
 static inline uint64_t take_varint(const char **from) {
-    uint64_t value = 0;
-    for (unsigned shift = 0;; shift += 7) {
-        uint64_t byte = (unsigned char)*(*from)++;
-        if (byte < MORE || shift == 7 * (MOST_VARINT_BYTES - 1)) return value | byte << shift;
-        value |= (byte - MORE) << shift;
-    }
+    const uint64_t top_bits = 0x8080808080808080U;
+    uint64_t word = load_le(*from, 8), ends = ~word & top_bits;
+    if (!(word & MORE)) return (unsigned char)*(*from)++;
+    uint64_t ninth = ends ? 0 : load_le(*from + 8, 1);
+    *from += ends ? __builtin_ctzll(ends) / 8 + 1 : MOST_VARINT_BYTES;
+    /* Drops the bytes after the last, and closes the gaps: between bytes, pairs and then fours. */
+    word &= (ends ^ (ends - 1)) & ~top_bits;
+    word = (word & 0x007F007F007F007FU) | (word & 0x7F007F007F007F00U) >> 1;
+    word = (word & 0x00003FFF00003FFFU) | (word & 0x3FFF00003FFF0000U) >> 2;
+    return (word & 0x0FFFFFFFU) | (word >> 32) << 28 | ninth << 56;
 }
 
 /* --- What records and entries share ----------------------------------------------------------- */
@@ -69,13 +74,15 @@ static inline char *put_tag(char *to, const struct record *record) {
 static inline unsigned take_tag(const char **from, struct record *record) {
     unsigned first = (unsigned char)(*from)[0], flags = (unsigned char)(*from)[1];
     *from += TAG_BYTES;
+    unsigned database = first % (1U << DATABASE_BITS);
     *record = (struct record){.kind = (enum record_kind)(first >> DATABASE_BITS),
                               .provisional = flags & FLAG_PROVISIONAL,
-                              .database = (uint8_t)(first % (1U << DATABASE_BITS)),
-                              .type = (uint8_t)(flags >> TYPE_SHIFT & TYPE_MASK)};
-    record->form = record->database == PAGE_DATABASE ? FORM_PAGE
-                   : flags & FLAG_ROOT               ? FORM_ROOT
-                                                     : FORM_WHOLE;
+                              .database = (uint8_t)database};
+    if (LIKELY(database < DATABASE_COUNT && flags < FLAG_ROOT)) return flags;
+    record->type = (uint8_t)(flags >> TYPE_SHIFT & TYPE_MASK);
+    record->form = database == PAGE_DATABASE ? FORM_PAGE
+                   : flags & FLAG_ROOT       ? FORM_ROOT
+                                             : FORM_WHOLE;
     record->reserved = flags & (FLAG_COMPRESSED | FLAG_SPARE) || record->type > NEWEST_TYPE;
     return flags;
 }
@@ -260,7 +267,7 @@ size_t entry_decode(const char *from, uint32_t previous_end, struct record *reco
         return (size_t)(at - from);
     }
     unsigned header = (unsigned char)*at++;
-    record->reserved |= header >> HEADER_LENGTH_BITS != 0;
+    if (UNLIKELY(header >> HEADER_LENGTH_BITS)) record->reserved = true;
     set_lengths(record, header % (1U << HEADER_LENGTH_BITS),
                 (uint32_t)min_u64(take_varint(&at), MAX_KEY_BYTES + MAX_VALUE_BYTES));
     if (UNLIKELY(flags & FLAG_COMPRESSED)) (void)take_varint(&at);

@@ -60,6 +60,8 @@ struct segment *segments_add(struct segments *segments, uint64_t id) {
         segments->free_row = row_at(segments, row)->next_free;
     assert(row < MAX_SEGMENTS);
     order_of(segments)[segments->count++] = row;
+    segments->slots[id % ID_SLOTS] = row + 1;
+    segments->highest_id = id;
     struct segment *segment = row_at(segments, row);
     *segment = (struct segment){.id = id, .fd = -1};
     return segment;
@@ -87,6 +89,10 @@ struct segment *segments_from(const struct segments *segments, uint64_t id) {
 }
 
 struct segment *segments_find(const struct segments *segments, uint64_t id) {
+    uint32_t slot = segments->slots[id % ID_SLOTS];
+    if (slot && row_at(segments, slot - 1)->id == id) return row_at(segments, slot - 1);
+    /* A segment loses its slot only to one whose id is at least ID_SLOTS higher. */
+    if (id + ID_SLOTS > segments->highest_id) return NULL;
     struct segment *segment = segments_from(segments, id);
     return segment && segment->id == id ? segment : NULL;
 }
@@ -96,6 +102,8 @@ void segments_remove(struct segments *segments, struct segment *segment) {
     uint32_t index = index_from(segments, segment->id);
     uint32_t *order = order_of(segments);
     memmove(order + index, order + index + 1, (--segments->count - index) * sizeof *order);
+    uint32_t *slot = &segments->slots[segment->id % ID_SLOTS];
+    if (*slot && row_at(segments, *slot - 1) == segment) *slot = 0;
     segments_set_damaged(segments, segment, false);
     segments->bytes -= segment->size;
     close_file(segments, segment);

@@ -9,6 +9,7 @@ enum {
     MAX_SEGMENTS = 1 << SEGMENT_ROW_BITS,
     STEP_SEGMENTS = 256, /* the most that one step of a search looks at */
     TOMBSTONE_SAMPLES = 16,
+    ID_SLOTS = 2048,
 };
 
 struct segment {
@@ -33,7 +34,7 @@ struct segment {
     /* The bytes of the expiry markers in later segments that have their targets here, and the id of
      * the newest such segment. Draining this segment makes them all garbage. */
     uint64_t expiry_bytes, newest_expiry;
-    /* From here on, expiry markers count as tombstones.
+    /* In the fields below, and for `lost_markers`, expiry markers count as tombstones.
      * The range of the ids of other segments that hold its tombstones' targets; zeros if none. */
     uint64_t oldest_target, newest_target;
     /* Tombstones that were needed when written, and a uniform sample of how many ids back their
@@ -52,6 +53,10 @@ struct segments {
     uint64_t bytes, live;  /* totals */
     uint32_t damaged;      /* how many segments are */
     uint64_t damaged_from; /* none of them has a lower id */
+    /* For each id modulo ID_SLOTS, the row of the last such segment to be added, plus one; or 0 if
+     * that is gone. Every marker's target is looked up, and this spares most of the searches. */
+    uint32_t slots[ID_SLOTS];
+    uint64_t highest_id; /* that was ever added */
 };
 
 struct segment_name {

@@ -40,8 +40,7 @@
 
 /* --- Records and places ----------------------------------------------------------------------- */
 
-/* The first two are what a record counts as. They allow for an expiry, so most records take less.
- */
+/* The first two are what a record counts as. They allow for an expiry, so most take less. */
 enum {
     RECORD_OVERHEAD = 20,     /* a header and a checksum */
     SUMMARY_ENTRY_BYTES = 20, /* each record is listed again at the end of its segment */

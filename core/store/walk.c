@@ -118,8 +118,8 @@ void walk_poll(struct store *store, struct walk *walk) {
     walk->state = ready ? WALK_READY : WALK_FAILED;
 }
 
-bool reader_refill(const struct store *store, const struct summary *summary,
-                   struct entry_reader *reader) {
+FLATTEN bool reader_refill(const struct store *store, const struct summary *summary,
+                           struct entry_reader *reader) {
     unsigned count = 0;
     while (count < INDEX_BATCH && summary_next(summary, &reader->decoded, &reader->batch[count]))
         count++;

@@ -248,6 +248,20 @@ TEST(the_search_for_a_damaged_segment_is_in_steps_and_ends_with_the_damage) {
     owner_destroy(owner);
 }
 
+TEST(segments_whose_ids_share_a_slot_are_found_until_they_are_removed) {
+    static const uint64_t ids[] = {1, 1 + ID_SLOTS, 1 + 2 * ID_SLOTS};
+    struct segments segments;
+    REQUIRE(segments_init(&segments, NULL, 2));
+    for (size_t i = 0; i < COUNT_OF(ids); i++) (void)segments_add(&segments, ids[i]);
+    for (size_t left = COUNT_OF(ids); left > 0; left--) {
+        for (size_t i = 0; i < COUNT_OF(ids); i++)
+            assert_ptr_equal(segments_find(&segments, ids[i]),
+                             i < left ? segments_at(&segments, (uint32_t)i) : NULL);
+        segments_remove(&segments, segments_find(&segments, ids[left - 1]));
+    }
+    segments_release(&segments);
+}
+
 TEST(tombstones_stop_counting_once_their_targets_segment_is_gone) {
     struct owner *owner = owner_create(64 * MIB, false, 1);
     struct segments *segments = &owner->store->segments;
@@ -364,6 +378,7 @@ int main(void) {
         cmocka_unit_test(a_flush_forgets_one_database_at_once),
         cmocka_unit_test(a_step_weighs_a_sample_and_only_a_whole_cycle_says_that_the_store_is_full),
         cmocka_unit_test(the_search_for_a_damaged_segment_is_in_steps_and_ends_with_the_damage),
+        cmocka_unit_test(segments_whose_ids_share_a_slot_are_found_until_they_are_removed),
         cmocka_unit_test(tombstones_stop_counting_once_their_targets_segment_is_gone),
         cmocka_unit_test(the_checker_compares_the_segments_with_the_index),
         cmocka_unit_test(the_checker_recounts_the_segment_table),
