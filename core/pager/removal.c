@@ -92,7 +92,8 @@ void removal_abandon_page(struct pager *pager, struct entry *entry, struct paged
     remove_page_entry(pager, entry, size, value);
 }
 
-/* Where every write is logged, the room in the log that an open reservation has is for its own changes. */
+/* Where every write is logged, the room in the log that an open reservation has is for its own
+ * changes. */
 bool pager_may_remove(struct pager *pager, const struct entry *entry) {
     if (!entry_place(pager, entry)) return true;
     return !(pager->plan.open && logs_every_write(&pager->options.store)) &&

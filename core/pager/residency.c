@@ -15,8 +15,8 @@ enum {
 
 /* --- Taking victims --------------------------------------------------------------------------- */
 
-/* Where every write is logged, a command's dirty objects are written when it ends, each once, unless they fill the
- * pool before that. */
+/* Where every write is logged, a command's dirty objects are written when it ends, each once,
+ * unless they fill the pool before that. */
 static bool writes_are_deferred(const struct pager *pager) {
     return pager->plan.open && logs_every_write(&pager->options.store);
 }

@@ -109,8 +109,9 @@ static NOINLINE uint64_t bytes_to_log(const struct pager *pager) {
     return store_append_bound(pager->store, records, bytes);
 }
 
-/* Where every write is logged, whether a plan that only removes keys could take the store past maxdisk. On a
- * volume that is much smaller it cannot, and deleting is the way to free space there. */
+/* Where every write is logged, whether a plan that only removes keys could take the store past
+ * maxdisk. On a volume that is much smaller it cannot, and deleting is the way to free space there.
+ */
 static bool tombstones_need_room(const struct pager *pager) {
     return pager->plan.totals.records > FEW_RECORDS &&
            bytes_to_log(pager) + store_capacity(pager->store) >

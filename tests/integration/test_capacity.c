@@ -30,7 +30,7 @@ static void round_trip(const char *disk_io, unsigned keys, size_t (*length_of)(u
         assert_int_equal(redis_stat(redis, "keys", "total"), keys);
         assert_int_equal(redis_stat(redis, "keys", "evicted") + redis_stat(redis, "disk", "errors"),
                          0);
-        assert_true(keys < 100000 || redis_stat(redis, "memory", "page_table_bytes") <= 32 * keys);
+        assert_true(keys < 100000 || redis_stat(redis, "memory", "page_table_bytes") <= 22 * keys);
         require_memory_promise(&server);
         redisFree(redis);
         process_stop(&server);

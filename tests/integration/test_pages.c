@@ -274,7 +274,7 @@ TEST(pages_are_not_keys) {
             redis_stat(redis, "references", "hits") + redis_stat(redis, "references", "faults"), 1);
         assert_int_equal(redis_stat(redis, "references", "misses"), 0);
         assert_int_equal(redis_stat(redis, "keys", "total"), 1);
-        assert_in_range(redis_stat(redis, "keys", "resident"), 0, 1);
+        assert_int_equal(redis_stat(redis, "keys", "resident"), 1);
     }
     redis_expect(redis, "1", "DEL big");
     redis_await_stat(redis, "frames", "used", 0);
