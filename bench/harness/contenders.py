@@ -25,7 +25,7 @@ def room_for(keys: int, value_bytes: int) -> int:
 
 def disk_for(keys: int, value_bytes: int, live_share: float) -> int:
     """A maxdisk of which they take this share."""
-    return int(keys * (KEY_BYTES + value_bytes + 60) / live_share)
+    return int(keys * (KEY_BYTES + value_bytes + 40) / live_share)
 
 
 def roomy_disk(keys: int, value_bytes: int) -> int:
