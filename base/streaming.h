@@ -8,7 +8,7 @@
 
 /* A long copy goes past the cache, which spares reading the lines that it overwrites. */
 static inline void copy_streaming(char *to, const char *from, size_t length) {
-    enum { LINE = 64, LEAST = 32 * KIB };
+    enum { LINE = 64, LEAST = 128 * KIB };
     size_t at = 0;
     if (UNLIKELY(length >= LEAST)) {
         at = -(uintptr_t)to % LINE;

@@ -169,6 +169,17 @@ bool pager_request_page(struct pager *pager, struct pager_waiter *waiter,
 
 /* --- Roots ------------------------------------------------------------------------------------ */
 
+static bool has_no_record(const struct pager *pager, const struct entry *entry) {
+    return !entry || (is_resident(pager, entry) && !entry_object(pager, entry)->place);
+}
+
+bool pager_is_only_in_frames(struct pager *pager, const struct paged_value *value) {
+    if (value->holders || value->lost || logs_every_write(&pager->options.store)) return false;
+    for (uint32_t number = 0; pager->store && number < value->page_end; number++)
+        if (!has_no_record(pager, values_page(pager, value, number))) return false;
+    return has_no_record(pager, values_root(pager, value));
+}
+
 /* Its contents are filled in when the edit ends. NULL on failure. */
 static struct object *write_root(struct pager *pager, struct pager_key *key,
                                  struct paged_value *value, int64_t expiry) {
@@ -192,7 +203,7 @@ bool pager_begin_edit(struct pager *pager, struct pager_key *key, struct paged_v
                       int64_t expiry) {
     struct object *root = value->keyed ? entry_object(pager, key_entry(pager, key)) : NULL;
     if (root) {
-        if (!write_make_dirty(pager, key)) return false;
+        if (!write_make_dirty(pager, key, expiry)) return false;
     } else {
         pager_hold_value(pager, value); /* a paged-out root is replaced, rather than read */
         root = write_root(pager, key, value, expiry);
@@ -243,8 +254,9 @@ static void log_page(struct pager *pager, const struct page *page, struct object
 
 /* NULL on failure. */
 static struct object *write_page(struct pager *pager, struct paged_value *value, struct page *page,
-                                 size_t offset, struct slice bytes) {
-    if (!offset && (bytes.length == value->page_bytes || !page->key.entry))
+                                 uint32_t number, size_t offset, struct slice bytes) {
+    uint64_t used = excess_u64(value->length, (uint64_t)number * value->page_bytes);
+    if (!offset && (bytes.length >= min_u64(used, value->page_bytes) || !page->key.entry))
         return write_object(pager, &page->key, bytes, 0);
     struct pager_value old;
     if (read_page(pager, page, true, &old) != PAGER_OK) return NULL;
@@ -264,7 +276,7 @@ void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t n
             value->frames - value->weight +
                 object_frames_for(pager->pool, FINGERPRINT_BYTES, offset + bytes.length));
     pager->values.growing = value;
-    struct object *object = write_page(pager, value, &page, offset, bytes);
+    struct object *object = write_page(pager, value, &page, number, offset, bytes);
     pager->values.growing = NULL;
     if (UNLIKELY(!object)) {
         values_lose(pager, value, CHANGE_EVICTED);

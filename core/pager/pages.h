@@ -104,6 +104,10 @@ bool pager_would_flood(const struct pager *pager, uint64_t bytes);
  * These need an open reservation. The pages of a value with a key may change only during an edit.
  */
 
+/* Whether its pages can be overwritten at no cost but the copying: nobody holds the value, and none
+ * of it has a record. */
+bool pager_is_only_in_frames(struct pager *pager, const struct paged_value *value);
+
 /* Makes `value` the key's, in place of any other, and begins an edit. The value must have no other
  * key. False, with nothing changed, when out of memory. */
 bool pager_begin_edit(struct pager *pager, struct pager_key *key, struct paged_value *value,

@@ -145,13 +145,13 @@ struct object *write_object(struct pager *pager, struct pager_key *key, struct s
     return object;
 }
 
-bool write_make_dirty(struct pager *pager, struct pager_key *key) {
+bool write_make_dirty(struct pager *pager, struct pager_key *key, int64_t expiry) {
     struct entry *entry = key_entry(pager, key);
     struct object *object = entry_object(pager, entry);
     if (!residency_reference(pager, key, object)) return false;
-    if (!object->place) return true;
+    if (!object->place && entry_expiry(pager, entry) == expiry) return true;
     begin_change(pager, key, object);
-    end_change(pager, key, entry, object, entry_expiry(pager, entry));
+    end_change(pager, key, entry, object, expiry);
     return true;
 }
 

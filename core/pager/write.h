@@ -14,7 +14,7 @@ struct object *write_patch(struct pager *pager, struct pager_key *key,
                            size_t longest);
 
 /* Makes a resident key dirty, and has the policy hold it. False when out of memory. */
-bool write_make_dirty(struct pager *pager, struct pager_key *key);
+bool write_make_dirty(struct pager *pager, struct pager_key *key, int64_t expiry);
 
 /* Makes a root an ordinary object, which is about to be overwritten, and lets go of its value. */
 void write_demote_root(struct pager *pager, struct entry *root);

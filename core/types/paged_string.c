@@ -129,13 +129,25 @@ enum pager_status paged_string_convert(struct keyspace *keyspace, struct pager_k
                    expiry_of_key(keyspace, key));
 }
 
+/* The key's value, if new bytes of this length can simply be copied over it. */
+static struct paged_value *value_to_overwrite(struct pager *pager, struct pager_key *key,
+                                              uint64_t length) {
+    struct paged_value *old = pager_paged_value(pager, key);
+    bool fits = old && old->type == TYPE_STRING && old->length <= length &&
+                old->page_bytes == paged_string_page_bytes(pager, length) &&
+                length <= pager_page_sizes(pager)->at_once;
+    return fits && pager_is_only_in_frames(pager, old) ? old : NULL;
+}
+
 enum pager_status paged_string_set(struct keyspace *keyspace, struct pager_key *key,
                                    struct slice bytes, struct paged_value *built, int64_t expiry) {
-    if (!built)
-        return replace(keyspace, key,
-                       paged_string_page_bytes(keyspace_pager(keyspace), bytes.length),
-                       slice_of(""), 0, bytes, expiry);
-    if (!keyspace_begin_edit(keyspace, key, built, expiry)) return PAGER_NO_MEMORY;
-    keyspace_end_edit(keyspace, key, built, built->length);
+    struct pager *pager = keyspace_pager(keyspace);
+    struct paged_value *value = built ? built : value_to_overwrite(pager, key, bytes.length);
+    if (!value)
+        return replace(keyspace, key, paged_string_page_bytes(pager, bytes.length), slice_of(""), 0,
+                       bytes, expiry);
+    if (!keyspace_begin_edit(keyspace, key, value, expiry)) return PAGER_NO_MEMORY;
+    if (!built) paged_string_write(pager, value, 0, bytes);
+    keyspace_end_edit(keyspace, key, value, value->length);
     return PAGER_OK;
 }
