@@ -17,6 +17,12 @@ struct frame_cursor frames_cursor(const struct frames *pool, struct allocation a
                                  .next_offset = run.length};
 }
 
+void frames_prefetch(const struct frames *pool, uint32_t first) {
+    prefetch(frame_at(pool, first));
+    const struct frame_group *group = group_of(pool, first);
+    if (group->word) prefetch(block_words(&pool->core_map, group->words));
+}
+
 static void enter_next_run(struct frame_cursor *cursor) {
     struct run run = core_map_follow(cursor->pool, &cursor->next_run);
     cursor->at = frame_at(cursor->pool, run.start);
@@ -43,6 +49,7 @@ static NOINLINE size_t skip_runs(struct frame_cursor *cursor, size_t length) {
         if (landmark.offset > cursor->next_offset) {
             length -= (size_t)(landmark.offset - cursor->next_offset) << shift;
             cursor->next_run = landmark.start;
+            prefetch(frame_at(cursor->pool, landmark.start) + length);
             cursor->next_offset = landmark.offset;
         }
     }

@@ -113,6 +113,9 @@ struct frame_cursor {
 
 struct frame_cursor frames_cursor(const struct frames *pool, struct allocation allocation);
 
+/* Starts to load what a cursor on the allocation that starts here will need. */
+void frames_prefetch(const struct frames *pool, uint32_t first);
+
 /* Steps over the next contiguous stretch of at most `*length` bytes, and sets `*length` to it. */
 char *frame_cursor_next(struct frame_cursor *cursor, size_t *length);
 

@@ -2,7 +2,7 @@
 
 #include "core/frames/core_map.h"
 
-enum { LEAST_RUNS = 12, RUNS_PER_LANDMARK = 4, MOST_LANDMARKS = 1023 };
+enum { LEAST_RUNS = 12, RUNS_PER_LANDMARK = 2, MOST_LANDMARKS = 1023 };
 
 /* What a block holds. */
 struct landmarks {

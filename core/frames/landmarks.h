@@ -2,7 +2,7 @@
  *
  * Each step along a ring of runs may miss the processor's cache, and 32 KiB in the holes left by
  * small objects is over 200 runs. So such an allocation has a table that says where about every
- * fourth run starts. The table is optional: without it, a cursor follows the ring. */
+ * second run starts. The table is optional: without it, a cursor follows the ring. */
 #pragma once
 
 #include "core/frames/layout.h"

@@ -10,6 +10,7 @@
 
 enum {
     SAMPLED_PAGES = 512, /* a longer read is a hit if this many of its pages are resident */
+    RANGE_SHARE = 16,    /* of a value's pages: reading no more than this is random access */
     FLOOD_SHARE = 2,     /* of the pool */
     OVERLAP_SHARE = 4,   /* of the store's capacity, or of the pool without a disk */
 };
@@ -30,7 +31,9 @@ static inline struct entry *find_page(const struct pager *pager, struct page *pa
                                    .fingerprint = fingerprint,
                                    .database = PAGE_DATABASE,
                                    .referenced = true};
-    return key_entry(pager, &page->key);
+    struct entry *entry = key_entry(pager, &page->key);
+    if (entry && entry->present) frames_prefetch(pager->pool, (uint32_t)entry_where(entry));
+    return entry;
 }
 
 const struct page_sizes *pager_page_sizes(const struct pager *pager) {
@@ -146,6 +149,9 @@ enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
     }
     if (status != PAGER_OK) return status;
 
+    value->random_access = root->present && !key->passing &&
+                           end - first <= value->page_end / RANGE_SHARE &&
+                           !pager_would_flood(pager, value->bytes);
     if (UNLIKELY(!root->present) && !key->passing) install_root(pager, key, value);
     struct object *object = entry_object(pager, root);
     if (!key->passing) value->used_at = pager->arrivals;

@@ -30,6 +30,7 @@ struct paged_value {
     /* The rest is the pager's. */
     uint8_t loss; /* an enum change_reason */
     uint8_t type, database;
+    bool random_access; /* its key is in use, and the last command touched few of its pages */
     uint64_t id;
     uint64_t bytes;          /* the stored sizes of its pages */
     uint32_t page_count;     /* that it should have */

@@ -194,6 +194,14 @@ static NOINLINE struct object *create_outside_policy(struct pager *pager, struct
     return free_frames_for(pager, frames, NULL, true) ? allocate(pager, &header, frames) : NULL;
 }
 
+/* Random access to a value uses its key often but each page seldom, so a policy that drops new
+ * objects quickly would keep none of the pages. They therefore come in as already used again. */
+static NOINLINE void credit_use_of_key(struct pager *pager, const struct pager_key *page,
+                                       const struct object *object) {
+    if (values_of_page(pager, page->fingerprint)->random_access)
+        policy_hit(pager->policy, object_id(pager->pool, object));
+}
+
 static inline struct object *create(struct pager *pager, const struct pager_key *key,
                                     uint32_t frames, bool may_block, bool established) {
     const struct object header = header_for(pager, key);
@@ -211,6 +219,8 @@ static inline struct object *create(struct pager *pager, const struct pager_key 
     if (LIKELY(header.form != FORM_PAGE))
         object_set(object, OBJECT_FOLLOWED,
                    estimator_may_follow(pager->estimator, identity_of(key)));
+    else
+        credit_use_of_key(pager, key, object);
     return object;
 }
 
