@@ -51,7 +51,7 @@ static enum check_result verify(const struct settings *settings, struct failure 
            plural(verdict.damaged),
            verdict.untrusted
                ? "Deletions may be lost. A start with durability writeback drops every key that "
-                 "may be stale, and one with durability always is refused."
+                 "may be stale, and one with everysec or always is refused."
                : "No deletion is lost. A start serves every intact record, and a damaged one is a "
                  "miss.");
     return CHECK_DAMAGED;

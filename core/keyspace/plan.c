@@ -148,8 +148,7 @@ void keyspace_plan_edit(struct keyspace *keyspace, struct pager_key *key, uint64
 }
 
 void keyspace_plan_hold(struct keyspace *keyspace, struct pager_key *key) {
-    struct claim *claim = claim_for(keyspace, key);
-    claim->pages.held |= claim->pages.page_bytes != 0;
+    pager_plan_hold(keyspace->pager, claim_for(keyspace, key));
 }
 
 void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *value,

@@ -120,7 +120,7 @@ void plan_object(struct pager *pager, struct claim *claim, uint64_t length,
     if (UNLIKELY(totals->refusal != PAGER_OK)) return;
     uint64_t frames = object_frames_for(pager->pool, claim->key_length, length);
     if (UNLIKELY(claim->key_length > MAX_KEY_BYTES || length > MAX_VALUE_BYTES ||
-                 frames > pager->policy->capacity)) {
+                 frames + totals->held_frames > pager->policy->capacity)) {
         totals->refusal = PAGER_TOO_LARGE;
         return;
     }

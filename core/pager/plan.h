@@ -20,7 +20,8 @@ struct plan_totals {
     uint32_t new_values;
     uint16_t draft_databases; /* a bit for each that such pages go to without a claimed key */
     uint64_t new_pages, new_page_bytes;
-    bool spills; /* its objects may leave their frames before it ends */
+    uint64_t held_frames; /* without a disk: of the values that its replies hold */
+    bool spills;          /* its objects may leave their frames before it ends */
     /* The records that it appends if each key is written once, at the end. */
     uint64_t records, record_bytes;
     /* The same if the keys push each other out of frames. A run is a series of writes to one key,

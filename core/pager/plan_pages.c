@@ -16,10 +16,16 @@ static uint64_t frames_of_page(const struct pager *pager, uint64_t length) {
     return object_frames_for(pager->pool, FINGERPRINT_BYTES, length);
 }
 
-/* Without a disk, all of a value has to be in the pool at once. */
+/* Without a disk, all of a value has to be in the pool at once, beside those that are held. */
 static void require_frames(struct pager *pager, uint32_t page_bytes, uint64_t all_frames) {
     uint64_t needed = pager->store ? PAGES_IN_EDIT * frames_of_page(pager, page_bytes) : all_frames;
-    if (needed > pager->policy->capacity) refuse_as_too_large(&pager->plan.totals);
+    if (needed + pager->plan.totals.held_frames > pager->policy->capacity)
+        refuse_as_too_large(&pager->plan.totals);
+}
+
+static void require_frames_of(struct pager *pager, const struct claim *claim) {
+    uint64_t pages = claim->pages.replied ? 0 : claim->pages.frames; /* or they count as held */
+    require_frames(pager, claim->pages.page_bytes, pages + claim->frames);
 }
 
 /* A value with every page up to `length`. */
@@ -75,7 +81,7 @@ static void attach(struct pager *pager, struct claim *claim, struct claimed_page
     if (how != WRITE_SURELY) pages.full_length = 0;
     claim->length = (uint32_t)max_u64(claim->length, length);
     claim->pages = pages;
-    require_frames(pager, pages.page_bytes, (uint64_t)pages.frames + claim->frames);
+    require_frames_of(pager, claim);
 }
 
 static void plan_root(struct pager *pager, struct claim *claim, enum planned_write how) {
@@ -132,6 +138,12 @@ void pager_plan_give_pages(struct pager *pager, struct claim *to, struct claimed
     attach(pager, to, pages, length, how);
 }
 
+void pager_plan_hold(struct pager *pager, struct claim *claim) {
+    if (!claim->pages.page_bytes || claim->pages.replied) return;
+    claim->pages.held = claim->pages.replied = true;
+    if (!pager->store) pager->plan.totals.held_frames += claim->pages.frames;
+}
+
 void pager_plan_draft(struct pager *pager, const struct paged_value *value, uint32_t pages) {
     uint64_t length = (uint64_t)pages * value->page_bytes;
     struct claimed_pages full = full_pages(pager, length, value->page_bytes);
@@ -184,5 +196,6 @@ void pager_plan_page(struct pager *pager, struct pager_key *key, uint32_t number
     owner->pages.entries += (uint32_t)change.keys;
     owner->pages.footprint += (uint32_t)change.footprint;
     owner->pages.frames += (uint32_t)change.frames;
-    require_frames(pager, pages.page_bytes, (uint64_t)owner->pages.frames + owner->frames);
+    if (pages.replied && !pager->store) totals->held_frames += (uint64_t)change.frames;
+    require_frames_of(pager, owner);
 }

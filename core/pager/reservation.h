@@ -25,7 +25,8 @@ struct claimed_pages {
     uint32_t page_bytes;  /* 0 if the value surely has no pages */
     uint32_t full_length; /* the plan writes every page up to here */
     uint32_t entries, footprint, frames;
-    bool held; /* they may outlive the key, so their room does not come back with it */
+    bool held;    /* they may outlive the key, so their room does not come back with it */
+    bool replied; /* a reply holds them, and they count among the plan's held frames */
 };
 
 /* A key, as the changes that are planned so far leave it. The sizes are upper bounds. */
@@ -86,6 +87,9 @@ void pager_plan_give_pages(struct pager *pager, struct claim *to, struct claimed
 /* The key gets a copy of the pages of `from`, unless that has been `built` already. */
 void pager_plan_copy_pages(struct pager *pager, const struct claim *from, struct claim *to,
                            const struct paged_value *built, enum planned_write how);
+
+/* A reply holds the key's pages until after the reservation has ended. */
+void pager_plan_hold(struct pager *pager, struct claim *claim);
 
 /* A value without a key gets so many more pages. */
 void pager_plan_draft(struct pager *pager, const struct paged_value *value, uint32_t pages);

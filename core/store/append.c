@@ -38,7 +38,7 @@ bool append_target_exists(const struct store *store, const struct record *marker
 /* For a record that has just died, whose death is final once the log is durable up to `position`.
  */
 static void release(struct store *store, store_place place, uint64_t position) {
-    /* Under always, the new value may follow. None is admitted while the volume is full. */
+    /* Where writes are logged, the new value may follow. None is admitted on a full volume. */
     struct segment *segment = segment_of(&store->segments, place);
     if (logs_every_write(&store->options) && store->full_volume.state == VOLUME_HAS_SPACE)
         segment->needed_until = max_u64(segment->needed_until, position);

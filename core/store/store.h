@@ -185,7 +185,7 @@ void store_close(struct store *store);
 struct store_verdict {
     uint64_t segments, records, bytes;
     uint64_t damaged; /* places; each has been reported */
-    bool untrusted;   /* deletions may be lost: a start would drop keys, or under always refuse */
+    bool untrusted;   /* deletions may be lost: a start would drop keys, or else refuse */
 
     /* Of live records. A crash may leave pages without a root, and values without all of their
      * pages, neither of which is damage. A start drops both. Each such value has been reported. */
@@ -289,8 +289,8 @@ void store_flush_all(struct store *store);
 /* Whether changes made so far may need store_commit() before they are acknowledged. */
 bool store_uncommitted(const struct store *store);
 
-/* Under writeback, hands invalidations to the kernel. Under always, ends the atomic group of all
- * that was appended since the last commit, and starts to sync it. */
+/* Under writeback, hands invalidations to the kernel. Otherwise, ends the atomic group of all
+ * that was appended since the last commit, and under always starts to sync it. */
 uint64_t store_commit(struct store *store);
 
 /* Commits, and starts to write all that is buffered. */

@@ -1,6 +1,4 @@
 /* KEYS and SCAN over keys that are mostly paged out: what they list, and how often they read. */
-#include <dirent.h>
-
 #include "tests/support/redis.h"
 
 #ifdef FRAMECACHE_SANITIZED
@@ -126,25 +124,6 @@ TEST(keys_that_move_during_a_listing_are_listed_once) {
     process_finish(&server);
 }
 
-/* Changes a byte of `text` in each of the store's files that has it. */
-static void spoil(const struct process *server, const char *text) {
-    DIR *listing = opendir(process_store(server).data);
-    REQUIRE(listing);
-    for (const struct dirent *entry; (entry = readdir(listing));) {
-        if (!strstr(entry->d_name, ".seg")) continue;
-        struct text path = text_of("%s/%s", process_store(server).data, entry->d_name);
-        size_t length;
-        char *bytes = read_file(path.data, &length);
-        char *found = memmem(bytes, length, text, strlen(text));
-        if (found) {
-            *found ^= 1;
-            write_file(path.data, bytes, length);
-        }
-        free(bytes);
-    }
-    REQUIRE(closedir(listing) == 0);
-}
-
 TEST(a_damaged_record_costs_only_its_own_key) {
     enum { KEYS = 1000 };
     struct process server = process_new("--warm-start-seconds 0");
@@ -154,7 +133,7 @@ TEST(a_damaged_record_costs_only_its_own_key) {
     redis_fill(redis, KEYS, length_100);
     redisFree(redis);
     process_stop(&server);
-    spoil(&server, "damaged-key");
+    REQUIRE(process_spoil(&server, slice_of("damaged-key")));
     process_start(&server, "--warm-start-seconds 0");
     redis = redis_connect(&server);
     redis_expect(redis, "1001", "DBSIZE");

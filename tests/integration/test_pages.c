@@ -1,6 +1,5 @@
 /* Strings that are made of pages, as a client sees them: what an edit costs, which version a long
  * reply shows, and that a value is whole or absent. */
-#include <dirent.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -147,6 +146,45 @@ TEST(small_edits_of_a_large_value_cost_only_their_pages) {
         cache_finish(&cache);
         free(value);
     }
+}
+
+TEST(random_access_in_a_used_cache_faults_each_page_once) {
+    enum { LENGTH = 2500000, PAGE = 4096, PAGES = LENGTH / PAGE + 1, READS = 10 * PAGES };
+    static const char *const policies[] = {"sieve", "s3-fifo", "lru"};
+    char *value = random_value(LENGTH, 1);
+    for (size_t i = 0; i < COUNT_OF(policies); i++) {
+        struct cache cache =
+            cache_new(text_of("--maxmemory 12mb --maxmemory-policy %s", policies[i]).data);
+        redis_expect(cache.redis, "OK", "SET big %b", value, (size_t)LENGTH);
+        redis_expect(cache.redis, "1", "PAGE OUT big");
+        for (unsigned pass = 0; pass < 2; pass++) redis_fill(cache.redis, 15000, mixed_length);
+        redis_expect(cache.redis, "OK", "CONFIG RESETSTAT");
+        uint64_t random = i;
+        for (unsigned read = 0; read < READS; read++)
+            redis_expect(cache.redis, "*", "GETBIT big %u",
+                         (unsigned)random_below(&random, 8 * LENGTH));
+        assert_in_range(redis_stat(cache.redis, "references", "faults"), PAGES / 2, PAGES * 5 / 4);
+        cache_finish(&cache);
+    }
+    free(value);
+}
+
+TEST(a_value_that_is_set_again_keeps_nothing_of_the_old_one) {
+    static const size_t lengths[] = {100000, 100000, 100001, 131072, 200000, 150000, 150000};
+    struct cache cache = cache_new("");
+    char *value = allocate(200000);
+    struct slice last = {value, 0};
+    for (size_t i = 0; i < COUNT_OF(lengths); i++) {
+        random_bytes(value, last.length = lengths[i], i);
+        redis_expect(cache.redis, "OK", i % 2 ? "SET big %b EXAT 4000000000" : "SET big %b", value,
+                     last.length);
+        REQUIRE(holds(cache.redis, "big", last));
+        redis_expect(cache.redis, i % 2 ? "4000000000" : "-1", "EXPIRETIME big");
+    }
+    cache_restart(&cache, process_stop);
+    REQUIRE(holds(cache.redis, "big", last));
+    cache_finish(&cache);
+    free(value);
 }
 
 TEST(durable_appends_write_in_proportion_to_their_number) {
@@ -405,6 +443,37 @@ TEST(a_slow_reader_gets_one_version_without_a_disk) {
     read_while_it_changes("--maxmemory 64mb --maxmemory-clients 32mb --maxdisk 0");
 }
 
+TEST(a_slow_reader_is_cut_off_when_its_copies_outgrow_client_memory) {
+    static const struct reader reader = {"GET big\r\n", "", ""};
+    struct cache cache = cache_new("--maxmemory-clients 2mb");
+    char *value = random_value(SNAPSHOT_LENGTH, 1);
+    redis_expect(cache.redis, "OK", "SET big %b", value, (size_t)SNAPSHOT_LENGTH);
+    int fd = start_reading(&cache, &reader);
+    for (size_t at = SNAPSHOT_LENGTH; at > SNAPSHOT_LENGTH / 2; at -= 4096)
+        redis_expect(cache.redis, "10000000", "SETRANGE big %u x", (unsigned)at - 1);
+    size_t length;
+    char *got = socket_receive(fd, SNAPSHOT_LENGTH, &length);
+    assert_in_range(length, 0, SNAPSHOT_LENGTH - 1);
+    REQUIRE(memcmp(got, value, length) == 0 && close(fd) == 0);
+    cache_finish(&cache);
+    free(got);
+    free(value);
+}
+
+TEST(without_a_disk_a_transaction_must_fit_beside_the_values_that_it_returns) {
+    struct cache cache = cache_new("--maxmemory 16mb --maxmemory-clients 64mb --maxdisk 0");
+    redisContext *redis = cache.redis;
+    struct slice value = {random_value(SNAPSHOT_LENGTH, 1), SNAPSHOT_LENGTH};
+    redis_expect(redis, "OK", "SET big %b", value.data, value.length);
+    redis_expect(redis, "OK", "MULTI");
+    redis_expect(redis, "QUEUED", "GET big");
+    redis_expect(redis, "QUEUED", "SET other %b", value.data, value.length);
+    redis_expect(redis, "EXECABORT Transaction discarded because of: OOM*", "EXEC");
+    REQUIRE(holds(redis, "big", value));
+    cache_finish(&cache);
+    free((char *)value.data);
+}
+
 /* Each transaction moves a bit from one end of the value to the other. */
 TEST(bitcount_counts_one_version) {
     enum { LENGTH = 8000000, ROUNDS = 5, MOVES = 41, LAST_BIT = 8 * LENGTH - 1 };
@@ -476,28 +545,6 @@ TEST(eviction_takes_whole_values) {
     evict_among_large_values("--maxmemory 16mb --maxdisk 24mb --durability always", true);
 }
 
-/* Changes a byte where the store's segments hold `bytes`. */
-static void spoil(const struct process *server, struct slice bytes) {
-    DIR *listing = opendir(process_store(server).data);
-    REQUIRE(listing);
-    unsigned spoiled = 0;
-    for (const struct dirent *entry; (entry = readdir(listing));) {
-        if (!strstr(entry->d_name, ".seg")) continue;
-        struct text path = text_of("%s/%s", process_store(server).data, entry->d_name);
-        size_t length;
-        char *file = read_file(path.data, &length);
-        char *found = memmem(file, length, bytes.data, bytes.length);
-        if (found) {
-            *found ^= 1;
-            write_file(path.data, file, length);
-            spoiled++;
-        }
-        free(file);
-    }
-    REQUIRE(closedir(listing) == 0);
-    assert_int_equal(spoiled, 1);
-}
-
 static size_t damageable_length(unsigned key) {
     return key < 3 ? 500000 : 5000000;
 }
@@ -510,7 +557,8 @@ TEST(a_damaged_page_removes_its_key_and_no_other) {
     process_stop(&cache.server);
     for (unsigned key = 0; key < KEYS - 1; key++) {
         char *value = random_value(damageable_length(key), key);
-        spoil(&cache.server, (struct slice){value + damageable_length(key) - DAMAGED_AT, 16});
+        struct slice bytes = {value + damageable_length(key) - DAMAGED_AT, 16};
+        assert_int_equal(process_spoil(&cache.server, bytes), 1);
         free(value);
     }
     process_start(&cache.server, cache.flags.data);
@@ -541,6 +589,8 @@ TEST(a_damaged_page_removes_its_key_and_no_other) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(small_edits_of_a_large_value_cost_only_their_pages),
+        cmocka_unit_test(random_access_in_a_used_cache_faults_each_page_once),
+        cmocka_unit_test(a_value_that_is_set_again_keeps_nothing_of_the_old_one),
         cmocka_unit_test(durable_appends_write_in_proportion_to_their_number),
         cmocka_unit_test(a_new_expiry_is_a_small_record_that_survives_a_kill),
         cmocka_unit_test(finding_the_largest_keys_reads_little_of_their_values),
@@ -549,6 +599,8 @@ int main(void) {
         cmocka_unit_test(a_value_can_be_larger_than_maxmemory),
         cmocka_unit_test(a_slow_reader_gets_one_version_of_a_value_on_the_disk),
         cmocka_unit_test(a_slow_reader_gets_one_version_without_a_disk),
+        cmocka_unit_test(a_slow_reader_is_cut_off_when_its_copies_outgrow_client_memory),
+        cmocka_unit_test(without_a_disk_a_transaction_must_fit_beside_the_values_that_it_returns),
         cmocka_unit_test(bitcount_counts_one_version),
         cmocka_unit_test(eviction_takes_whole_values),
         cmocka_unit_test(a_damaged_page_removes_its_key_and_no_other),

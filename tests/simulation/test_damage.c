@@ -20,6 +20,7 @@ static struct world *aged_world(uint64_t seed, unsigned round) {
     options->store.durability = world_below(world, 2) ? DURABILITY_ALWAYS : DURABILITY_WRITEBACK;
     options->refuse_when_full = true;
     options->frames = 10 * LARGEST / options->frame_size;
+    world_choose_pages(world);
     rig_start(&world->rig);
     world_fill(world);
     rig_advance(&world->rig, 2000);
@@ -95,6 +96,17 @@ static void start_somehow(struct world *world, struct promise *promise) {
     REQUIRE(rig_logged(rig, "dropping every key"));
 }
 
+/* Reading a paged value does not read its root's record, so damage there is found by listing. */
+static void read_every_record(struct world *world, struct promise promise) {
+    struct console *console = console_open(&world->rig);
+    for (unsigned database = 0; database < DATABASE_COUNT; database++) {
+        (void)console_run(console, "SELECT %u", database);
+        assert_int_equal(console_run(console, "KEYS *")->type, REDIS_REPLY_ARRAY);
+    }
+    console_close(console);
+    world_check(world, promise);
+}
+
 /* Whatever was mended must stay so, through compaction and in either mode. */
 static void carry_on(struct world *world) {
     for (unsigned steps = 0; steps < 200; steps++) world_step(world);
@@ -131,7 +143,7 @@ static void harm_stopped_store(struct world *world) {
     REQUIRE(dropped == verdict.untrusted || (interrupted && dropped));
 
     world->may_lose = true;
-    world_check(world, promise);
+    read_every_record(world, promise);
     REQUIRE(!world->lost || (verdict.damaged && (dropped || rig_logged(rig, "damaged "))));
     if (harm == FLIP) REQUIRE(!dropped && world->lost <= 1);
     world->may_lose = false;
@@ -149,7 +161,7 @@ static void harm_running_store(struct world *world) {
     REQUIRE(!rig_stats(rig).disk_failing);
     struct promise promise = world_end(world, world_below(world, 2) ? END_KILL : END_CLEAN);
     start_somehow(world, &promise);
-    world_check(world, promise);
+    read_every_record(world, promise);
     carry_on(world);
 }
 

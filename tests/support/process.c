@@ -1,6 +1,7 @@
 #include "tests/support/process.h"
 
 #include <arpa/inet.h>
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/tcp.h>
@@ -225,6 +226,27 @@ void process_finish(struct process *process) {
 
 struct text process_store(const struct process *process) {
     return text_of("%s/framecache-data", process->home.data);
+}
+
+unsigned process_spoil(const struct process *process, struct slice bytes) {
+    DIR *listing = opendir(process_store(process).data);
+    REQUIRE(listing);
+    unsigned spoiled = 0;
+    for (const struct dirent *entry; (entry = readdir(listing));) {
+        if (!strstr(entry->d_name, ".seg")) continue;
+        struct text path = text_of("%s/%s", process_store(process).data, entry->d_name);
+        size_t length;
+        char *file = read_file(path.data, &length);
+        char *found = memmem(file, length, bytes.data, bytes.length);
+        if (found) {
+            *found ^= 1;
+            write_file(path.data, file, length);
+            spoiled++;
+        }
+        free(file);
+    }
+    REQUIRE(closedir(listing) == 0);
+    return spoiled;
 }
 
 char *process_log(const struct process *process) {

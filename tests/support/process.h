@@ -41,6 +41,9 @@ void process_finish(struct process *process);
 
 struct text process_store(const struct process *process);
 
+/* Changes a byte of `bytes` in each segment of a stopped server that has them. Returns how many. */
+unsigned process_spoil(const struct process *process, struct slice bytes);
+
 /* For the caller to free. */
 char *process_log(const struct process *process);
 
