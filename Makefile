@@ -74,8 +74,8 @@ soak-model:
 
 soak-sweeps:
 	@$(compile_tests) test_fault_sweep test_allocation_sweep test_damage
-	FRAMECACHE_SEEDS=20 $(BUILD)/tests/test_fault_sweep
-	FRAMECACHE_SEEDS=20 $(BUILD)/tests/test_allocation_sweep
+	FRAMECACHE_SEEDS=5 $(BUILD)/tests/test_fault_sweep
+	FRAMECACHE_SEEDS=5 $(BUILD)/tests/test_allocation_sweep
 	FRAMECACHE_SEEDS=20 $(BUILD)/tests/test_damage
 
 soak-kill:

@@ -138,7 +138,9 @@ TEST(a_command_is_charged_for_its_bytes_and_its_arguments) {
 TEST(under_the_smallest_limit_an_ordinary_client_is_still_served) {
     char *value = letters(MIB);
     struct rig rig = rig_new("--maxmemory-clients 128kb");
-    redis_expect(rig.redis, "OOM an argument is larger than the 98304 bytes*", "SET k %s", value);
+    redis_expect(rig.redis, "OOM an argument is larger than the 98304 bytes*", "APPEND k %s",
+                 value);
+    redis_expect(rig.redis, "OK", "SET k %s", value); /* which is stored as it arrives */
     redis_expect(rig.redis, "OK", "SET k %b", value, 96 * KIB);
     redis_expect(rig.redis, "1", "PAGE OUT k");
     redis_expect(rig.redis, "\"aaa*", "GET k");

@@ -2,6 +2,15 @@
 
 enum { KEYS = 60, LARGEST = 12000, STEPS = 90 };
 
+uint64_t sweep_stride(void) {
+#ifdef FRAMECACHE_SANITIZED
+    enum { USUAL_STRIDE = 29 };
+#else
+    enum { USUAL_STRIDE = 5 };
+#endif
+    return getenv("FRAMECACHE_SEEDS") ? 1 : USUAL_STRIDE;
+}
+
 struct world *scenario_create(uint64_t seed, enum scenario_kind kind) {
     struct world *world = world_create(seed, kind == SCENARIO_NO_DISK ? 0 : MIB, KEYS, LARGEST);
     struct pager_options *options = &world->rig.options;

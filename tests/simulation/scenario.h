@@ -4,12 +4,8 @@
 
 #include "tests/simulation/world.h"
 
-/* Sanitizers are slow, so with them a sweep tries only a share of its points. */
-#ifdef FRAMECACHE_SANITIZED
-enum { SWEEP_STRIDE = 17 };
-#else
-enum { SWEEP_STRIDE = 1 };
-#endif
+/* A sweep tries one point in so many: every point if FRAMECACHE_SEEDS is set, as in a soak. */
+uint64_t sweep_stride(void);
 
 enum scenario_kind {
     SCENARIO_WRITEBACK = DURABILITY_WRITEBACK,

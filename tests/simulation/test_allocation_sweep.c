@@ -8,8 +8,8 @@ enum { LONG_SHORTAGE = 30 };
 
 static void sweep(uint64_t seed, enum scenario_kind kind, const struct policy_type *policy,
                   uint64_t count) {
-    uint64_t first = 1 + seed % SWEEP_STRIDE;
-    for (bool reached = true; reached; first += SWEEP_STRIDE) {
+    uint64_t first = 1 + seed % sweep_stride();
+    for (bool reached = true; reached; first += sweep_stride()) {
         world_describe("with %" PRIu64 " allocations failing from number %" PRIu64
                        ", scenario %d, policy %s",
                        count, first, kind, policy ? policy->name : "by the seed");

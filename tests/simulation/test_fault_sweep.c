@@ -9,7 +9,8 @@ static void sweep(uint64_t seed, enum fake_fault fault, uint64_t count) {
     for (enum scenario_kind kind = SCENARIO_WRITEBACK; kind <= SCENARIO_ALWAYS; kind++) {
         uint64_t met = 0;
         bool reached = true;
-        for (uint64_t skipped = (seed + fault) % SWEEP_STRIDE; reached; skipped += SWEEP_STRIDE) {
+        for (uint64_t skipped = (seed + fault) % sweep_stride(); reached;
+             skipped += sweep_stride()) {
             world_describe("with fault %d for %" PRIu64 " requests after %" PRIu64 ", scenario %d",
                            fault, count, skipped, kind);
             struct world *world = scenario_create(seed, kind);
@@ -22,7 +23,7 @@ static void sweep(uint64_t seed, enum fake_fault fault, uint64_t count) {
             scenario_require_recovery(world);
             world_destroy(world);
         }
-        REQUIRE(met > 20 / SWEEP_STRIDE);
+        REQUIRE(met > 20 / sweep_stride());
         if (seed == 1) print_message("fault %d was met at %" PRIu64 " points\n", fault, met);
     }
 }

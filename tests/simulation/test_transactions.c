@@ -47,11 +47,12 @@ static struct losses collect_losses(struct world *world) {
     for (struct key *key = world->keys; key < world->keys + world->key_count; key++) {
         struct pager_key name = world_handle(world, key);
         const struct entry *entry = pager_find(world->rig.pager, &name);
-        if (entry)
-            footprints[key - world->keys] =
-                pager_describe(world->rig.pager, entry).size + store_footprint(RECORD_OVERHEAD);
+        uint64_t before = footprints[key - world->keys];
+        footprints[key - world->keys] =
+            entry ? pager_describe(world->rig.pager, entry).size + store_footprint(RECORD_OVERHEAD)
+                  : 0;
         if (!key->current.length || entry) continue;
-        losses.bytes += footprints[key - world->keys];
+        losses.bytes += min_u64(before, footprint_of_key(key)); /* it may have shrunk since */
         losses.largest = max_u64(losses.largest, footprint_of_key(key));
         world_change(world, key, (struct slice){0}, 0);
     }
