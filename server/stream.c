@@ -100,7 +100,8 @@ static void write_count(const struct gap *gap, struct buffer *to, enum pager_sta
                                                            : "-" NO_MEMORY_ERROR);
 }
 
-static enum pager_status fill(struct gap *gap, struct buffer *to, size_t step) {
+static enum pager_status fill_first_gap(struct stream *stream, struct buffer *to, size_t step) {
+    struct gap *gap = gap_at(stream->gaps.next);
     struct string_snapshot *snapshot = &gap->snapshot;
     enum pager_status status = snapshot_request(snapshot, step);
     if (status == PAGER_OK)
@@ -114,7 +115,7 @@ static enum pager_status fill(struct gap *gap, struct buffer *to, size_t step) {
     if (status != PAGER_OK && !gap->counts_bits) return status;
     if (gap->counts_bits) write_count(gap, to, status);
     pager_waiter_reset(snapshot->owner->waiter);
-    free_gap(gap);
+    free_gap(gap_at(list_pop(&stream->gaps)));
     return PAGER_OK;
 }
 
@@ -133,7 +134,7 @@ enum pager_status stream_continue(struct stream *stream, struct reply *reply, si
     struct buffer *to = &reply->buffer;
     enum pager_status status = PAGER_OK;
     if (!move_back(stream, to, step) && !list_empty(&stream->gaps)) {
-        status = fill(gap_at(stream->gaps.next), to, step);
+        status = fill_first_gap(stream, to, step);
         if (list_empty(&stream->gaps)) (void)move_back(stream, to, step);
     }
     if (to->failed) return PAGER_NO_MEMORY;

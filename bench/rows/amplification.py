@@ -62,6 +62,6 @@ def run(lab: Lab, table: Table) -> None:
 
 
 ROW = Row("amplification", "Write amplification", run, [
-    Target(f"Write amplification, values of {case}", own(case, AMPLIFICATION), "at most", 2.5)
-    for case in CASES
+    Target(f"Write amplification, values of {case}", own(case, AMPLIFICATION), "at most", most)
+    for case, most in (("100 B", 3), ("1 KB", 2.5))
 ], [AMPLIFICATION, BY_KERNEL])

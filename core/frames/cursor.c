@@ -6,6 +6,14 @@
 /* A skip of fewer frames than this is over before a search of the landmarks would be. */
 enum { NEAR_FRAMES = 8 };
 
+char *frame_at(const struct frames *pool, uint32_t frame) {
+    return pool->memory.base + ((size_t)frame << pool->shift);
+}
+
+uint32_t frame_of(const struct frames *pool, const void *address) {
+    return (uint32_t)((size_t)((const char *)address - pool->memory.base) >> pool->shift);
+}
+
 struct frame_cursor frames_cursor(const struct frames *pool, struct allocation allocation) {
     uint32_t next = allocation.first;
     struct run run = next_run(pool, allocation, &next);

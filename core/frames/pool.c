@@ -39,14 +39,6 @@ unsigned frames_shift(const struct frames *pool) {
     return pool->shift;
 }
 
-char *frame_at(const struct frames *pool, uint32_t frame) {
-    return pool->memory.base + ((size_t)frame << pool->shift);
-}
-
-uint32_t frame_of(const struct frames *pool, const void *address) {
-    return (uint32_t)((size_t)((const char *)address - pool->memory.base) >> pool->shift);
-}
-
 /* --- Costs ------------------------------------------------------------------------------------ */
 
 static uint64_t bits_per_frame(size_t frame_size) {

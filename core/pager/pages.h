@@ -87,7 +87,7 @@ enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
 
 /* A missing page is empty. With `passing`, the read gives the page no claim to frames. */
 enum pager_status pager_read_page(struct pager *pager, struct paged_value *value, uint32_t number,
-                                  bool passing, struct pager_value *page);
+                                  bool passing, struct pager_value *bytes);
 
 /* As pager_available() and pager_request(), for a page. */
 bool pager_page_available(struct pager *pager, const struct paged_value *value, uint32_t number);

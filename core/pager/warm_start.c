@@ -9,6 +9,7 @@
 #include "core/pager/estimates.h"
 #include "core/pager/residency.h"
 #include "core/pager/resident_set.h"
+#include "core/pager/values.h"
 
 enum {
     BATCHES = 32,
@@ -140,8 +141,10 @@ static void install(struct warm_start *self, const struct batch *batch) {
         if (!residency_install(pager, &key, value, position, true)) continue;
         if (key.database == PAGE_DATABASE) continue;
         /* Its next read will hit, so the estimators have to know where it came from. */
-        const struct paged_value *paged = pager_paged_value(pager, &key);
-        estimates_note_sampled(pager, &key, USE_WRITE, paged ? paged->bytes : value.length);
+        const struct entry *entry = key_entry(pager, &key);
+        uint64_t length =
+            entry->form == FORM_ROOT ? values_of_entry(pager, entry)->bytes : value.length;
+        estimates_note_sampled(pager, &key, USE_WRITE, length);
         pager->counters.warmed_keys++;
         self->keys++;
     }

@@ -5,7 +5,7 @@ static bool is_stored_value(const struct server *server, const struct resp_offer
         offer->index ? command_find(&server->commands, offer->command) : NULL;
     if (!command || !command->value_offset) return false;
     const struct key_spec *keys = &command->keys[0];
-    size_t first = (size_t)(keys->first + command->value_offset);
+    size_t first = (size_t)keys->first + (size_t)command->value_offset;
     return offer->index == first || (keys->last < 0 && offer->index > first &&
                                      (offer->index - first) % (size_t)keys->step == 0);
 }
