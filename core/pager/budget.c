@@ -146,11 +146,14 @@ static struct page_sizes page_sizes_for(const struct pager_options *options, uin
     uint64_t page = options->page_bytes ? options->page_bytes : 4 * KIB;
     uint64_t pool = capacity * options->frame_size;
     struct page_sizes sizes = {.small = page_of_about(page, options->frame_size),
-                               .large = page_of_about(8 * page, options->frame_size), /* 32 KiB */
-                               .stored_whole = 16 * page,                             /* 64 KiB */
-                               .at_once = 512 * page};                                /* 2 MiB */
-    sizes.edited_whole = max_u64(4 * page, sizes.small);                              /* 16 KiB */
+                               .large = page_of_about(15 * page, options->frame_size), /* 60 KiB */
+                               .stored_whole = 16 * page,                              /* 64 KiB */
+                               .at_once = 512 * page};                                 /* 2 MiB */
+    sizes.edited_whole = max_u64(4 * page, sizes.small);                               /* 16 KiB */
     if (16 * (uint64_t)sizes.large > pool) sizes.large = sizes.small;
+    /* Without a disk, pages save nothing for a value that moves at once, until it is edited. */
+    if (!options->io && !options->page_bytes)
+        sizes.stored_whole = clamp_u64(pool / 64, sizes.stored_whole, sizes.at_once);
     /* With a fixed number of frames, an experiment expects one object for each key. */
     if (options->frames && !options->page_bytes)
         sizes.stored_whole = max_u64(sizes.stored_whole, pool);

@@ -24,7 +24,7 @@ void upload_begin(struct server *server, struct client *client, const struct res
     char *command = client->input.data + client->input.start;
     drafts->tried = true;
     if (!is_stored_value(server, offer) ||
-        offer->length <= pager_page_sizes(server->pager)->stored_whole ||
+        offer->length <= pager_page_sizes(server->pager)->edited_whole ||
         offer->length > max_u64(server->settings.maxmemory, server->settings.maxdisk)) {
         upload->declined = true;
         return;
