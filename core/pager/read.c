@@ -37,9 +37,12 @@ static FLATTEN void prefetch_batch(struct pager *pager, struct pager_key *keys, 
         for (size_t line = 0; line < PREFETCH_LINES; line++) prefetch(object + line * CACHE_LINE);
     }
     /* A processor drops prefetches when it has too many. Loads it must keep, and these overlap. */
-    for (size_t i = 0; i < count; i++)
-        if (keys[i].entry && keys[i].entry->present)
-            (void)*(volatile const char *)entry_object(pager, keys[i].entry);
+    for (size_t i = 0; i < count; i++) {
+        const struct entry *entry = keys[i].entry;
+        if (!entry) continue;
+        if (entry->has_expiry) page_table_prefetch_expiry(table, entry);
+        if (entry->present) (void)*(volatile const char *)entry_object(pager, entry);
+    }
 }
 
 void pager_prefetch(struct pager *pager, struct pager_key *keys, size_t count) {

@@ -61,24 +61,39 @@ struct options {
     struct slice time;
 };
 
+/* 0 if it names none. Going by the length spares a SET most of the comparisons. */
+static unsigned option_named(struct slice name) {
+    switch (name.length) {
+    case 2:
+        if (text_is(name, "ex")) return EX;
+        if (text_is(name, "px")) return PX;
+        if (text_is(name, "nx")) return NX;
+        return text_is(name, "xx") ? XX : 0;
+    case 3:
+        return text_is(name, "get") ? GET : 0;
+    case 4:
+        if (text_is(name, "exat")) return EXAT;
+        return text_is(name, "pxat") ? PXAT : 0;
+    default:
+        if (text_is(name, "keepttl")) return KEEPTTL;
+        return text_is(name, "persist") ? PERSIST : 0;
+    }
+}
+
+static unsigned rivals_of(unsigned option) {
+    unsigned group = option & EXPIRY ? EXPIRY : option & (NX | XX) ? NX | XX : 0;
+    return group & ~option;
+}
+
 /* False on a syntax error. An option may be repeated, but not joined by a rival. */
 static bool parse_options(const struct call *call, size_t first, unsigned allowed,
                           struct options *options) {
-    static const struct {
-        const char *name;
-        unsigned option, rivals;
-    } known[] = {{"ex", EX, EXPIRY},     {"px", PX, EXPIRY},     {"nx", NX, XX},
-                 {"xx", XX, NX},         {"get", GET, 0},        {"keepttl", KEEPTTL, EXPIRY},
-                 {"exat", EXAT, EXPIRY}, {"pxat", PXAT, EXPIRY}, {"persist", PERSIST, EXPIRY}};
     *options = (struct options){0};
     for (size_t i = first; i < call->argc; i++) {
-        size_t k = 0;
-        while (k < COUNT_OF(known) && !text_is(call->argv[i], known[k].name)) k++;
-        if (k == COUNT_OF(known) || !(known[k].option & allowed) ||
-            options->given & known[k].rivals & ~known[k].option)
-            return false;
-        options->given |= known[k].option;
-        if (!(known[k].option & TIMED)) continue;
+        unsigned option = option_named(call->argv[i]);
+        if (!(option & allowed) || options->given & rivals_of(option)) return false;
+        options->given |= option;
+        if (!(option & TIMED)) continue;
         if (++i == call->argc) return false;
         options->time = call->argv[i];
     }
@@ -140,7 +155,9 @@ static void plan_with_options(const struct call *call, struct options options, s
     if (options.given & (NX | XX))
         condition = options.given & NX ? PLAN_IF_ABSENT : PLAN_IF_PRESENT;
     call_plan_set(call, &call->keys[0], value, condition);
-    if (options.given & (EXAT | PXAT))
+    /* A time that has passed removes the key. */
+    if (options.given & (EXAT | PXAT) &&
+        time <= pager_now(call->pager) / (options.given & EXAT ? 1000 : 1))
         keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
 }
 
