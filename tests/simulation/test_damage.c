@@ -140,10 +140,12 @@ static void harm_stopped_store(struct world *world) {
     bool interrupted = rig->disk->faults;
     fake_disk_plan(rig->disk, FAULT_KILL, 0, 0);
     bool dropped = rig_logged(rig, "dropping every key");
-    REQUIRE(dropped == verdict.untrusted || (interrupted && dropped));
+    REQUIRE(dropped || !verdict.untrusted);
 
     world->may_lose = true;
     read_every_record(world, promise);
+    /* A start warns of a last segment with no good record even if a flush has covered its keys. */
+    REQUIRE(!dropped || verdict.untrusted || interrupted || !world->lost);
     REQUIRE(!world->lost || (verdict.damaged && (dropped || rig_logged(rig, "damaged "))));
     if (harm == FLIP) REQUIRE(!dropped && world->lost <= 1);
     world->may_lose = false;
