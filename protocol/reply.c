@@ -3,6 +3,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "protocol/decimal.h"
+
 /* All of it or none. */
 static void line(struct reply *reply, char type, const char *text) {
     if (!buffer_reserve(&reply->buffer, strlen(text) + 3)) return;
@@ -51,6 +53,17 @@ void reply_map(struct reply *reply, size_t pairs) {
 
 void reply_set(struct reply *reply, size_t count) {
     reply_header(reply, reply->resp3 ? '~' : '*', (int64_t)count);
+}
+
+void reply_double(struct reply *reply, double value) {
+    char space[SCORE_TEXT_BYTES];
+    struct slice text = text_from_score(space, value);
+    if (!reply->resp3) {
+        reply_bulk(reply, text);
+        return;
+    }
+    space[text.length] = '\0';
+    line(reply, ',', space);
 }
 
 void reply_null_array(struct reply *reply) {

@@ -77,4 +77,7 @@ void reply_verbatim(struct reply *reply, struct slice text);
 void reply_map(struct reply *reply, size_t pairs);
 void reply_set(struct reply *reply, size_t count);
 
+/* RESP2 gets a bulk string. */
+void reply_double(struct reply *reply, double value);
+
 void reply_null_array(struct reply *reply);

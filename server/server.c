@@ -25,7 +25,7 @@ static void configure_slowlog(struct server *server) {
 }
 
 void server_init(struct server *server, const struct settings *settings,
-                 const struct command *commands) {
+                 const struct command *const *commands) {
     *server = (struct server){.settings = *settings};
     command_index_init(&server->commands, commands);
     list_init(&server->clients);

@@ -38,9 +38,9 @@ struct server {
     struct command_index commands;
 };
 
-/* `commands` ends with a NULL name. The caller then opens `pager`. */
+/* `commands` is as for command_index_init(). The caller then opens `pager`. */
 void server_init(struct server *server, const struct settings *settings,
-                 const struct command *commands);
+                 const struct command *const *commands);
 
 /* Call once a second. */
 void server_sample(struct server *server);

@@ -44,11 +44,18 @@ void keyspace_reset_stats(struct keyspace *keyspace);
 
 /* --- Reading ---------------------------------------------------------------------------------- */
 
-/* OK, ABSENT, DISK_FAILED or NO_MEMORY. For a paged value, pager_read_pages() should follow. */
-enum pager_status keyspace_get(struct keyspace *keyspace, struct pager_key *key,
-                               struct pager_value *value);
+/* Reads a value of one of `types`, such as STRINGS. The result is OK, ABSENT, DISK_FAILED,
+ * NO_MEMORY or WRONG_TYPE, which needs no read. For a paged value, pager_read_pages() should
+ * follow. */
+enum pager_status keyspace_get_as(struct keyspace *keyspace, struct pager_key *key, unsigned types,
+                                  struct pager_value *value);
 
-/* The same for the length alone, or 0. It may need a read, but is not a reference. */
+static inline enum pager_status keyspace_get(struct keyspace *keyspace, struct pager_key *key,
+                                             struct pager_value *value) {
+    return keyspace_get_as(keyspace, key, STRINGS, value);
+}
+
+/* The same for a string's length alone, or 0. It may need a read, but is not a reference. */
 enum pager_status keyspace_length(struct keyspace *keyspace, struct pager_key *key, size_t *length);
 
 /* False if absent. It needs no read and is not a reference. */

@@ -60,6 +60,7 @@ enum pager_status {
     PAGER_OK,
     PAGER_ABSENT,
     PAGER_WAIT,
+    PAGER_WRONG_TYPE,  /* the key holds another type of value */
     PAGER_TOO_LARGE,   /* it would not fit even if every other key were evicted */
     PAGER_FULL,        /* it does not fit now, and no key may be evicted for it */
     PAGER_NO_MEMORY,   /* the system refused an allocation */

@@ -21,8 +21,6 @@ enum { HEADER_LENGTH_BITS = 6 };
 /* In a summary, this byte and a length stand for padding or damage before the next record. */
 enum { GAP = 0 };
 
-enum { NEWEST_TYPE = TYPE_STRING };
-
 _Static_assert(TABLE_DATABASES < 1 << DATABASE_BITS, "no record starts with a padding byte");
 _Static_assert(SUMMARY_MAX_ENTRIES < 1 << 8 * NUMBER_BYTES, "every record has a number");
 _Static_assert(OLD_RECORD_OVERHEAD - RECORD_OVERHEAD == MOST_LENGTH_OVER_SIZE, "the longest");

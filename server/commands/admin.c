@@ -1,15 +1,15 @@
 /* Commands about the server. */
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 #include "server/log.h"
 #include "server/stats/stats.h"
 
-void command_info(struct call *call) {
+static void command_info(struct call *call) {
     struct buffer text = {0};
     stats_write_info(call->server, call->argv + 1, call->argc - 1, &text);
     call_reply_text(call, &text);
 }
 
-void command_time(struct call *call) {
+static void command_time(struct call *call) {
     struct timespec now = {0};
     (void)clock_gettime(CLOCK_REALTIME, &now);
     char text[INTEGER_TEXT_BYTES];
@@ -18,7 +18,7 @@ void command_time(struct call *call) {
     reply_bulk(call->reply, (struct slice){text, text_from_integer(text, now.tv_nsec / 1000)});
 }
 
-void command_monitor(struct call *call) {
+static void command_monitor(struct call *call) {
     if (call->atomic) {
         reply_error(call->reply, "ERR MONITOR isn't allowed for DENY BLOCKING client");
         return;
@@ -28,14 +28,14 @@ void command_monitor(struct call *call) {
     reply_ok(call->reply);
 }
 
-void command_save(struct call *call) {
+static void command_save(struct call *call) {
     if (!call->server->settings.maxdisk)
         reply_error(call->reply, "ERR there is nowhere to save to: maxdisk is 0");
     else if (!call_failed(call, pager_save(call->pager) ? PAGER_OK : PAGER_DISK_FAILED))
         reply_ok(call->reply);
 }
 
-void command_shutdown(struct call *call) {
+static void command_shutdown(struct call *call) {
     enum { NOSAVE = 1, SAVE = 2, FORCE = 4, ABORT = 8 };
     static const char *const names[] = {"nosave", "save", "force", "abort", "now"};
     unsigned flags = 0;
@@ -51,7 +51,7 @@ void command_shutdown(struct call *call) {
     }
 }
 
-void command_slowlog_get(struct call *call) {
+static void command_slowlog_get(struct call *call) {
     int64_t count = 10;
     if (call->argc > 3)
         reply_error(
@@ -64,21 +64,63 @@ void command_slowlog_get(struct call *call) {
         slowlog_reply(&call->server->slowlog, (uint64_t)count, call->reply);
 }
 
-void command_slowlog_len(struct call *call) {
+static void command_slowlog_len(struct call *call) {
     reply_integer(call->reply, (int64_t)call->server->slowlog.count);
 }
 
-void command_slowlog_reset(struct call *call) {
+static void command_slowlog_reset(struct call *call) {
     slowlog_clear(&call->server->slowlog);
     reply_ok(call->reply);
 }
 
 /* These answer as Redis does with its latency monitor and latency tracking turned off. */
 
-void command_latency_latest(struct call *call) {
+static void command_latency_latest(struct call *call) {
     reply_array(call->reply, 0);
 }
 
-void command_latency_histogram(struct call *call) {
+static void command_latency_histogram(struct call *call) {
     reply_map(call->reply, 0);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+static const struct command slowlog_subcommands[] = {
+    {.name = "slowlog|get", .handler = command_slowlog_get, .arity = -2, .flags = ADMIN,
+     .docs = {"server", "[count]", "Returns the latest slow commands"}},
+    {.name = "slowlog|len", .handler = command_slowlog_len, .arity = 2, .flags = ADMIN,
+     .docs = {"server", "", "Counts the slow commands that are kept"}},
+    {.name = "slowlog|reset", .handler = command_slowlog_reset, .arity = 2, .flags = ADMIN,
+     .docs = {"server", "", "Forgets the slow commands"}},
+    HELP("slowlog", "server"),
+    {0},
+};
+
+static const struct command latency_subcommands[] = {
+    {.name = "latency|latest", .handler = command_latency_latest, .arity = 2, .flags = ADMIN,
+     .docs = {"server", "", "Returns no events, as none are recorded"}},
+    {.name = "latency|histogram", .handler = command_latency_histogram, .arity = -2, .flags = ADMIN,
+     .docs = {"server", "[name ...]", "Returns no histograms, as none are kept"}},
+    HELP("latency", "server"),
+    {0},
+};
+
+const struct command admin_commands[] = {
+    {.name = "info", .handler = command_info, .arity = -1,
+     .docs = {"server", "[section ...]", "Returns statistics as text"}},
+    {.name = "time", .handler = command_time, .arity = 1, .flags = FAST,
+     .docs = {"server", "", "Returns the server's clock"}},
+    {.name = "monitor", .handler = command_monitor, .arity = 1, .flags = ADMIN,
+     .docs = {"server", "", "Streams the commands of other clients"}},
+    {.name = "save", .handler = command_save, .arity = 1, .flags = ADMIN | NO_MULTI,
+     .docs = {"server", "", "Puts every key on stable storage"}},
+    {.name = "shutdown", .handler = command_shutdown, .arity = -1, .flags = ADMIN | NO_MULTI,
+     .docs = {"server", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", "Saves and stops the server"}},
+    {.name = "slowlog", .arity = -2, .subcommands = slowlog_subcommands,
+     .docs = {"server", "", "Commands about slow commands"}},
+    {.name = "latency", .arity = -2, .subcommands = latency_subcommands,
+     .docs = {"server", "", "Commands that monitoring tools send"}},
+    {0},
+};
+/* clang-format on */

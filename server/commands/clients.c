@@ -3,11 +3,11 @@
 #include <stdlib.h>
 
 #include "server/client_memory.h"
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
 enum { LONGEST_LABEL = 4096 };
 
-void command_client_id(struct call *call) {
+static void command_client_id(struct call *call) {
     reply_integer(call->reply, (int64_t)call->client->id);
 }
 
@@ -34,18 +34,18 @@ bool clients_set_name(struct call *call, struct slice name) {
     return set_label(call, LABEL_NAME, "Client names", name);
 }
 
-void command_client_setname(struct call *call) {
+static void command_client_setname(struct call *call) {
     if (clients_set_name(call, call->argv[2])) reply_ok(call->reply);
 }
 
-void command_client_getname(struct call *call) {
+static void command_client_getname(struct call *call) {
     if (call->client->labels[LABEL_NAME])
         reply_text(call->reply, call->client->labels[LABEL_NAME]);
     else
         reply_null(call->reply);
 }
 
-void command_client_setinfo(struct call *call) {
+static void command_client_setinfo(struct call *call) {
     bool name = text_is(call->argv[2], "lib-name");
     if (!name && !text_is(call->argv[2], "lib-ver"))
         reply_error(call->reply, "ERR Unrecognized option '%.*s'", ARGUMENT(call->argv[2]));
@@ -104,7 +104,7 @@ static bool parse_type(struct call *call, struct slice type, bool *normal) {
     return false;
 }
 
-void command_client_info(struct call *call) {
+static void command_client_info(struct call *call) {
     struct buffer text = {0};
     describe(call->server, call->client, &text);
     call_reply_text(call, &text);
@@ -144,7 +144,7 @@ static void list_by_id(struct call *call) {
     free(clients);
 }
 
-void command_client_list(struct call *call) {
+static void command_client_list(struct call *call) {
     bool by_type = call->argc == 4 && text_is(call->argv[2], "type"), normal = true;
     if (call->argc > 3 && text_is(call->argv[2], "id")) {
         list_by_id(call);
@@ -203,7 +203,7 @@ static bool passes(const struct call *call, const struct filter *filter,
            (!filter->skip_self || client != call->client);
 }
 
-void command_client_kill(struct call *call) {
+static void command_client_kill(struct call *call) {
     bool by_address_alone = call->argc == 3;
     struct filter filter = {.normal = true, .skip_self = !by_address_alone};
     if (by_address_alone)
@@ -226,3 +226,34 @@ void command_client_kill(struct call *call) {
     else
         reply_error(call->reply, "ERR No such client");
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+static const struct command client_subcommands[] = {
+    {.name = "client|id", .handler = command_client_id, .arity = 2,
+     .docs = {"connection", "", "Returns this connection's number"}},
+    {.name = "client|getname", .handler = command_client_getname, .arity = 2,
+     .docs = {"connection", "", "Returns this connection's name"}},
+    {.name = "client|setname", .handler = command_client_setname, .arity = 3,
+     .docs = {"connection", "name", "Names this connection"}},
+    {.name = "client|setinfo", .handler = command_client_setinfo, .arity = 4,
+     .docs = {"connection", "LIB-NAME|LIB-VER value", "Records the client's library"}},
+    {.name = "client|info", .handler = command_client_info, .arity = 2,
+     .docs = {"connection", "", "Describes this connection"}},
+    {.name = "client|list", .handler = command_client_list, .arity = -2, .flags = ADMIN,
+     .docs = {"connection", "[TYPE type] [ID id ...]", "Describes connections"}},
+    {.name = "client|kill", .handler = command_client_kill, .arity = -3, .flags = ADMIN,
+     .docs = {"connection",
+              "[ip:port] [ID id] [ADDR ip:port] [LADDR ip:port] [TYPE type] [USER name] [SKIPME YES|NO]",
+              "Closes connections"}},
+    HELP("client", "connection"),
+    {0},
+};
+
+const struct command client_commands[] = {
+    {.name = "client", .arity = -2, .subcommands = client_subcommands,
+     .docs = {"connection", "", "Commands about connections"}},
+    {0},
+};
+/* clang-format on */

@@ -1,7 +1,7 @@
 /* CONFIG. */
 #include <assert.h>
 
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 #include "server/settings/redis_conf.h"
 
 /* Redis settings that tools ask for, with the values that are true of framecache. */
@@ -52,7 +52,7 @@ static bool select_matching(struct call *call, struct selection *selection) {
     return true;
 }
 
-void command_config_get(struct call *call) {
+static void command_config_get(struct call *call) {
     struct selection asked = {0};
     if (!select_matching(call, &asked)) return;
     reply_map(call->reply, asked.count);
@@ -121,7 +121,7 @@ static bool change_all(struct call *call) {
     return false;
 }
 
-void command_config_set(struct call *call) {
+static void command_config_set(struct call *call) {
     bool applied = call->client->command_begun && !call->atomic;
     if (!applied && !change_all(call)) return;
     /* OK means that the memory is given back and the policy is in charge. Others run meanwhile. */
@@ -129,7 +129,28 @@ void command_config_set(struct call *call) {
     if (!call->again) reply_ok(call->reply);
 }
 
-void command_config_resetstat(struct call *call) {
+static void command_config_resetstat(struct call *call) {
     server_reset_stats(call->server);
     reply_ok(call->reply);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+static const struct command config_subcommands[] = {
+    {.name = "config|get", .handler = command_config_get, .arity = -3, .flags = ADMIN,
+     .docs = {"server", "pattern [pattern ...]", "Returns the settings that match"}},
+    {.name = "config|set", .handler = command_config_set, .arity = -4, .flags = ADMIN | SOME_SECRET,
+     .docs = {"server", "name value [name value ...]", "Changes settings, all or none"}},
+    {.name = "config|resetstat", .handler = command_config_resetstat, .arity = 2, .flags = ADMIN,
+     .docs = {"server", "", "Zeroes the counters"}},
+    HELP("config", "server"),
+    {0},
+};
+
+const struct command config_commands[] = {
+    {.name = "config", .arity = -2, .subcommands = config_subcommands,
+     .docs = {"server", "", "Commands about settings"}},
+    {0},
+};
+/* clang-format on */

@@ -1,14 +1,8 @@
 /* Values as numbers. */
-#include <ctype.h>
-#include <errno.h>
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
 
-#include "server/commands/handlers.h"
-
-/* Room for any long double written out in full. */
-enum { DECIMAL_TEXT_BYTES = 5 * 1024 };
+#include "protocol/decimal.h"
+#include "server/commands/rows.h"
 
 /* Copies the key's value, or "0" if it is absent. One that does not fit comes back empty, which is
  * no number either. If it cannot be read, replies so and returns false. */
@@ -31,7 +25,7 @@ static bool write_number(struct call *call, struct slice text) {
 }
 
 /* A sum is at most one digit longer than the longer term, and a step may also gain a sign. */
-void plan_increment(const struct call *call) {
+static void plan_increment(const struct call *call) {
     struct pager_key *key = &call->keys[0];
     uint64_t step = call->argc > 2 ? call->argv[2].length + 1 : 1;
     uint64_t longest = max_u64(keyspace_planned_value(call->keyspace, key).length, step) + 1;
@@ -50,20 +44,20 @@ static void increment(struct call *call, int64_t step) {
         reply_integer(call->reply, number);
 }
 
-void command_incr(struct call *call) {
+static void command_incr(struct call *call) {
     increment(call, 1);
 }
 
-void command_decr(struct call *call) {
+static void command_decr(struct call *call) {
     increment(call, -1);
 }
 
-void command_incrby(struct call *call) {
+static void command_incrby(struct call *call) {
     int64_t step;
     if (call_integer(call, call->argv[2], &step)) increment(call, step);
 }
 
-void command_decrby(struct call *call) {
+static void command_decrby(struct call *call) {
     int64_t step;
     if (!call_integer(call, call->argv[2], &step)) return;
     if (step == INT64_MIN)
@@ -72,42 +66,45 @@ void command_decrby(struct call *call) {
         increment(call, -step);
 }
 
-static bool parse_decimal(struct slice text, long double *value) {
-    char copy[DECIMAL_TEXT_BYTES], *end;
-    if (!text.length || text.length >= sizeof copy || isspace((unsigned char)text.data[0]))
-        return false;
-    memcpy(copy, text.data, text.length);
-    copy[text.length] = '\0';
-    errno = 0;
-    *value = strtold(copy, &end);
-    return end == copy + text.length && !isnan(*value) &&
-           !(errno == ERANGE && (isinf(*value) || *value == 0));
-}
-
-/* Seventeen places, without trailing zeros and never with an exponent. */
-static struct slice format_decimal(char space[DECIMAL_TEXT_BYTES], long double value) {
-    struct slice text = {space, (size_t)snprintf(space, DECIMAL_TEXT_BYTES, "%.17Lf", value)};
-    while (space[text.length - 1] == '0') text.length--;
-    if (space[text.length - 1] == '.') text.length--;
-    return text_is(text, "-0") ? slice_of("0") : text;
-}
-
-void plan_incrbyfloat(const struct call *call) {
+static void plan_incrbyfloat(const struct call *call) {
     keyspace_plan_set(call->keyspace, &call->keys[0], DECIMAL_TEXT_BYTES, PLAN_PERHAPS);
 }
 
-void command_incrbyfloat(struct call *call) {
+static void command_incrbyfloat(struct call *call) {
     char space[DECIMAL_TEXT_BYTES];
     struct slice text;
     long double number, step;
     if (!read_number(call, space, sizeof space, &text)) return;
-    if (!parse_decimal(text, &number) || !parse_decimal(call->argv[2], &step)) {
+    if (!text_to_decimal(text, &number) || !text_to_decimal(call->argv[2], &step)) {
         reply_error(call->reply, "ERR value is not a valid float");
     } else if (!isfinite(number + step)) {
         reply_error(call->reply, "ERR increment would produce NaN or Infinity");
     } else {
-        text = format_decimal(space, number + step);
+        text = text_from_decimal(space, number + step);
         bool fits = buffer_reserve(&call->reply->buffer, SHORT_REPLY_BYTES + text.length);
         if (fits && write_number(call, text)) reply_bulk(call->reply, text);
     }
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+const struct command counter_commands[] = {
+    {.name = "incr", .handler = command_incr, .arity = 2, .flags = GROWS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_increment,
+     .docs = {"string", "key", "Adds one to an integer"}},
+    {.name = "decr", .handler = command_decr, .arity = 2, .flags = GROWS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_increment,
+     .docs = {"string", "key", "Takes one from an integer"}},
+    {.name = "incrby", .handler = command_incrby, .arity = 3, .flags = GROWS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_increment,
+     .docs = {"string", "key amount", "Adds to an integer"}},
+    {.name = "decrby", .handler = command_decrby, .arity = 3, .flags = GROWS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_increment,
+     .docs = {"string", "key amount", "Takes from an integer"}},
+    {.name = "incrbyfloat", .handler = command_incrbyfloat, .arity = 3, .flags = GROWS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_incrbyfloat,
+     .docs = {"string", "key amount", "Adds to a decimal number"}},
+    {0},
+};
+/* clang-format on */

@@ -1,5 +1,5 @@
 /* Setting and reading expiries. */
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
 enum condition { IF_NONE = 1, IF_ANY = 2, IF_LATER = 4, IF_SOONER = 8 };
 
@@ -26,7 +26,7 @@ static bool conditions_hold(unsigned conditions, int64_t current, int64_t wanted
     return (conditions & facts) == conditions;
 }
 
-void plan_persist(const struct call *call) {
+static void plan_persist(const struct call *call) {
     keyspace_plan_set_expiry(call->keyspace, &call->keys[0]);
 }
 
@@ -35,7 +35,7 @@ void plan_expireat(const struct call *call) {
     keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
 }
 
-void plan_expire(const struct call *call) {
+static void plan_expire(const struct call *call) {
     int64_t time;
     if (!text_to_integer(call->argv[2], &time)) return;
     if (time > 0)
@@ -63,23 +63,23 @@ static void expire(struct call *call, int64_t unit, int64_t base) {
     }
 }
 
-void command_expire(struct call *call) {
+static void command_expire(struct call *call) {
     expire(call, 1000, pager_now(call->pager));
 }
 
-void command_pexpire(struct call *call) {
+static void command_pexpire(struct call *call) {
     expire(call, 1, pager_now(call->pager));
 }
 
-void command_expireat(struct call *call) {
+static void command_expireat(struct call *call) {
     expire(call, 1000, 0);
 }
 
-void command_pexpireat(struct call *call) {
+static void command_pexpireat(struct call *call) {
     expire(call, 1, 0);
 }
 
-void command_persist(struct call *call) {
+static void command_persist(struct call *call) {
     struct pager_key *key = &call->keys[0];
     enum pager_status status =
         call_expiry(call, key) ? keyspace_set_expiry(call->keyspace, key, 0) : PAGER_ABSENT;
@@ -96,18 +96,53 @@ static void time_to_live(struct call *call, uint64_t unit, int64_t base) {
         reply_integer(call->reply, (int64_t)(((uint64_t)(info.expiry - base) + unit / 2) / unit));
 }
 
-void command_ttl(struct call *call) {
+static void command_ttl(struct call *call) {
     time_to_live(call, 1000, pager_now(call->pager));
 }
 
-void command_pttl(struct call *call) {
+static void command_pttl(struct call *call) {
     time_to_live(call, 1, pager_now(call->pager));
 }
 
-void command_expiretime(struct call *call) {
+static void command_expiretime(struct call *call) {
     time_to_live(call, 1000, 0);
 }
 
-void command_pexpiretime(struct call *call) {
+static void command_pexpiretime(struct call *call) {
     time_to_live(call, 1, 0);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+const struct command expiry_commands[] = {
+    {.name = "expire", .handler = command_expire, .arity = -3, .flags = FAST,
+     .keys = {KEY(1, KEEP | WRITE | DELETE)}, .plan = plan_expire,
+     .docs = {"generic", "key seconds [NX|XX|GT|LT]", "Sets a time to live"}},
+    {.name = "pexpire", .handler = command_pexpire, .arity = -3, .flags = FAST,
+     .keys = {KEY(1, KEEP | WRITE | DELETE)}, .plan = plan_expire,
+     .docs = {"generic", "key ms [NX|XX|GT|LT]", "Sets a time to live"}},
+    {.name = "expireat", .handler = command_expireat, .arity = -3, .flags = FAST,
+     .keys = {KEY(1, KEEP | WRITE | DELETE)}, .plan = plan_expireat,
+     .docs = {"generic", "key unix-seconds [NX|XX|GT|LT]", "Sets a time of expiry"}},
+    {.name = "pexpireat", .handler = command_pexpireat, .arity = -3, .flags = FAST,
+     .keys = {KEY(1, KEEP | WRITE | DELETE)}, .plan = plan_expireat,
+     .docs = {"generic", "key unix-ms [NX|XX|GT|LT]", "Sets a time of expiry"}},
+    {.name = "persist", .handler = command_persist, .arity = 2, .flags = FAST,
+     .keys = {KEY(1, KEEP | WRITE)}, .plan = plan_persist,
+     .docs = {"generic", "key", "Removes an expiry"}},
+    {.name = "ttl", .handler = command_ttl, .arity = 2, .flags = FAST,
+     .keys = {KEY(1, ENTRY)},
+     .docs = {"generic", "key", "Returns the seconds left"}},
+    {.name = "pttl", .handler = command_pttl, .arity = 2, .flags = FAST,
+     .keys = {KEY(1, ENTRY)},
+     .docs = {"generic", "key", "Returns the milliseconds left"}},
+    {.name = "expiretime", .handler = command_expiretime, .arity = 2, .flags = FAST,
+     .keys = {KEY(1, ENTRY)},
+     .docs = {"generic", "key", "Returns the expiry in Unix seconds"}},
+    {.name = "pexpiretime", .handler = command_pexpiretime, .arity = 2, .flags = FAST,
+     .keys = {KEY(1, ENTRY)},
+     .docs = {"generic", "key", "Returns the expiry in Unix milliseconds"}},
+    {0},
+};
+/* clang-format on */

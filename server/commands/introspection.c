@@ -1,5 +1,5 @@
 /* COMMAND and HELP: the command table, described to clients. */
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
 static const struct command_index *index_of(const struct call *call) {
     return &call->server->commands;
@@ -37,16 +37,17 @@ void command_help(struct call *call) {
     }
 }
 
-void command_command_count(struct call *call) {
+static void command_command_count(struct call *call) {
     reply_integer(call->reply, (int64_t)index_of(call)->count);
 }
 
-void command_command_list(struct call *call) {
+static void command_command_list(struct call *call) {
     size_t count = 0;
-    for (const struct command *command = index_of(call)->rows; command->name; command++)
-        count += 1 + count_subcommands(command);
+    for (size_t i = 0; i < index_of(call)->count; i++)
+        count += 1 + count_subcommands(index_of(call)->rows[i]);
     reply_array(call->reply, count);
-    for (const struct command *command = index_of(call)->rows; command->name; command++) {
+    for (size_t i = 0; i < index_of(call)->count; i++) {
+        const struct command *command = index_of(call)->rows[i];
         reply_text(call->reply, command->name);
         for (size_t j = 0; j < count_subcommands(command); j++)
             reply_text(call->reply, command->subcommands[j].name);
@@ -73,7 +74,7 @@ static void reply_keys(struct reply *reply, const struct command *command, const
             reply_bulk(reply, argv[i]);
 }
 
-void command_command_getkeys(struct call *call) {
+static void command_command_getkeys(struct call *call) {
     const struct slice *argv = call->argv + 2;
     size_t argc = call->argc - 2;
     const struct command *command = command_named_by(index_of(call), argv, argc);
@@ -204,13 +205,13 @@ static void reply_info(struct reply *reply, const struct command *command) {
         reply_own_info(reply, &command->subcommands[i]);
 }
 
-void command_command(struct call *call) {
+static void command_command(struct call *call) {
     reply_array(call->reply, index_of(call)->count);
-    for (const struct command *command = index_of(call)->rows; command->name; command++)
-        reply_info(call->reply, command);
+    for (size_t i = 0; i < index_of(call)->count; i++)
+        reply_info(call->reply, index_of(call)->rows[i]);
 }
 
-void command_command_info(struct call *call) {
+static void command_command_info(struct call *call) {
     if (call->argc == 2) {
         command_command(call);
         return;
@@ -275,11 +276,11 @@ static void reply_own_docs(struct reply *reply, const struct command *command) {
 }
 
 static const struct command *asked_for(const struct call *call, size_t index) {
-    return call->argc == 2 ? &index_of(call)->rows[index]
+    return call->argc == 2 ? index_of(call)->rows[index]
                            : find_by_full_name(call, call->argv[2 + index]);
 }
 
-void command_command_docs(struct call *call) {
+static void command_command_docs(struct call *call) {
     size_t asked = call->argc == 2 ? index_of(call)->count : call->argc - 2, found = 0;
     for (size_t i = 0; i < asked; i++) found += asked_for(call, i) != NULL;
     reply_map(call->reply, found);
@@ -291,3 +292,28 @@ void command_command_docs(struct call *call) {
             reply_own_docs(call->reply, &command->subcommands[j]);
     }
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+static const struct command command_subcommands[] = {
+    {.name = "command|count", .handler = command_command_count, .arity = 2,
+     .docs = {"server", "", "Counts the commands"}},
+    {.name = "command|list", .handler = command_command_list, .arity = 2,
+     .docs = {"server", "", "Names the commands"}},
+    {.name = "command|info", .handler = command_command_info, .arity = -2,
+     .docs = {"server", "[name ...]", "Returns commands' arity, flags and keys"}},
+    {.name = "command|docs", .handler = command_command_docs, .arity = -2,
+     .docs = {"server", "[name ...]", "Returns commands' syntax and summaries"}},
+    {.name = "command|getkeys", .handler = command_command_getkeys, .arity = -4,
+     .docs = {"server", "name argument [argument ...]", "Picks out a command's keys"}},
+    HELP("command", "server"),
+    {0},
+};
+
+const struct command introspection_commands[] = {
+    {.name = "command", .handler = command_command, .arity = -1, .subcommands = command_subcommands,
+     .docs = {"server", "", "Describes every command"}},
+    {0},
+};
+/* clang-format on */

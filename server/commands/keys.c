@@ -1,25 +1,25 @@
 /* Commands on keys, whatever their values. */
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
-void plan_del(const struct call *call) {
+static void plan_del(const struct call *call) {
     for (size_t i = 0; i < call->key_count; i++)
         keyspace_plan_delete(call->keyspace, &call->keys[i], call_certainty(call));
 }
 
-void command_del(struct call *call) {
+static void command_del(struct call *call) {
     int64_t deleted = 0;
     for (size_t i = 0; i < call->key_count; i++)
         deleted += keyspace_delete(call->keyspace, &call->keys[i]);
     reply_integer(call->reply, deleted);
 }
 
-void command_exists(struct call *call) {
+static void command_exists(struct call *call) {
     int64_t found = 0;
     for (size_t i = 0; i < call->key_count; i++) found += call_key_exists(call, &call->keys[i]);
     reply_integer(call->reply, found);
 }
 
-void command_touch(struct call *call) {
+static void command_touch(struct call *call) {
     int64_t found = 0;
     for (size_t i = 0; i < call->key_count; i++) {
         struct pager_value value;
@@ -33,11 +33,11 @@ void command_touch(struct call *call) {
     reply_integer(call->reply, found);
 }
 
-void command_type(struct call *call) {
+static void command_type(struct call *call) {
     reply_status(call->reply, call_key_exists(call, &call->keys[0]) ? "string" : "none");
 }
 
-void command_memory_usage(struct call *call) {
+static void command_memory_usage(struct call *call) {
     for (size_t i = 3; i < call->argc; i += 2) {
         int64_t samples = -1;
         if (text_is(call->argv[i], "samples") && i + 1 < call->argc &&
@@ -74,11 +74,11 @@ static void plan_transfer(const struct call *call, struct pager_key *to, bool re
         keyspace_plan_copy(call->keyspace, &call->keys[0], to, replace, move, copy_built_for(call));
 }
 
-void plan_rename(const struct call *call) {
+static void plan_rename(const struct call *call) {
     plan_transfer(call, &call->keys[1], true, true);
 }
 
-void command_rename(struct call *call) {
+static void command_rename(struct call *call) {
     struct pager_key *from = &call->keys[0], *to = &call->keys[1];
     enum pager_status status = call_key_exists(call, from) ? PAGER_OK : PAGER_ABSENT;
     if (status == PAGER_OK && !same_key(from, to))
@@ -98,11 +98,11 @@ static void transfer(struct call *call, struct pager_key *to, bool replace, bool
     if (!call_failed(call, status)) reply_integer(call->reply, status == PAGER_OK);
 }
 
-void plan_renamenx(const struct call *call) {
+static void plan_renamenx(const struct call *call) {
     plan_transfer(call, &call->keys[1], false, true);
 }
 
-void command_renamenx(struct call *call) {
+static void command_renamenx(struct call *call) {
     if (call_key_exists(call, &call->keys[0]))
         transfer(call, &call->keys[1], false, true);
     else
@@ -150,27 +150,27 @@ static void transfer_to(struct call *call, struct destination to, bool move) {
         transfer(call, &to.key, to.replace, move);
 }
 
-void plan_copy(const struct call *call) {
+static void plan_copy(const struct call *call) {
     struct destination to = copy_destination(call);
     if (!to.bad_argument) plan_transfer(call, &to.key, to.replace, false);
 }
 
-void command_copy(struct call *call) {
+static void command_copy(struct call *call) {
     transfer_to(call, copy_destination(call), false);
 }
 
-void plan_move(const struct call *call) {
+static void plan_move(const struct call *call) {
     struct destination to = move_destination(call);
     if (!to.bad_argument) plan_transfer(call, &to.key, false, true);
 }
 
-void command_move(struct call *call) {
+static void command_move(struct call *call) {
     transfer_to(call, move_destination(call), true);
 }
 
 /* --- Whole databases -------------------------------------------------------------------------- */
 
-void command_dbsize(struct call *call) {
+static void command_dbsize(struct call *call) {
     reply_integer(call->reply,
                   (int64_t)pager_database_stats(call->pager, call->client->database).keys);
 }
@@ -182,11 +182,11 @@ static bool flush_options_valid(const struct call *call, size_t first) {
             (text_is(call->argv[first], "sync") || text_is(call->argv[first], "async")));
 }
 
-void plan_flushdb(const struct call *call) {
+static void plan_flushdb(const struct call *call) {
     if (flush_options_valid(call, 1)) keyspace_plan_flush(call->keyspace, call->database);
 }
 
-void plan_flushall(const struct call *call) {
+static void plan_flushall(const struct call *call) {
     for (unsigned i = 0; i < DATABASE_COUNT && flush_options_valid(call, 1); i++)
         keyspace_plan_flush(call->keyspace, i);
 }
@@ -203,17 +203,79 @@ static void flush(struct call *call, bool all) {
     reply_ok(call->reply);
 }
 
-void command_flushdb(struct call *call) {
+static void command_flushdb(struct call *call) {
     flush(call, false);
 }
 
-void command_flushall(struct call *call) {
+static void command_flushall(struct call *call) {
     flush(call, true);
 }
 
-void command_function_flush(struct call *call) {
+static void command_function_flush(struct call *call) {
     if (flush_options_valid(call, 2))
         reply_ok(call->reply);
     else
         reply_error(call->reply, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+static const struct command memory_subcommands[] = {
+    {.name = "memory|usage", .handler = command_memory_usage, .arity = -3,
+     .keys = {KEY(2, ENTRY)},
+     .docs = {"server", "key [SAMPLES count]", "Returns the RAM that a key takes when resident"}},
+    HELP("memory", "server"),
+    {0},
+};
+
+static const struct command function_subcommands[] = {
+    {.name = "function|flush", .handler = command_function_flush, .arity = -2,
+     .docs = {"server", "[ASYNC|SYNC]", "Succeeds, as there are no functions"}},
+    HELP("function", "server"),
+    {0},
+};
+
+const struct command key_commands[] = {
+    {.name = "del", .handler = command_del, .arity = -2,
+     .keys = {KEYS_FROM(1, DELETE)}, .plan = plan_del,
+     .docs = {"generic", "key [key ...]", "Deletes keys"}},
+    {.name = "unlink", .handler = command_del, .arity = -2, .flags = FAST,
+     .keys = {KEYS_FROM(1, DELETE)}, .plan = plan_del,
+     .docs = {"generic", "key [key ...]", "The same as DEL"}},
+    {.name = "exists", .handler = command_exists, .arity = -2, .flags = FAST,
+     .keys = {KEYS_FROM(1, ENTRY)},
+     .docs = {"generic", "key [key ...]", "Counts the keys that exist"}},
+    {.name = "touch", .handler = command_touch, .arity = -2, .flags = FAST,
+     .keys = {KEYS_FROM(1, READ)},
+     .docs = {"generic", "key [key ...]", "Uses keys without returning them"}},
+    {.name = "type", .handler = command_type, .arity = 2, .flags = FAST,
+     .keys = {KEY(1, ENTRY)},
+     .docs = {"generic", "key", "Returns string or none"}},
+    {.name = "rename", .handler = command_rename, .arity = 3,
+     .keys = {KEY(1, READ | DELETE), KEY(2, WRITE)}, .plan = plan_rename,
+     .docs = {"generic", "key newkey", "Renames a key"}},
+    {.name = "renamenx", .handler = command_renamenx, .arity = 3, .flags = FAST,
+     .keys = {KEY(1, READ | DELETE), KEY(2, WRITE)}, .plan = plan_renamenx,
+     .docs = {"generic", "key newkey", "Renames a key if the new one is absent"}},
+    {.name = "copy", .handler = command_copy, .arity = -3, .flags = COPIES | GROWS,
+     .keys = {KEY(1, READ), KEY(2, WRITE)}, .plan = plan_copy,
+     .docs = {"generic", "key newkey [DB number] [REPLACE]", "Copies a key"}},
+    {.name = "move", .handler = command_move, .arity = 3, .flags = FAST,
+     .keys = {KEY(1, READ | DELETE), UNNAMED(WRITE)}, .plan = plan_move,
+     .docs = {"generic", "key number", "Moves a key to another database"}},
+    {.name = "dbsize", .handler = command_dbsize, .arity = 1, .flags = SCANS | FAST,
+     .docs = {"server", "", "Counts this database's keys"}},
+    {.name = "flushdb", .handler = command_flushdb, .arity = -1,
+     .keys = {UNNAMED(DELETE)}, .plan = plan_flushdb,
+     .docs = {"server", "[ASYNC|SYNC]", "Deletes this database's keys"}},
+    {.name = "flushall", .handler = command_flushall, .arity = -1,
+     .keys = {UNNAMED(DELETE)}, .plan = plan_flushall,
+     .docs = {"server", "[ASYNC|SYNC]", "Deletes every key"}},
+    {.name = "memory", .arity = -2, .subcommands = memory_subcommands,
+     .docs = {"server", "", "Commands about memory"}},
+    {.name = "function", .arity = -2, .subcommands = function_subcommands,
+     .docs = {"server", "", "Commands that test suites send"}},
+    {0},
+};
+/* clang-format on */

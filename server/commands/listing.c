@@ -9,7 +9,7 @@
 #include <sys/random.h>
 
 #include "server/client_memory.h"
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
 enum { STEPS_PER_TURN = 16 };
 
@@ -143,7 +143,7 @@ static void reply_with_names(struct call *call) {
     client_end_listing(call->client);
 }
 
-void command_keys(struct call *call) {
+static void command_keys(struct call *call) {
     struct query query = {
         .pattern = call->argv[1], .of_strings = true, .count = SIZE_MAX, .most_steps = SIZE_MAX};
     if (run_query(call, query, 0)) reply_with_names(call);
@@ -179,7 +179,7 @@ static bool parse_scan_options(struct call *call, struct query *query) {
     return true;
 }
 
-void command_scan(struct call *call) {
+static void command_scan(struct call *call) {
     struct query query = {.pattern = slice_of("*"), .of_strings = true, .count = 10};
     uint64_t cursor;
     if (!parse_cursor(call->argv[1], &cursor)) {
@@ -206,7 +206,7 @@ static struct slice nth_name(struct slice names, size_t index) {
     }
 }
 
-void command_randomkey(struct call *call) {
+static void command_randomkey(struct call *call) {
     uint64_t random[2] = {0};
     if (getrandom(random, sizeof random, 0) < 0) random[0] = call->server->counters.commands << 40;
     /* Choosing among a few evens out the gaps between fingerprints. */
@@ -224,3 +224,18 @@ void command_randomkey(struct call *call) {
         reply_null(call->reply);
     client_end_listing(call->client);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+const struct command listing_commands[] = {
+    {.name = "scan", .handler = command_scan, .arity = -2, .flags = SCANS,
+     .docs = {"generic", "cursor [MATCH pattern] [COUNT count] [TYPE type]",
+              "Lists some keys, and where to go on"}},
+    {.name = "keys", .handler = command_keys, .arity = 2, .flags = SCANS,
+     .docs = {"generic", "pattern", "Lists the keys that match"}},
+    {.name = "randomkey", .handler = command_randomkey, .arity = 1, .flags = SCANS,
+     .docs = {"generic", "", "Returns any key"}},
+    {0},
+};
+/* clang-format on */

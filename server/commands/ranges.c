@@ -1,5 +1,5 @@
 /* Parts of values: bytes and bits. */
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
 static void reply_with_length(struct call *call, enum pager_status status, size_t length) {
     if (status == PAGER_TOO_LARGE)
@@ -10,13 +10,13 @@ static void reply_with_length(struct call *call, enum pager_status status, size_
 
 /* --- Bytes ------------------------------------------------------------------------------------ */
 
-void command_strlen(struct call *call) {
+static void command_strlen(struct call *call) {
     size_t length;
     if (!call_failed(call, keyspace_length(call->keyspace, &call->keys[0], &length)))
         reply_integer(call->reply, (int64_t)length);
 }
 
-struct byte_range part_getrange(const struct call *call, uint64_t length) {
+static struct byte_range part_getrange(const struct call *call, uint64_t length) {
     int64_t start, end;
     if (!text_to_integer(call->argv[2], &start) || !text_to_integer(call->argv[3], &end) ||
         !string_clip(&start, &end, (int64_t)length))
@@ -24,7 +24,7 @@ struct byte_range part_getrange(const struct call *call, uint64_t length) {
     return (struct byte_range){(uint64_t)start, (uint64_t)(end - start + 1)};
 }
 
-void command_getrange(struct call *call) {
+static void command_getrange(struct call *call) {
     struct pager_key *key = &call->keys[0];
     struct pager_value value;
     int64_t index;
@@ -38,34 +38,34 @@ void command_getrange(struct call *call) {
     (void)call_failed(call, status);
 }
 
-struct byte_range part_append(const struct call *call, uint64_t length) {
+static struct byte_range part_append(const struct call *call, uint64_t length) {
     return (struct byte_range){length, call->argv[2].length};
 }
 
-void plan_append(const struct call *call) {
+static void plan_append(const struct call *call) {
     string_plan_append(call->keyspace, &call->keys[0], call->argv[2].length);
 }
 
-void command_append(struct call *call) {
+static void command_append(struct call *call) {
     size_t length = 0;
     enum pager_status status =
         string_append(call->keyspace, &call->keys[0], call->argv[2], &length);
     reply_with_length(call, status, length);
 }
 
-struct byte_range part_setrange(const struct call *call, uint64_t length) {
+static struct byte_range part_setrange(const struct call *call, uint64_t length) {
     (void)length;
     int64_t offset;
     if (!text_to_integer(call->argv[2], &offset) || offset < 0) return (struct byte_range){0};
     return (struct byte_range){(uint64_t)offset, call->argv[3].length};
 }
 
-void plan_setrange(const struct call *call) {
+static void plan_setrange(const struct call *call) {
     struct byte_range range = part_setrange(call, 0);
     string_plan_set_range(call->keyspace, &call->keys[0], range.offset, range.length);
 }
 
-void command_setrange(struct call *call) {
+static void command_setrange(struct call *call) {
     int64_t offset;
     if (!call_integer(call, call->argv[2], &offset)) return;
     if (offset < 0) {
@@ -91,14 +91,14 @@ static bool is_bit(struct slice text) {
     return text_is(text, "0") || text_is(text, "1");
 }
 
-struct byte_range part_bit(const struct call *call, uint64_t length) {
+static struct byte_range part_bit(const struct call *call, uint64_t length) {
     (void)length;
     uint64_t offset;
     if (!parse_bit_offset(call->argv[2], &offset)) return (struct byte_range){0};
     return (struct byte_range){offset / 8, 1};
 }
 
-void command_getbit(struct call *call) {
+static void command_getbit(struct call *call) {
     uint64_t offset;
     bool on = false;
     if (!parse_bit_offset(call->argv[2], &offset))
@@ -107,13 +107,13 @@ void command_getbit(struct call *call) {
         reply_integer(call->reply, on);
 }
 
-void plan_setbit(const struct call *call) {
+static void plan_setbit(const struct call *call) {
     uint64_t offset;
     if (parse_bit_offset(call->argv[2], &offset) && is_bit(call->argv[3]))
         string_plan_set_bit(call->keyspace, &call->keys[0], offset);
 }
 
-void command_setbit(struct call *call) {
+static void command_setbit(struct call *call) {
     uint64_t offset;
     bool on = text_is(call->argv[3], "1"), was_on = false;
     if (!parse_bit_offset(call->argv[2], &offset))
@@ -145,14 +145,14 @@ static enum bit_range parse_bit_range(const struct call *call, uint64_t length,
     return SOME_BITS;
 }
 
-struct byte_range part_bitcount(const struct call *call, uint64_t length) {
+static struct byte_range part_bitcount(const struct call *call, uint64_t length) {
     struct bit_count bits;
     if (parse_bit_range(call, length, &bits) != SOME_BITS) return (struct byte_range){0};
     return bytes_holding(bits);
 }
 
 /* As in Redis 7.0, an absent key is 0 whatever the arguments. */
-void command_bitcount(struct call *call) {
+static void command_bitcount(struct call *call) {
     struct pager_key *key = &call->keys[0];
     struct pager_value value;
     struct bit_count bits;
@@ -168,3 +168,38 @@ void command_bitcount(struct call *call) {
     else if (range == NO_BITS || status == PAGER_ABSENT)
         reply_integer(call->reply, 0);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+const struct command range_commands[] = {
+    {.name = "strlen", .handler = command_strlen, .arity = 2, .flags = FAST,
+     .types = STRINGS, .keys = {KEY(1, READ)},
+     .docs = {"string", "key", "Returns a value's length"}},
+    {.name = "getrange", .handler = command_getrange, .arity = 4, .flags = RETURNS,
+     .types = STRINGS, .keys = {KEY(1, READ)}, .part = part_getrange,
+     .docs = {"string", "key start end", "Returns part of a value"}},
+    {.name = "substr", .handler = command_getrange, .arity = 4, .flags = RETURNS,
+     .types = STRINGS, .keys = {KEY(1, READ)}, .part = part_getrange,
+     .docs = {"string", "key start end", "The old name of GETRANGE"}},
+    {.name = "append", .handler = command_append, .arity = 3, .flags = GROWS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_append,
+     .part = part_append,
+     .docs = {"string", "key value", "Adds to the end of a value"}},
+    {.name = "setrange", .handler = command_setrange, .arity = 4, .flags = GROWS,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_setrange,
+     .part = part_setrange,
+     .docs = {"string", "key offset value", "Overwrites part of a value"}},
+    {.name = "getbit", .handler = command_getbit, .arity = 3, .flags = FAST,
+     .types = STRINGS, .keys = {KEY(1, READ)}, .part = part_bit,
+     .docs = {"bitmap", "key offset", "Returns one bit"}},
+    {.name = "setbit", .handler = command_setbit, .arity = 4, .flags = GROWS,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_setbit,
+     .part = part_bit,
+     .docs = {"bitmap", "key offset bit", "Changes one bit and returns the old one"}},
+    {.name = "bitcount", .handler = command_bitcount, .arity = -2,
+     .types = STRINGS, .keys = {KEY(1, READ)}, .part = part_bitcount,
+     .docs = {"bitmap", "key [start end [BYTE|BIT]]", "Counts the bits that are set"}},
+    {0},
+};
+/* clang-format on */

@@ -1,8 +1,8 @@
 /* Commands about the connection itself. */
 #include "server/access.h"
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
-void command_ping(struct call *call) {
+static void command_ping(struct call *call) {
     if (call->argc > 2)
         call_arity_error(call);
     else if (call->argc == 2)
@@ -11,16 +11,16 @@ void command_ping(struct call *call) {
         reply_status(call->reply, "PONG");
 }
 
-void command_echo(struct call *call) {
+static void command_echo(struct call *call) {
     reply_bulk(call->reply, call->argv[1]);
 }
 
-void command_quit(struct call *call) {
+static void command_quit(struct call *call) {
     reply_ok(call->reply);
     client_close(call->client);
 }
 
-void command_select(struct call *call) {
+static void command_select(struct call *call) {
     unsigned database;
     if (!text_to_database(call->argv[1], &database)) {
         call_database_error(call, call->argv[1]);
@@ -30,12 +30,12 @@ void command_select(struct call *call) {
     reply_ok(call->reply);
 }
 
-void command_reset(struct call *call) {
+static void command_reset(struct call *call) {
     client_reset(call->client, call->server);
     reply_status(call->reply, "RESET");
 }
 
-void command_readonly(struct call *call) {
+static void command_readonly(struct call *call) {
     reply_error(call->reply, "ERR This instance has cluster support disabled");
 }
 
@@ -52,7 +52,7 @@ static bool log_in(struct call *call, struct slice user, struct slice guess) {
     return false;
 }
 
-void command_auth(struct call *call) {
+static void command_auth(struct call *call) {
     if (call->argc > 3)
         call_syntax_error(call);
     else if (call->argc == 2 && !*call->server->settings.requirepass)
@@ -84,7 +84,7 @@ static void describe_server(struct call *call) {
     reply_array(reply, 0);
 }
 
-void command_hello(struct call *call) {
+static void command_hello(struct call *call) {
     int64_t version = call->reply->resp3 ? 3 : 2;
     const struct slice *credentials = NULL, *name = NULL;
     if (call->argc > 1 && !text_to_integer(call->argv[1], &version)) {
@@ -120,3 +120,28 @@ void command_hello(struct call *call) {
     call->reply->resp3 = version == 3;
     describe_server(call);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+const struct command session_commands[] = {
+    {.name = "ping", .handler = command_ping, .arity = -1, .flags = FAST,
+     .docs = {"connection", "[message]", "Returns PONG or the message"}},
+    {.name = "echo", .handler = command_echo, .arity = 2, .flags = FAST,
+     .docs = {"connection", "message", "Returns the message"}},
+    {.name = "select", .handler = command_select, .arity = 2, .flags = SELECTS | FAST,
+     .docs = {"connection", "number", "Changes to one of the 16 databases"}},
+    {.name = "auth", .handler = command_auth, .arity = -2, .flags = NO_AUTH | ALL_SECRET | FAST,
+     .docs = {"connection", "[default] password", "Gives the password"}},
+    {.name = "hello", .handler = command_hello, .arity = -1, .flags = NO_AUTH | SOME_SECRET | FAST,
+     .docs = {"connection", "[2|3 [AUTH default password] [SETNAME name]]",
+              "Chooses the protocol and describes the server"}},
+    {.name = "reset", .handler = command_reset, .arity = 1, .flags = NO_AUTH | UNQUEUED | FAST,
+     .docs = {"connection", "", "Makes the connection as new"}},
+    {.name = "quit", .handler = command_quit, .arity = -1, .flags = NO_AUTH | UNQUEUED | FAST,
+     .docs = {"connection", "", "Closes the connection"}},
+    {.name = "readonly", .handler = command_readonly, .arity = 1, .flags = FAST,
+     .docs = {"connection", "", "Says that this is no cluster"}},
+    {0},
+};
+/* clang-format on */

@@ -1,5 +1,5 @@
 /* Getting and setting whole values. */
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 
 /* Replies with the value or nil, or else with nothing and returns the failure. `last` says
  * that no failure can take this reply back. */
@@ -18,11 +18,11 @@ static bool replied_with_old_value(struct call *call) {
            !call->reply->buffer.failed;
 }
 
-void command_get(struct call *call) {
+static void command_get(struct call *call) {
     (void)call_failed(call, reply_with_value(call, &call->keys[0], !call->atomic));
 }
 
-void command_mget(struct call *call) {
+static void command_mget(struct call *call) {
     size_t mark = call_mark(call);
     reply_array(call->reply, call->key_count);
     for (size_t i = 0; i < call->key_count && !call->reply->buffer.failed; i++)
@@ -30,11 +30,11 @@ void command_mget(struct call *call) {
 }
 
 /* The key stays if its value does not fit in the reply. */
-void plan_getdel(const struct call *call) {
+static void plan_getdel(const struct call *call) {
     keyspace_plan_delete(call->keyspace, &call->keys[0], PLAN_PERHAPS);
 }
 
-void command_getdel(struct call *call) {
+static void command_getdel(struct call *call) {
     if (replied_with_old_value(call)) (void)keyspace_delete(call->keyspace, &call->keys[0]);
 }
 
@@ -113,12 +113,12 @@ static bool expiry_of(struct call *call, const struct options *options, int64_t 
     return false;
 }
 
-void plan_getex(const struct call *call) {
+static void plan_getex(const struct call *call) {
     struct options options;
     if (parse_options(call, 2, GETEX_OPTIONS, &options) && options.given) plan_expireat(call);
 }
 
-void command_getex(struct call *call) {
+static void command_getex(struct call *call) {
     struct pager_key *key = &call->keys[0];
     struct options options;
     int64_t expiry = 0;
@@ -139,7 +139,7 @@ void command_getex(struct call *call) {
 
 /* --- Setting ---------------------------------------------------------------------------------- */
 
-unsigned set_more_access(const struct call *call) {
+static unsigned set_more_access(const struct call *call) {
     struct options options;
     bool gets = parse_options(call, 3, SET_OPTIONS, &options) && options.given & GET;
     return gets ? KEY_READ : 0;
@@ -178,7 +178,7 @@ static void set_with_options(struct call *call, struct options options, struct s
         reply_ok(call->reply);
 }
 
-void plan_set(const struct call *call) {
+static void plan_set(const struct call *call) {
     struct options options;
     if (LIKELY(call->argc == 3))
         call_plan_set(call, &call->keys[0], call->argv[2], call_certainty(call));
@@ -186,7 +186,7 @@ void plan_set(const struct call *call) {
         plan_with_options(call, options, call->argv[2]);
 }
 
-void command_set(struct call *call) {
+static void command_set(struct call *call) {
     struct options options;
     if (LIKELY(call->argc == 3)) {
         if (!call_failed(call, call_set(call, &call->keys[0], call->argv[2], 0)))
@@ -198,23 +198,23 @@ void command_set(struct call *call) {
     }
 }
 
-void plan_setex(const struct call *call) {
+static void plan_setex(const struct call *call) {
     plan_with_options(call, (struct options){EX, call->argv[2]}, call->argv[3]);
 }
 
-void command_setex(struct call *call) {
+static void command_setex(struct call *call) {
     set_with_options(call, (struct options){EX, call->argv[2]}, call->argv[3]);
 }
 
-void command_psetex(struct call *call) {
+static void command_psetex(struct call *call) {
     set_with_options(call, (struct options){PX, call->argv[2]}, call->argv[3]);
 }
 
-void plan_getset(const struct call *call) {
+static void plan_getset(const struct call *call) {
     plan_with_options(call, (struct options){.given = GET}, call->argv[2]);
 }
 
-void command_getset(struct call *call) {
+static void command_getset(struct call *call) {
     set_with_options(call, (struct options){.given = GET}, call->argv[2]);
 }
 
@@ -235,11 +235,11 @@ static void set_pairs(struct call *call) {
             keyspace_evict(call->keyspace, &call->keys[i]);
 }
 
-void plan_mset(const struct call *call) {
+static void plan_mset(const struct call *call) {
     if (has_pairs(call)) plan_pairs(call, call_certainty(call));
 }
 
-void command_mset(struct call *call) {
+static void command_mset(struct call *call) {
     if (!has_pairs(call)) {
         call_arity_error(call);
         return;
@@ -248,7 +248,7 @@ void command_mset(struct call *call) {
     reply_ok(call->reply);
 }
 
-void plan_msetnx(const struct call *call) {
+static void plan_msetnx(const struct call *call) {
     bool ruled_out = !has_pairs(call);
     for (size_t i = 0; i < call->key_count; i++)
         ruled_out |= keyspace_planned_presence(call->keyspace, &call->keys[i]) == SURELY_PRESENT;
@@ -256,7 +256,7 @@ void plan_msetnx(const struct call *call) {
 }
 
 /* SETNX is MSETNX with one pair. */
-void command_msetnx(struct call *call) {
+static void command_msetnx(struct call *call) {
     if (!has_pairs(call)) {
         call_arity_error(call);
         return;
@@ -266,3 +266,52 @@ void command_msetnx(struct call *call) {
     if (absent == call->key_count) set_pairs(call);
     reply_integer(call->reply, absent == call->key_count);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+const struct command string_commands[] = {
+    {.name = "get", .handler = command_get, .arity = 2, .flags = RETURNS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ)}, .part = whole_value,
+     .docs = {"string", "key", "Returns a value"}},
+    {.name = "mget", .handler = command_mget, .arity = -2, .flags = RETURNS | FAST,
+     .types = STRINGS, .keys = {KEYS_FROM(1, READ)}, .part = whole_value,
+     .docs = {"string", "key [key ...]", "Returns several values"}},
+    {.name = "getdel", .handler = command_getdel, .arity = 2, .flags = RETURNS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | DELETE)}, .plan = plan_getdel,
+     .part = whole_value,
+     .docs = {"string", "key", "Returns a value and deletes its key"}},
+    {.name = "getex", .handler = command_getex, .arity = -2, .flags = RETURNS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE | DELETE)}, .plan = plan_getex,
+     .part = whole_value,
+     .docs = {"string", "key [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|PERSIST]",
+              "Returns a value and changes its expiry"}},
+    {.name = "set", .handler = command_set, .arity = -3, .flags = RETURNS | GROWS,
+     .types = STRINGS, .keys = {KEY(1, WRITE)}, .plan = plan_set, .more_access = set_more_access,
+     .part = whole_value, .value_offset = 1,
+     .docs = {"string",
+              "key value [NX|XX] [GET] [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|KEEPTTL]",
+              "Stores a value"}},
+    {.name = "setnx", .handler = command_msetnx, .arity = 3, .flags = GROWS | FAST,
+     .keys = {KEY(1, WRITE)}, .plan = plan_msetnx, .value_offset = 1,
+     .docs = {"string", "key value", "Stores a value if the key is absent"}},
+    {.name = "setex", .handler = command_setex, .arity = 4, .flags = GROWS,
+     .keys = {KEY(1, WRITE)}, .plan = plan_setex, .value_offset = 2,
+     .docs = {"string", "key seconds value", "Stores a value that expires"}},
+    {.name = "psetex", .handler = command_psetex, .arity = 4, .flags = GROWS,
+     .keys = {KEY(1, WRITE)}, .plan = plan_setex, .value_offset = 2,
+     .docs = {"string", "key ms value", "Stores a value that expires"}},
+    {.name = "getset", .handler = command_getset, .arity = 3, .flags = RETURNS | GROWS | FAST,
+     .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_getset,
+     .part = whole_value, .value_offset = 1,
+     .docs = {"string", "key value", "Stores a value and returns the old one"}},
+    {.name = "mset", .handler = command_mset, .arity = -3, .flags = GROWS,
+     .keys = {KEY_VALUE_PAIRS(WRITE)}, .plan = plan_mset, .value_offset = 1,
+     .docs = {"string", "key value [key value ...]", "Stores several values"}},
+    {.name = "msetnx", .handler = command_msetnx, .arity = -3, .flags = GROWS,
+     .keys = {KEY_VALUE_PAIRS(WRITE)}, .plan = plan_msetnx, .value_offset = 1,
+     .docs = {"string", "key value [key value ...]",
+              "Stores several values if all the keys are absent"}},
+    {0},
+};
+/* clang-format on */

@@ -1,7 +1,7 @@
-/* Every command. Each is one handler and one row of this table. */
+/* Every command that the server has. */
 #pragma once
 
 #include "server/executor/command.h"
 
-/* It ends with a NULL name. */
-extern const struct command command_table[];
+/* One array of rows for each file of commands, and then NULL. Each array ends with a NULL name. */
+extern const struct command *const command_table[];

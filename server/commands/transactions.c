@@ -1,10 +1,10 @@
 /* MULTI, EXEC and WATCH. */
 #include "server/client_memory.h"
-#include "server/commands/handlers.h"
+#include "server/commands/rows.h"
 #include "server/executor/executor.h"
 #include "server/executor/transaction.h"
 
-void command_multi(struct call *call) {
+static void command_multi(struct call *call) {
     struct transaction *transaction = &call->client->transaction;
     if (transaction->open) {
         reply_error(call->reply, "ERR MULTI calls can not be nested");
@@ -16,7 +16,7 @@ void command_multi(struct call *call) {
     reply_ok(call->reply);
 }
 
-void command_discard(struct call *call) {
+static void command_discard(struct call *call) {
     if (!call->client->transaction.open) {
         reply_error(call->reply, "ERR DISCARD without MULTI");
         return;
@@ -25,7 +25,7 @@ void command_discard(struct call *call) {
     reply_ok(call->reply);
 }
 
-void command_exec(struct call *call) {
+static void command_exec(struct call *call) {
     struct client *client = call->client;
     enum pager_status status = PAGER_OK;
     if (!client->transaction.open) {
@@ -51,7 +51,7 @@ void command_exec(struct call *call) {
 
 /* --- WATCH ------------------------------------------------------------------------------------ */
 
-void command_watch(struct call *call) {
+static void command_watch(struct call *call) {
     if (call->client->transaction.open) {
         reply_error(call->reply, "ERR WATCH inside MULTI is not allowed");
         return;
@@ -68,8 +68,27 @@ void command_watch(struct call *call) {
         reply_ok(call->reply);
 }
 
-void command_unwatch(struct call *call) {
+static void command_unwatch(struct call *call) {
     keyspace_unwatch(call->keyspace, &call->client->watcher);
     call->client->transaction.doomed = false;
     reply_ok(call->reply);
 }
+
+/* --- Rows ------------------------------------------------------------------------------------- */
+
+/* clang-format off */
+const struct command transaction_commands[] = {
+    {.name = "multi", .handler = command_multi, .arity = 1, .flags = UNQUEUED | FAST,
+     .docs = {"transactions", "", "Starts to queue commands"}},
+    {.name = "exec", .handler = command_exec, .arity = 1, .flags = UNQUEUED | EXECUTES,
+     .docs = {"transactions", "", "Runs the queued commands as one"}},
+    {.name = "discard", .handler = command_discard, .arity = 1, .flags = UNQUEUED | FAST,
+     .docs = {"transactions", "", "Drops the queued commands"}},
+    {.name = "watch", .handler = command_watch, .arity = -2, .flags = UNQUEUED | FAST,
+     .keys = {KEYS_FROM(1, ENTRY)},
+     .docs = {"transactions", "key [key ...]", "Makes EXEC fail if any of the keys changes"}},
+    {.name = "unwatch", .handler = command_unwatch, .arity = 1, .flags = FAST,
+     .docs = {"transactions", "", "Forgets the watched keys"}},
+    {0},
+};
+/* clang-format on */

@@ -62,6 +62,8 @@ static bool has_long_key(const struct call *call) {
 _Static_assert(MAX_KEY_BYTES / MIB == 16, "as the error says");
 
 const char *call_failure_text(const struct call *call, enum pager_status status) {
+    if (status == PAGER_WRONG_TYPE)
+        return "WRONGTYPE Operation against a key holding the wrong kind of value";
     if (status == PAGER_TOO_LARGE && has_long_key(call)) return "OOM a key is longer than 16 MiB";
     if (status == PAGER_TOO_LARGE)
         return "OOM the key and value are too large for 'maxmemory' or 'maxdisk'";

@@ -28,9 +28,6 @@ struct key_spec {
 
 enum { KEY_SPECS = 2 };
 
-/* The type of value that a command works on. SET takes any, because it replaces what is there. */
-enum command_type { TAKES_ANY, TAKES_STRING };
-
 enum command_flag {
     COMMAND_GROWS = 1 << 0,       /* it may add data, so when-full refuse may refuse it */
     COMMAND_SCANS = 1 << 1,       /* it looks at a whole database, and changes nothing */
@@ -55,7 +52,7 @@ struct command {
     void (*plan)(const struct call *);
     int arity; /* counts the name; negative means at least so many */
     unsigned flags;
-    enum command_type type;
+    unsigned types; /* whose values it reads, such as STRINGS; 0 for any */
     struct key_spec keys[KEY_SPECS];
     /* Optional: what arguments beyond those that `arity` requires add to the access of keys[0], as
      * GET does in SET. */

@@ -6,7 +6,7 @@
 
 enum { WORD_BYTES = sizeof(uint64_t) };
 
-/* A name's last bytes, in lower case. Names are all letters, and only a letter folds to one. */
+/* A name's last bytes, in lower case. */
 static uint64_t word_of(struct slice name) {
     const unsigned char *bytes = (const unsigned char *)name.data;
     if (LIKELY(name.length == 3)) /* GET, SET, DEL and TTL */
@@ -21,24 +21,29 @@ static size_t home_bucket(uint64_t word) {
     return word * 0x9E3779B97F4A7C15U >> (64 - COMMAND_INDEX_BITS);
 }
 
-void command_index_init(struct command_index *index, const struct command *rows) {
-    *index = (struct command_index){.rows = rows};
-    for (const struct command *row = rows; row->name; row++) {
-        index->count++;
-        assert(index->count <= COMMAND_BUCKETS / 4);
-        uint64_t word = word_of(slice_of(row->name));
-        size_t at = home_bucket(word);
-        while (index->buckets[at].command) at = (at + 1) % COMMAND_BUCKETS;
-        index->buckets[at] = (struct command_bucket){word, row};
-    }
+static void add_row(struct command_index *index, const struct command *row) {
+    assert(index->count < MOST_COMMANDS);
+    index->rows[index->count++] = row;
+    uint64_t word = word_of(slice_of(row->name));
+    size_t at = home_bucket(word);
+    while (index->buckets[at].command) at = (at + 1) % COMMAND_BUCKETS;
+    /* Only a letter folds to a letter, but DEL folds to the same byte as an underscore. */
+    bool word_is_name = strlen(row->name) < WORD_BYTES && !strchr(row->name, '_');
+    index->buckets[at] = (struct command_bucket){word, row, word_is_name};
+}
+
+void command_index_init(struct command_index *index, const struct command *const *table) {
+    *index = (struct command_index){0};
+    for (; *table; table++)
+        for (const struct command *row = *table; row->name; row++) add_row(index, row);
 }
 
 const struct command *command_find(const struct command_index *index, struct slice name) {
     uint64_t word = word_of(name);
     for (size_t at = home_bucket(word);; at = (at + 1) % COMMAND_BUCKETS) {
         const struct command_bucket *bucket = &index->buckets[at];
-        if (!bucket->command || (bucket->word == word && (name.length < WORD_BYTES ||
-                                                          text_is(name, bucket->command->name))))
+        if (!bucket->command || (bucket->word == word &&
+                                 (bucket->word_is_name || text_is(name, bucket->command->name))))
             return bucket->command;
     }
 }

@@ -110,7 +110,10 @@ static void require_plan_if_it_changes_keys(const struct command *row) {
 }
 
 TEST(every_row_that_changes_keys_has_a_plan) {
-    for (const struct command *row = command_table; row->name; row++) {
+    struct command_index index;
+    command_index_init(&index, command_table);
+    for (size_t i = 0; i < index.count; i++) {
+        const struct command *row = index.rows[i];
         require_plan_if_it_changes_keys(row);
         for (const struct command *sub = row->subcommands; sub && sub->name; sub++)
             require_plan_if_it_changes_keys(sub);

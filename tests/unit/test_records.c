@@ -268,7 +268,7 @@ static void require_refusal(struct owner *owner) {
 }
 
 TEST(a_reserved_type_is_refused_whether_or_not_its_segment_is_sealed) {
-    for (uint8_t type = 1; type < 8; type++) {
+    for (uint8_t type = NEWEST_TYPE + 1; type < 8; type++) {
         struct owner *owner = owner_create(MIB, DURABILITY_WRITEBACK, 1);
         owner_put_record(owner, 0, (struct record){.type = type}, slice_of("a"), slice_of("b"));
         owner_settle(owner);
