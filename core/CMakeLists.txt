@@ -1,7 +1,7 @@
 add_library(core_headers INTERFACE)
 target_headers(core_headers INTERFACE
-  core/durability.h core/expiry.h core/fingerprint.h core/frame_size.h core/page_name.h core/size_code.h
-  core/value.h)
+  core/durability.h core/expiry.h core/fingerprint.h core/frame_size.h core/packing.h core/page_name.h
+  core/size_code.h core/value.h)
 target_link_libraries(core_headers INTERFACE base)
 
 add_subdirectory(policy)

@@ -15,7 +15,7 @@ enum { MOST_SETTINGS = 128, MOST_PATTERN_BYTES = 64 * KIB };
 
 /* Some of the settings, by their places in the two tables. Zeroed, it is empty. */
 struct selection {
-    bool settings[MOST_SETTINGS], fixed[COUNT_OF(fixed)];
+    bool settings[MOST_SETTINGS], aliases[MOST_SETTINGS], fixed[COUNT_OF(fixed)];
     size_t count;
 };
 
@@ -42,9 +42,13 @@ static bool select_matching(struct call *call, struct selection *selection) {
     struct glob glob;
     for (size_t at = 2; at < call->argc; at++) {
         if (!call_pattern(call, call->argv[at], true, &glob)) return false;
-        for (size_t i = 0; setting_at(i); i++)
-            if (glob_matches(&glob, slice_of(setting_at(i)->name)))
-                (void)select_setting(selection, setting_at(i));
+        for (size_t i = 0; setting_at(i); i++) {
+            const struct setting *setting = setting_at(i);
+            if (glob_matches(&glob, slice_of(setting->name)))
+                (void)select_setting(selection, setting);
+            if (setting->alias && glob_matches(&glob, slice_of(setting->alias)))
+                (void)select_one(selection, &selection->aliases[i]);
+        }
         for (size_t i = 0; i < COUNT_OF(fixed); i++)
             if (glob_matches(&glob, slice_of(fixed[i].name)))
                 (void)select_one(selection, &selection->fixed[i]);
@@ -52,21 +56,24 @@ static bool select_matching(struct call *call, struct selection *selection) {
     return true;
 }
 
+static void reply_setting(struct call *call, const struct setting *setting, const char *name) {
+    struct buffer value = {0};
+    setting_format(setting, &call->server->settings, &value);
+    call->reply->buffer.failed |= value.failed;
+    reply_text(call->reply, name);
+    reply_bulk(call->reply, buffer_bytes(&value));
+    buffer_release(&value);
+}
+
 static void command_config_get(struct call *call) {
     struct selection asked = {0};
     if (!select_matching(call, &asked)) return;
     reply_map(call->reply, asked.count);
 
-    struct buffer value = {0};
     for (size_t i = 0; setting_at(i); i++) {
-        if (!asked.settings[i]) continue;
-        setting_format(setting_at(i), &call->server->settings, &value);
-        call->reply->buffer.failed |= value.failed;
-        reply_text(call->reply, setting_at(i)->name);
-        reply_bulk(call->reply, buffer_bytes(&value));
-        buffer_rewind(&value, 0);
+        if (asked.settings[i]) reply_setting(call, setting_at(i), setting_at(i)->name);
+        if (asked.aliases[i]) reply_setting(call, setting_at(i), setting_at(i)->alias);
     }
-    buffer_release(&value);
     for (size_t i = 0; i < COUNT_OF(fixed); i++) {
         if (!asked.fixed[i]) continue;
         reply_text(call->reply, fixed[i].name);

@@ -36,17 +36,17 @@ bool redis_conf_knows(struct slice name) {
     static const char *const names[] = {
         "*[-_]cpulist", "acl*", "active*", "always-show-logo", "aof-*", "append*", "auto-aof-*",
         "bind-source-addr", "busy-reply-threshold", "client-*-limit", "cluster-*", "crash-*",
-        "daemonize", "databases", "dbfilename", "disable-thp", "dynamic-hz", "enable-*", "hash-max-*",
-        "hide-user-data-from-log", "hll-sparse-max-bytes", "hz", "ignore-warnings", "io-threads*",
+        "daemonize", "databases", "dbfilename", "disable-thp", "dynamic-hz", "enable-*",
+        "hide-user-data-from-log", "hz", "ignore-warnings", "io-threads*",
         "jemalloc-bg-thread", "latency-*", "lazyfree-*", "lfu-decay-time", "lfu-log-factor", "list-*",
         "loadmodule", "locale-collate", "logfile", "loglevel", "lua-*", "masterauth", "masteruser",
         "max-new-*", "maxmemory-eviction-tenacity", "maxmemory-samples", "min-replicas-*",
         "min-slaves-*", "no-appendfsync-on-rewrite", "notify-keyspace-events", "oom-score-adj*",
         "pidfile", "proc-title-template", "propagation-error-behavior", "proto-max-bulk-len", "rdb*",
-        "repl-*", "replica*", "sanitize-dump-payload", "save", "set-max-*", "set-proc-title",
+        "repl-*", "replica*", "sanitize-dump-payload", "save", "set-proc-title",
         "shutdown-*", "slave*", "socket-mark-id", "stop-writes-on-bgsave-error", "stream-node-*",
         "supervised", "syslog-*", "tcp-backlog", "tcp-keepalive", "timeout", "tls-port",
-        "tracking-table-max-keys", "unixsocketperm", "zset-max-*",
+        "tracking-table-max-keys", "unixsocketperm",
     };
     /* clang-format on */
     /* Or "appendonly=yes" would pass for one of the append* settings. */

@@ -86,6 +86,33 @@ static const struct setting table[] = {
      "Microseconds from which SLOWLOG records a command; negative turns it off", .live = true},
     {"slowlog-max-len", SETTING_NUMBER, FIELD(slowlog_max_len), "128",
      "Commands that SLOWLOG keeps", .most = 100000, .live = true},
+    {"hash-max-listpack-entries", SETTING_NUMBER, FIELD(packing.hash.entries), "512",
+     "The most fields in a packed hash",
+     .most = INT64_MAX, .live = true, .alias = "hash-max-ziplist-entries"},
+    {"hash-max-listpack-value", SETTING_SIZE, FIELD(packing.hash.bytes), "64",
+     "The longest field or value in a packed hash",
+     .most = INT64_MAX, .live = true, .alias = "hash-max-ziplist-value"},
+    {"set-max-intset-entries", SETTING_NUMBER, FIELD(packing.integer_set_entries), "512",
+     "The most members in a packed set of integers",
+     .most = INT64_MAX, .live = true},
+    {"set-max-listpack-entries", SETTING_NUMBER, FIELD(packing.set.entries), "128",
+     "The most members in any other packed set",
+     .most = INT64_MAX, .live = true},
+    {"set-max-listpack-value", SETTING_SIZE, FIELD(packing.set.bytes), "64",
+     "The longest member in such a set",
+     .most = INT64_MAX, .live = true},
+    {"zset-max-listpack-entries", SETTING_NUMBER, FIELD(packing.sorted_set.entries), "128",
+     "The most members in a packed sorted set",
+     .most = INT64_MAX, .live = true, .alias = "zset-max-ziplist-entries"},
+    {"zset-max-listpack-value", SETTING_SIZE, FIELD(packing.sorted_set.bytes), "64",
+     "The longest member in a packed sorted set",
+     .most = INT64_MAX, .live = true, .alias = "zset-max-ziplist-value"},
+    {"list-max-listpack-size", SETTING_SIGNED, FIELD(packing.list_size), "-2",
+     "The most elements in a packed list; or -1, -2 or -3 for a size of 4, 8 or 16 KiB",
+     .live = true, .alias = "list-max-ziplist-size"},
+    {"hll-sparse-max-bytes", SETTING_SIZE, FIELD(hll_sparse_max_bytes), "3000",
+     "The largest HyperLogLog that is kept in the sparse form",
+     .most = INT64_MAX, .live = true},
 };
 /* clang-format on */
 
@@ -95,7 +122,8 @@ const struct setting *setting_at(size_t index) {
 
 const struct setting *setting_find(struct slice name) {
     for (size_t i = 0; i < COUNT_OF(table); i++)
-        if (text_is(name, table[i].name)) return &table[i];
+        if (text_is(name, table[i].name) || (table[i].alias && text_is(name, table[i].alias)))
+            return &table[i];
     return NULL;
 }
 

@@ -4,6 +4,7 @@
 
 #include "base/report.h"
 #include "core/durability.h"
+#include "core/packing.h"
 #include "core/policy/policy.h"
 #include "protocol/buffer.h"
 
@@ -32,6 +33,8 @@ struct settings {
     uint64_t protected_mode;
     int64_t slowlog_threshold_us;
     uint64_t slowlog_max_len;
+    struct packing packing;
+    uint64_t hll_sparse_max_bytes;
     bool noeviction; /* when_full was set by that name for a policy, so another name undoes it */
     bool maxmemory_given, maxmemory_clients_given; /* rather than left at their defaults */
 };
@@ -57,6 +60,7 @@ struct setting {
     bool live;            /* CONFIG SET may change it */
     bool secret;          /* messages do not quote it */
     const char *choices;  /* separated by '|', in the order of their values */
+    const char *alias;    /* an older name that Redis still accepts, or NULL */
 };
 
 /* NULL past the end of the table, or for an unknown name. Names ignore letter case. */
