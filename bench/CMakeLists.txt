@@ -8,6 +8,6 @@ add_dependencies(programs framecache-sim)
 
 # The benchmark's client. `make bench` and the tests build it; it is not one of the programs.
 add_executable(framecache-drive
-  drive/main.c drive/options.c drive/run.c drive/traffic.c drive/wire.c)
+  drive/main.c drive/options.c drive/pattern.c drive/run.c drive/traffic.c drive/wire.c)
 target_headers(framecache-drive PRIVATE bench/drive)
 target_link_libraries(framecache-drive PRIVATE cli latency m)

@@ -13,7 +13,11 @@ static const char usage[] =
     "       " PROGRAM " --help | --version\n\n"
     "The benchmark's client. It sends the same GETs and SETs to a Redis-protocol server or to\n"
     "memcached on 127.0.0.1, as cheaply as it can, and prints what came of them as JSON. It\n"
-    "overwrites keys named key:000000000000 and on, and checks only the lengths of values.\n";
+    "overwrites keys named key:000000000000 and on, and checks only the lengths of values.\n\n"
+    "With --command it sends that command instead, such as 'ZADD board {random} member:{key}'.\n"
+    "A word may end in {key} for the number of the key that was drawn, in twelve digits,\n"
+    "{number} for the same without leading zeros, {random} for a number below a billion, or\n"
+    "{value}. A reply that is nil or an empty array counts as a miss, and any other as a hit.\n";
 
 static bool settle(struct options *options, struct failure *failure) {
     if (!options->port) return fail(failure, "--port is needed");
@@ -21,6 +25,9 @@ static bool settle(struct options *options, struct failure *failure) {
         return fail(failure, "--first-key and --keys lead past twelve digits");
     if (options->fill && options->requests)
         return fail(failure, "--fill writes each key once, and does not go with --requests");
+    if (options->command.count &&
+        (options->protocol != PROTOCOL_RESP || options->write_percent > 0 || options->expire_at))
+        return fail(failure, "--command does not go with memcached, --writes or --expire-at");
     if (options->fill) {
         options->requests = options->keys;
         options->write_percent = 100;
@@ -32,7 +39,7 @@ static bool settle(struct options *options, struct failure *failure) {
 
 bool options_read(struct options *options, int argc, char **argv, struct failure *failure) {
     *options = (struct options){0};
-    const char *value_sizes;
+    const char *value_sizes, *command = NULL;
     /* clang-format off */
     const struct flag flags[] = {
         {"port", "N", NULL, "The server's port",
@@ -55,6 +62,7 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
          .number = &options->seed, .most = INT64_MAX},
         {"writes", "PERCENT", "0", "Requests that are SETs",
          .real = &options->write_percent, .most = 100},
+        {"command", "WORDS", NULL, "What to send in place of GET and SET", .text = &command},
         {"fill", .help = "Write each key once, in order", .on = &options->fill},
         {"value-size", "SIZE[-SIZE]", "100",
          "Bytes in a value; in a range, each write draws a size, with every doubling as likely",
@@ -71,5 +79,6 @@ bool options_read(struct options *options, int argc, char **argv, struct failure
     return flags_read(&program, argc, argv, failure) &&
            flags_size_range("value-size", value_sizes, 1, LARGEST_VALUE, &options->least_value,
                             &options->most_value, failure) &&
+           (!command || pattern_read(&options->command, command, failure)) &&
            settle(options, failure);
 }

@@ -1,8 +1,7 @@
 /* The command line. */
 #pragma once
 
-#include "base/bytes.h"
-#include "base/report.h"
+#include "bench/drive/pattern.h"
 
 #define PROGRAM "framecache-drive"
 
@@ -13,6 +12,7 @@ struct options {
     uint64_t connections, pipeline;
     uint64_t rate; /* 0 for a closed loop */
     uint64_t first_key, keys, seed;
+    struct pattern command; /* in place of GET and SET */
     bool fill;
     double write_percent;
     uint64_t least_value, most_value;

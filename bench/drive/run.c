@@ -133,7 +133,8 @@ static bool count_reply(struct run *run, struct connection *connection, enum rep
                         uint64_t now) {
     const struct wire_reader *reader = &connection->reader;
     struct flight flight = connection->flights[connection->oldest];
-    bool fits = reply == REPLY_ERROR || flight.writes == (reply == REPLY_STORED);
+    bool patterned = run->options->command.count;
+    bool fits = patterned || reply == REPLY_ERROR || flight.writes == (reply == REPLY_STORED);
     if (reply == REPLY_GARBLED || !connection->in_flight || !fits)
         return fail_reply(run, reader->line);
 
@@ -143,7 +144,7 @@ static bool count_reply(struct run *run, struct connection *connection, enum rep
     tally->stored += reply == REPLY_STORED;
     if (reply == REPLY_ERROR && !tally->errors++)
         copy_printable(tally->first_error, sizeof tally->first_error, reader->line);
-    if (reply == REPLY_HIT)
+    if (reply == REPLY_HIT && !patterned)
         tally->wrong_lengths += reader->value_length < run->options->least_value ||
                                 reader->value_length > run->options->most_value;
     latencies_add(&tally->latencies, now - flight.due);
@@ -163,9 +164,8 @@ static bool receive(struct run *run, struct connection *connection) {
     uint64_t now = run->waiting_since = pace_now();
 
     struct slice input = {run->input, kept + (size_t)got};
-    enum protocol protocol = (enum protocol)run->options->protocol;
     for (enum reply reply;
-         (reply = wire_read(&connection->reader, protocol, &input)) != REPLY_UNFINISHED;)
+         (reply = wire_read(&connection->reader, run->options, &input)) != REPLY_UNFINISHED;)
         if (!count_reply(run, connection, reply, now)) return false;
     if (input.length > LONGEST_LINE) return fail_reply(run, input);
     memcpy(connection->unread, input.data, input.length);

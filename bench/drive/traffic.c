@@ -5,6 +5,8 @@
 
 #include "base/scramble.h"
 
+enum { RANDOM_LIMIT = 1000000000 };
+
 static uint64_t draw(struct traffic *traffic) {
     return scramble_next(&traffic->random);
 }
@@ -34,6 +36,9 @@ struct request traffic_next(struct traffic *traffic) {
     uint64_t key = options->fill ? traffic->drawn : draw(traffic) % options->keys;
     bool writes = scramble_fraction(draw(traffic)) * 100 < options->write_percent;
     traffic->drawn++;
-    return (struct request){options->first_key + key,
-                            {traffic->letters, writes ? draw_size(traffic) : 0}};
+    bool patterned = options->command.count;
+    struct request request = {.key = options->first_key + key, .value = {traffic->letters, 0}};
+    if (writes || patterned) request.value.length = draw_size(traffic);
+    if (patterned) request.random = draw(traffic) % RANDOM_LIMIT;
+    return request;
 }

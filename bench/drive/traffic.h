@@ -6,6 +6,7 @@
 struct request {
     uint64_t key;
     struct slice value; /* empty for a GET */
+    uint64_t random;    /* for {random} */
 };
 
 struct traffic {

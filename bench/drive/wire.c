@@ -16,10 +16,13 @@ static char *put_number(char *to, uint64_t number) {
     return to + text_from_integer(to, (int64_t)number);
 }
 
-static char *put_key(char *to, uint64_t key) {
-    to = put_text(to, "key:");
+static char *put_key_number(char *to, uint64_t key) {
     for (int i = KEY_DIGITS; i-- > 0; key /= 10) to[i] = (char)('0' + key % 10);
     return to + KEY_DIGITS;
+}
+
+static char *put_key(char *to, uint64_t key) {
+    return put_key_number(put_text(to, "key:"), key);
 }
 
 static char *put_bulk(char *to, struct slice bytes) {
@@ -47,10 +50,30 @@ static char *put_memcached(char *to, struct request request, uint64_t expire_at)
     return put(put_text(to, "\r\n"), request.value);
 }
 
+static char *put_word(char *to, const struct word *word, struct request request) {
+    char digits[INTEGER_TEXT_BYTES], *end = digits;
+    if (word->placeholder == PLACEHOLDER_KEY) end = put_key_number(digits, request.key);
+    if (word->placeholder == PLACEHOLDER_NUMBER) end = put_number(digits, request.key);
+    if (word->placeholder == PLACEHOLDER_RANDOM) end = put_number(digits, request.random);
+    struct slice filling = {digits, (size_t)(end - digits)};
+    if (word->placeholder == PLACEHOLDER_VALUE) filling = request.value;
+    to = put_number(put_text(to, "\r\n$"), word->text.length + filling.length);
+    return put(put(put_text(to, "\r\n"), word->text), filling);
+}
+
+static char *put_pattern(char *to, const struct pattern *pattern, struct request request) {
+    to = put_number(put_text(to, "*"), pattern->count);
+    for (size_t i = 0; i < pattern->count; i++) to = put_word(to, &pattern->words[i], request);
+    return to;
+}
+
 void wire_write(struct buffer *to, const struct options *options, struct request request) {
-    char *start = buffer_reserve(to, MOST_FRAMING + request.value.length);
+    const struct pattern *pattern = &options->command;
+    size_t most = max_u64(pattern->count, 1) * (MOST_FRAMING + request.value.length);
+    char *start = buffer_reserve(to, most + pattern->text_bytes);
     if (!start) return;
-    char *end = options->protocol == PROTOCOL_RESP
+    char *end = pattern->count ? put_pattern(start, pattern, request)
+                : options->protocol == PROTOCOL_RESP
                     ? put_resp(start, request, options->expire_at)
                     : put_memcached(start, request, options->expire_at);
     to->end += (size_t)(put_text(end, "\r\n") - start);
@@ -107,7 +130,30 @@ static enum reply read_line(struct wire_reader *reader, enum protocol protocol) 
     return whole ? REPLY_HIT : REPLY_UNFINISHED;
 }
 
-enum reply wire_read(struct wire_reader *reader, enum protocol protocol, struct slice *input) {
+/* Returns what the line ends, which may be only an element of an array. */
+static enum reply read_element_line(struct wire_reader *reader) {
+    struct slice line = reader->line;
+    if (reader->place != AT_START) return read_line(reader, PROTOCOL_RESP);
+    if (starts_with(line, ":") || starts_with(line, "+")) return REPLY_HIT;
+    if (!starts_with(line, "*")) return start_resp(reader);
+    int64_t count;
+    skip(&line, 1);
+    if (!text_to_integer(line, &count) || count < -1) return REPLY_GARBLED;
+    if (count <= 0) return REPLY_MISS;
+    /* Its elements take its place in any array that it is in. */
+    reader->elements_left = excess_u64(reader->elements_left, 1) + (uint64_t)count;
+    return REPLY_UNFINISHED;
+}
+
+/* For --command, whose replies may be of any type. */
+static enum reply read_any_line(struct wire_reader *reader) {
+    enum reply reply = read_element_line(reader);
+    if (!reader->elements_left || reply == REPLY_UNFINISHED || reply == REPLY_GARBLED) return reply;
+    return --reader->elements_left ? REPLY_UNFINISHED : REPLY_HIT;
+}
+
+enum reply wire_read(struct wire_reader *reader, const struct options *options,
+                     struct slice *input) {
     enum reply reply = REPLY_UNFINISHED;
     while (reply == REPLY_UNFINISHED) {
         size_t arrived = min_u64(reader->value_left, input->length);
@@ -119,7 +165,9 @@ enum reply wire_read(struct wire_reader *reader, enum protocol protocol, struct 
         bool ends_well = length && newline[-1] == '\r';
         reader->line = (struct slice){input->data, ends_well ? length - 1 : length};
         skip(input, length + 1);
-        reply = ends_well ? read_line(reader, protocol) : REPLY_GARBLED;
+        if (!ends_well) return REPLY_GARBLED;
+        reply = options->command.count ? read_any_line(reader)
+                                       : read_line(reader, (enum protocol)options->protocol);
     }
     return reply;
 }

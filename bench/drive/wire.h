@@ -20,9 +20,11 @@ enum reply {
 struct wire_reader {
     enum { AT_START, AT_VALUE, AT_END_LINE } place;
     uint64_t value_length, value_left;
-    struct slice line; /* the last one read, which points into the input */
+    uint64_t elements_left; /* of the arrays that it is in */
+    struct slice line;      /* the last one read, which points into the input */
 };
 
 /* Takes one reply off `input`, or as much of one as it can. What it then leaves is part of a line,
  * and must be offered again with the bytes that follow. */
-enum reply wire_read(struct wire_reader *reader, enum protocol protocol, struct slice *input);
+enum reply wire_read(struct wire_reader *reader, const struct options *options,
+                     struct slice *input);

@@ -17,12 +17,13 @@ WRITE_PERCENT = {"GET": 0, "SET": 100}
 
 @dataclass(frozen=True)
 class Load:
-    """The flags of framecache-drive. Those that are 0 are left to it."""
+    """The flags of framecache-drive. Those that are 0 or empty are left to it."""
     keys: int
     value_size: str
     connections: int
     pipeline: int
     first_key: int = 0
+    command: str = ""
     writes: int = 0
     fill: bool = False
     expire_at: int = 0
@@ -35,6 +36,10 @@ class Load:
 
     def of(self, command: str) -> "Load":
         return self.but(writes=WRITE_PERCENT[command])
+
+    def sending(self, command: str) -> "Load":
+        """In place of GET and SET. `framecache-drive --help` lists the placeholders."""
+        return self.but(command=command)
 
     def times(self, requests: int) -> "Load":
         return self.but(requests=requests, duration=0)

@@ -77,6 +77,10 @@ class Lab:
         return [contenders.redis(), *self.framecaches(memory, 0),
                 contenders.memcached(4 * memory), *self.others]
 
+    def with_collections(self, memory: int) -> list[Contender]:
+        """The same without memcached, which has only strings."""
+        return [contenders.redis(), *self.framecaches(memory, 0), *self.others]
+
     @contextlib.contextmanager
     def scratch(self) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(prefix="store-", dir=self.directory) as directory:

@@ -46,17 +46,21 @@ def longest_wait(session: Session, stop: threading.Event) -> float:
     return longest
 
 
-def measure(lab: Lab, server: Server, action: str, value: bytes) -> Sample:
+def pause_during(lab: Lab, server: Server, action: Callable[[Session], None]) -> Sample:
     server.pin_threads()
     stop = threading.Event()
     with Session(server) as worker, Session(server) as other, ThreadPoolExecutor(1) as pool:
         probe = pool.submit(longest_wait, other, stop)
         try:
-            ACTIONS[action](worker, value)
+            action(worker)
             time.sleep(AFTERMATH * lab.seconds)
         finally:
             stop.set()
         return Sample({PAUSE: 1000 * probe.result()})
+
+
+def measure(lab: Lab, server: Server, action: str, value: bytes) -> Sample:
+    return pause_during(lab, server, lambda worker: ACTIONS[action](worker, value))
 
 
 def run(lab: Lab, table: Table) -> None:

@@ -68,6 +68,23 @@ TEST(counts_add_up) {
     }
 }
 
+TEST(any_command_can_be_sent) {
+    struct process server = process_new_redis("");
+    redisContext *redis = redis_connect(&server);
+    require_counts(drive(&server, "--fill --keys 50 --pipeline 8 --value-size 3 "
+                                  "--command 'HSET h:{key} n{number} {value} r {random}'"),
+                   (struct counts){.hits = 50});
+    redis_expect(redis, "3", "HSTRLEN h:000000000049 n49");
+    require_counts(drive(&server, "--fill --keys 70 --pipeline 8 --command 'HGETALL h:{key}'"),
+                   (struct counts){.hits = 50, .misses = 20});
+    require_counts(drive(&server, "--fill --keys 70 --pipeline 8 --command 'HSCAN h:{key} 0'"),
+                   (struct counts){.hits = 70});
+    require_counts(drive(&server, "--fill --keys 70 --command 'LPOP h:{key}'"),
+                   (struct counts){.errors = 50, .misses = 20});
+    redisFree(redis);
+    process_finish(&server);
+}
+
 TEST(a_seed_fixes_the_mix_and_the_sizes) {
     struct process server = process_new("--maxdisk 0");
     redisContext *redis = redis_connect(&server);
@@ -194,11 +211,14 @@ TEST(mistakes_are_named) {
     require_refusal(shell(DRIVE "--port %d --value-size 9-8", absent.port), "--value-size");
     require_refusal(shell(DRIVE "--port %d --fill --requests 1", absent.port), "--fill");
     require_refusal(shell(DRIVE "--port %d --first-key 999999999999", absent.port), "digits");
+    require_refusal(shell(DRIVE "--port %d --command 'GET {k}'", absent.port), "placeholder");
+    require_refusal(shell(DRIVE "--port %d --command PING --writes 5", absent.port), "--writes");
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(counts_add_up),
+        cmocka_unit_test(any_command_can_be_sent),
         cmocka_unit_test(a_seed_fixes_the_mix_and_the_sizes),
         cmocka_unit_test(a_duration_ends_the_run),
         cmocka_unit_test(memcached_replies_are_read_however_they_are_split),
