@@ -1,4 +1,8 @@
 add_tests(integration)
+target_sources(test_differential PRIVATE
+  differential/audit.c differential/collection_patterns.c differential/comparer.c
+  differential/generator.c differential/resp.c differential/string_patterns.c
+  differential/vocabulary.c)
 
 # The server's own code, with allocations that test_allocation_failures can make fail.
 add_executable(failing-server failing_server.c ${PROJECT_SOURCE_DIR}/server/main.c)
