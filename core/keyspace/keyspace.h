@@ -110,6 +110,8 @@ void keyspace_plan_value(struct keyspace *keyspace, struct pager_key *key, uint6
                          enum plan_condition condition);
 void keyspace_plan_edit(struct keyspace *keyspace, struct pager_key *key, uint64_t length);
 void keyspace_plan_hold(struct keyspace *keyspace, struct pager_key *key);
+void keyspace_plan_sparse_value(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
+                                uint32_t count, const struct paged_value *begun);
 void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *value,
                          uint32_t pages);
 
@@ -119,6 +121,7 @@ struct planned_value {
     uint64_t whole_length; /* if it is one object; an absent key counts as an empty one */
     uint32_t page_bytes;   /* if it has pages, or 0 if it surely has none */
     bool surely_paged;
+    uint32_t pages; /* at least as many as it has, which may be few for its length */
 };
 
 struct planned_value keyspace_planned_value(struct keyspace *keyspace, struct pager_key *key);

@@ -151,6 +151,11 @@ void keyspace_plan_hold(struct keyspace *keyspace, struct pager_key *key) {
     pager_plan_hold(keyspace->pager, claim_for(keyspace, key));
 }
 
+void keyspace_plan_sparse_value(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
+                                uint32_t count, const struct paged_value *begun) {
+    pager_plan_sparse_value(keyspace->pager, claim_for(keyspace, key), length, count, begun);
+}
+
 void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *value,
                          uint32_t pages) {
     pager_plan_draft(hand_over(keyspace), value, pages);
@@ -176,7 +181,7 @@ struct planned_value keyspace_planned_value(struct keyspace *keyspace, struct pa
     }
     const struct claim *claim = claim_for(keyspace, key);
     return (struct planned_value){claim->length, claim->whole_length, claim->pages.page_bytes,
-                                  claim->surely_paged};
+                                  claim->surely_paged, claim->pages.entries};
 }
 
 enum presence keyspace_planned_presence(struct keyspace *keyspace, struct pager_key *key) {

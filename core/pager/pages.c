@@ -297,6 +297,10 @@ void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t n
     if (!entry) budget_follow_table(pager);
 }
 
+void pager_lose_value(struct pager *pager, struct paged_value *value) {
+    values_lose(pager, value, CHANGE_EVICTED);
+}
+
 enum pager_status pager_copy_page(struct pager *pager, struct paged_value *from,
                                   struct paged_value *to, uint32_t number) {
     struct pager_value page;

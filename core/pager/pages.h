@@ -125,6 +125,9 @@ bool pager_pin_page(struct pager *pager, const struct paged_value *value, uint32
 void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t number,
                       size_t offset, struct slice bytes);
 
+/* Gives up a value whose edit cannot be completed. */
+void pager_lose_value(struct pager *pager, struct paged_value *value);
+
 /* Copies a page, if there is one, to a value that lacks it. It uses the reserved buffer. */
 enum pager_status pager_copy_page(struct pager *pager, struct paged_value *from,
                                   struct paged_value *to, uint32_t number);

@@ -107,6 +107,18 @@ void pager_plan_value(struct pager *pager, struct claim *claim, uint64_t length,
     attach(pager, claim, pages, length, how);
 }
 
+void pager_plan_sparse_value(struct pager *pager, struct claim *claim, uint64_t length,
+                             uint32_t count, const struct paged_value *begun) {
+    struct plan_totals *totals = &pager->plan.totals;
+    uint32_t page_bytes = pager->page_sizes.small;
+    uint64_t bytes = min_u64((uint64_t)count * page_bytes, length);
+    struct claimed_pages pages = full_pages(pager, bytes, page_bytes);
+    plan_new_pages(totals, room_of_pages(&pages), page_record_bytes(bytes, page_bytes));
+    plan_new_value(totals, &pages, begun);
+    plan_root(pager, claim, WRITE_PERHAPS);
+    attach(pager, claim, pages, length, WRITE_PERHAPS);
+}
+
 void pager_plan_copy_pages(struct pager *pager, const struct claim *from, struct claim *to,
                            const struct paged_value *built, enum planned_write how) {
     struct plan_totals *totals = &pager->plan.totals;

@@ -74,6 +74,11 @@ void pager_plan_page_out(struct pager *pager, struct pager_key *key);
 void pager_plan_value(struct pager *pager, struct claim *claim, uint64_t length,
                       uint32_t page_bytes, const struct paged_value *built, enum planned_write how);
 
+/* The key may get a new value of `length` bytes, for which at most `count` small pages are written
+ * while its old value is still there. `begun` is that value if it has other pages already. */
+void pager_plan_sparse_value(struct pager *pager, struct claim *claim, uint64_t length,
+                             uint32_t count, const struct paged_value *begun);
+
 /* The key's value, which may have pages, is edited and gets this length. Each page that is patched
  * follows, with the length that it gets at least. */
 void pager_plan_edit(struct pager *pager, struct claim *claim, uint64_t length);
