@@ -44,8 +44,12 @@ target_headers(keyspace PRIVATE core/keyspace)
 target_link_libraries(keyspace PUBLIC pager)
 
 add_library(types STATIC
+  types/accumulator.c types/bit_search.c types/bitfield.c types/combination.c
+  types/hll_estimate.c types/hyperloglog.c types/lcs.c types/patches.c
   types/bytes.c types/draft.c types/paged_string.c types/snapshot.c types/string.c)
 target_headers(types PUBLIC
+  core/types/bit_search.h core/types/bitfield.h core/types/combination.h core/types/hyperloglog.h
+  core/types/lcs.h
   core/types/bytes.h core/types/draft.h core/types/snapshot.h core/types/string.h)
 target_headers(types PRIVATE core/types)
-target_link_libraries(types PUBLIC keyspace)
+target_link_libraries(types PUBLIC keyspace PRIVATE m)

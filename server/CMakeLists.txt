@@ -32,6 +32,7 @@ target_link_libraries(executor PUBLIC types protocol settings m)
 
 # The commands. A test that links this can run them on a client's buffers.
 add_library(commands STATIC
+  commands/bitfield.c commands/bitop.c commands/bits.c commands/hyperloglog.c commands/lcs.c
   commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
   commands/introspection.c commands/keys.c commands/listing.c commands/page.c commands/ranges.c
   commands/session.c commands/strings.c commands/table.c commands/transactions.c

@@ -19,10 +19,12 @@ void client_memory_set_limits(struct client *client, const struct server *server
 }
 
 size_t client_memory(const struct client *client) {
+    const struct combination *combination = client->drafts.combination;
     return client->input.capacity + client->reply.buffer.capacity +
            client->transaction.commands.buffer.capacity + client->listing.names.buffer.capacity +
            name_batch_memory(&client->listing.batch) + stream_memory(&client->stream) +
-           client->watcher.bytes + client->label_bytes;
+           client->watcher.bytes + client->label_bytes +
+           (combination ? combination_memory(combination) : 0);
 }
 
 void client_memory_count(struct client *client, struct server *server, size_t kept) {

@@ -33,6 +33,8 @@ bool drafts_add_copy(struct drafts *drafts, struct pager *pager, struct paged_va
 
 void drafts_release(struct drafts *drafts, struct pager *pager) {
     for (size_t i = 0; i < drafts->count; i++) draft_end(&drafts->items[i].draft, pager);
+    if (drafts->combination) combination_close(drafts->combination);
+    drafts->combination = NULL;
     free(drafts->items);
     drafts->items = NULL;
     drafts->count = drafts->capacity = 0;
@@ -42,6 +44,11 @@ enum pager_status drafts_continue(struct drafts *drafts, struct keyspace *keyspa
                                   struct pager_waiter *waiter, const char *start) {
     struct argument_draft *next = NULL;
     bool spoiled = false;
+    if (drafts->combination) {
+        enum pager_status status = combination_continue(drafts->combination, waiter);
+        if (status == PAGER_OK || status == PAGER_WAIT) return status;
+        spoiled = true;
+    }
     for (size_t i = drafts->count; i-- > 0;) {
         spoiled |= draft_is_spoiled(&drafts->items[i].draft);
         if (!draft_is_complete(&drafts->items[i].draft)) next = &drafts->items[i];

@@ -2,6 +2,7 @@
  * beforehand a slice in each turn of the loop. core/types/draft.h describes one. */
 #pragma once
 
+#include "core/types/combination.h"
 #include "core/types/draft.h"
 
 /* Zeroed, there are none. */
@@ -13,6 +14,8 @@ struct drafts {
     size_t count, capacity;
     bool tried;          /* for this command; if they were given up, it writes everything at once */
     bool of_transaction; /* the places are in its queue */
+    struct combination *combination; /* BITOP's draft, which takes the place of the items */
+    bool tried_combination;
     struct upload {
         bool used;         /* some drafts have the only copy of their bytes */
         bool declined;     /* the command is to be skipped instead */

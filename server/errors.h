@@ -4,4 +4,6 @@
 #define NO_MEMORY_ERROR                                                                            \
     "OOM the command needs more memory than the system or 'maxmemory-clients' allows"
 #define DISK_FAILED_ERROR "IOERR the disk is failing; the server's log has the cause"
+#define BIT_OFFSET_ERROR "ERR bit offset is not an integer or out of range"
+#define STRING_TOO_LONG_ERROR "ERR string exceeds maximum allowed size (proto-max-bulk-len)"
 #define NOT_INTEGER_ERROR "ERR value is not an integer or out of range"

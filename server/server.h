@@ -17,6 +17,12 @@ struct server_counters {
     uint64_t commands, bytes_in, bytes_out;
 };
 
+/* What PFCOUNT gave for a string with this fingerprint. */
+struct known_count {
+    struct fingerprint string;
+    int64_t count;
+};
+
 struct server {
     struct settings settings;
     struct keyspace *keyspace;
@@ -36,6 +42,7 @@ struct server {
     char run_id[41];
     bool stopping;
     struct command_index commands;
+    struct known_count known_counts[1024]; /* each fingerprint has one place here */
 };
 
 /* `commands` is as for command_index_init(). The caller then opens `pager`. */

@@ -10,8 +10,11 @@ struct gap {
     struct link link;
     size_t place; /* the bytes of replies before it */
     struct string_snapshot snapshot;
-    bool counts_bits;
-    struct bit_count bits;
+    enum { GAP_BYTES, GAP_BIT_COUNT, GAP_BIT_SEARCH } kind;
+    union {
+        struct bit_count bits;
+        struct bit_search search;
+    };
 };
 
 static struct gap *gap_at(struct link *link) {
@@ -59,8 +62,16 @@ void stream_add_bit_count(struct stream *stream, struct reply *reply, struct pag
                           struct paged_value *value, struct bit_count bits, bool passing) {
     struct gap *gap = add_gap(stream, reply, pager, value, bytes_holding(bits), passing);
     if (!gap) return;
-    gap->counts_bits = true;
+    gap->kind = GAP_BIT_COUNT;
     gap->bits = bits;
+}
+
+void stream_add_bit_search(struct stream *stream, struct reply *reply, struct pager *pager,
+                           struct paged_value *value, struct bit_search search, bool passing) {
+    struct gap *gap = add_gap(stream, reply, pager, value, bit_search_rest(&search), passing);
+    if (!gap) return;
+    gap->kind = GAP_BIT_SEARCH;
+    gap->search = search;
 }
 
 void stream_rewind(struct stream *stream, struct reply *reply, size_t length) {
@@ -91,10 +102,23 @@ static void append_piece(void *buffer, struct slice piece) {
     buffer_append(buffer, piece.data, piece.length);
 }
 
-/* Nothing of a count has been sent, so it can still become a miss or an error. */
-static void write_count(const struct gap *gap, struct buffer *to, enum pager_status status) {
+static enum pager_status read_step(struct gap *gap, struct buffer *to, size_t step) {
+    if (gap->kind == GAP_BYTES) return snapshot_read(&gap->snapshot, step, append_piece, to);
+    if (gap->kind == GAP_BIT_COUNT)
+        return snapshot_read(&gap->snapshot, step, bytes_count_bits, &gap->bits);
+    return snapshot_read(&gap->snapshot, step, bit_search_visit, &gap->search);
+}
+
+/* With `absent`, the number for a key that does not exist. */
+static int64_t number_of(const struct gap *gap, bool absent) {
+    if (gap->kind == GAP_BIT_COUNT) return absent ? 0 : gap->bits.count;
+    return !absent ? gap->search.result : gap->search.wanted ? -1 : 0;
+}
+
+/* Nothing of a number has been sent, so it can still become a miss or an error. */
+static void write_number(const struct gap *gap, struct buffer *to, enum pager_status status) {
     if (status == PAGER_OK || status == PAGER_ABSENT)
-        buffer_printf(to, ":%" PRId64, status == PAGER_OK ? gap->bits.count : 0);
+        buffer_printf(to, ":%" PRId64, number_of(gap, status == PAGER_ABSENT));
     else
         buffer_append_text(to, status == PAGER_DISK_FAILED ? "-" DISK_FAILED_ERROR
                                                            : "-" NO_MEMORY_ERROR);
@@ -104,16 +128,15 @@ static enum pager_status fill_first_gap(struct stream *stream, struct buffer *to
     struct gap *gap = gap_at(stream->gaps.next);
     struct string_snapshot *snapshot = &gap->snapshot;
     enum pager_status status = snapshot_request(snapshot, step);
-    if (status == PAGER_OK)
-        status = gap->counts_bits ? snapshot_read(snapshot, step, bytes_count_bits, &gap->bits)
-                                  : snapshot_read(snapshot, step, append_piece, to);
+    if (status == PAGER_OK) status = read_step(gap, to, step);
     if (status == PAGER_WAIT) return status;
-    if (status == PAGER_OK && snapshot->rest.length) {
+    bool found = gap->kind == GAP_BIT_SEARCH && gap->search.found;
+    if (status == PAGER_OK && snapshot->rest.length && !found) {
         (void)snapshot_request(snapshot, step); /* so that the disk works while the socket does */
         return PAGER_OK;
     }
-    if (status != PAGER_OK && !gap->counts_bits) return status;
-    if (gap->counts_bits) write_count(gap, to, status);
+    if (status != PAGER_OK && gap->kind == GAP_BYTES) return status;
+    if (gap->kind != GAP_BYTES) write_number(gap, to, status);
     pager_waiter_reset(snapshot->owner->waiter);
     free_gap(gap_at(list_pop(&stream->gaps)));
     return PAGER_OK;

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "core/types/bit_search.h"
 #include "core/types/snapshot.h"
 #include "protocol/reply.h"
 
@@ -19,12 +20,14 @@ struct stream {
 
 void stream_init(struct stream *stream, struct pager_waiter *waiter);
 
-/* Reply with a range of a value as a bulk string, or with the number of bits set in one. A failure
- * shows in the reply's buffer. */
+/* Reply with a range of a value as a bulk string, with the number of bits set in one, or with the
+ * result of the rest of a search. A failure shows in the reply's buffer. */
 void stream_add_bytes(struct stream *stream, struct reply *reply, struct pager *pager,
                       struct paged_value *value, struct byte_range range, bool passing);
 void stream_add_bit_count(struct stream *stream, struct reply *reply, struct pager *pager,
                           struct paged_value *value, struct bit_count bits, bool passing);
+void stream_add_bit_search(struct stream *stream, struct reply *reply, struct pager *pager,
+                           struct paged_value *value, struct bit_search search, bool passing);
 
 /* Takes back the replies past `length`, gaps included. The stream must not be running. */
 void stream_rewind(struct stream *stream, struct reply *reply, size_t length);

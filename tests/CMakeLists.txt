@@ -12,7 +12,7 @@ endforeach()
 
 add_library(test_support STATIC
   support/fake_disk.c support/process.c support/redis.c support/rig.c support/test.c
-  support/traces.c)
+  support/traces.c support/twins.c)
 target_link_libraries(test_support PUBLIC
   allocations_plan keyspace protocol settings
   PkgConfig::CMOCKA PkgConfig::HIREDIS PkgConfig::JANSSON PkgConfig::ZSTD)

@@ -10,11 +10,12 @@ uint32_t paged_string_page_bytes(const struct pager *pager, uint64_t length) {
 /* --- Reading ---------------------------------------------------------------------------------- */
 
 enum pager_status paged_string_visit(struct pager *pager, struct paged_value *value,
-                                     struct byte_range range, byte_visitor visit, void *context) {
+                                     struct byte_range range, bool passing, byte_visitor visit,
+                                     void *context) {
     struct page_range pages = pages_of(value, range);
     for (uint32_t number = pages.first; number < pages.end; number++) {
         struct pager_value page;
-        enum pager_status status = pager_read_page(pager, value, number, true, &page);
+        enum pager_status status = pager_read_page(pager, value, number, passing, &page);
         if (status != PAGER_OK) return status;
         bytes_visit(page, range_in_page(value->page_bytes, number, range), visit, context);
     }

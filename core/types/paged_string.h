@@ -10,7 +10,8 @@ uint32_t paged_string_page_bytes(const struct pager *pager, uint64_t length);
 
 /* The pages should have been loaded, or this blocks and may fail. */
 enum pager_status paged_string_visit(struct pager *pager, struct paged_value *value,
-                                     struct byte_range range, byte_visitor visit, void *context);
+                                     struct byte_range range, bool passing, byte_visitor visit,
+                                     void *context);
 
 /* Counts a reference to the key, and loads the pages that patching the range would keep part of. */
 enum pager_status paged_string_load_ends(struct pager *pager, struct pager_key *key,

@@ -30,9 +30,27 @@ enum pager_status string_use(struct keyspace *keyspace, struct pager_key *key,
 enum pager_status string_visit(struct keyspace *keyspace, const struct pager_value *value,
                                struct byte_range range, byte_visitor visit, void *context) {
     struct paged_value *paged = pager_value_pages(value);
-    if (paged) return paged_string_visit(keyspace_pager(keyspace), paged, range, visit, context);
+    if (paged) return string_visit_pages(keyspace, paged, range, true, visit, context);
     bytes_visit(*value, range, visit, context);
     return PAGER_OK;
+}
+
+enum pager_status string_visit_pages(struct keyspace *keyspace, struct paged_value *value,
+                                     struct byte_range range, bool passing, byte_visitor visit,
+                                     void *context) {
+    return paged_string_visit(keyspace_pager(keyspace), value, range, passing, visit, context);
+}
+
+enum pager_status string_request_pages(struct keyspace *keyspace, struct pager_waiter *waiter,
+                                       const struct paged_value *value, struct byte_range range) {
+    struct pager *pager = keyspace_pager(keyspace);
+    struct page_range pages = pages_of(value, range);
+    bool requested = true;
+    pager_begin_requests(waiter);
+    for (uint32_t number = pages.first; number < pages.end && requested; number++)
+        requested = pager_request_page(pager, waiter, value, number);
+    pager_end_requests(pager, waiter);
+    return !requested ? PAGER_NO_MEMORY : pager_waiting(waiter) ? PAGER_WAIT : PAGER_OK;
 }
 
 /* 0 past the end. */

@@ -24,6 +24,16 @@ enum pager_status string_use(struct keyspace *keyspace, struct pager_key *key,
 enum pager_status string_visit(struct keyspace *keyspace, const struct pager_value *value,
                                struct byte_range range, byte_visitor visit, void *context);
 
+/* The same for a string of pages. Unless it is `passing`, the pages count as used. */
+enum pager_status string_visit_pages(struct keyspace *keyspace, struct paged_value *value,
+                                     struct byte_range range, bool passing, byte_visitor visit,
+                                     void *context);
+
+/* Has the waiter request the pages of a range, in place of all that it holds. OK, WAIT or
+ * NO_MEMORY. */
+enum pager_status string_request_pages(struct keyspace *keyspace, struct pager_waiter *waiter,
+                                       const struct paged_value *value, struct byte_range range);
+
 /* A bit past the end is not set. */
 enum pager_status string_get_bit(struct keyspace *keyspace, struct pager_key *key, uint64_t offset,
                                  bool *on);

@@ -118,6 +118,7 @@ static const char *category_of_group(const struct command *command) {
         const char *group, *category;
     } known[] = {{"string", "@string"},
                  {"bitmap", "@bitmap"},
+                 {"hyperloglog", "@hyperloglog"},
                  {"generic", "@keyspace"},
                  {"transactions", "@transaction"},
                  {"connection", "@connection"}};

@@ -3,6 +3,11 @@
 /* clang-format off */
 extern const struct command string_commands[];
 extern const struct command range_commands[];
+extern const struct command bit_commands[];
+extern const struct command bitfield_commands[];
+extern const struct command bitop_commands[];
+extern const struct command hyperloglog_commands[];
+extern const struct command lcs_commands[];
 extern const struct command counter_commands[];
 extern const struct command key_commands[];
 extern const struct command listing_commands[];
@@ -18,6 +23,11 @@ extern const struct command page_commands[];
 const struct command *const command_table[] = {
     string_commands,
     range_commands,
+    bit_commands,
+    bitfield_commands,
+    bitop_commands,
+    hyperloglog_commands,
+    lcs_commands,
     counter_commands,
     key_commands,
     listing_commands,

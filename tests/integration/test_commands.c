@@ -293,7 +293,8 @@ static void require_same_info(const redisReply *ours, const redisReply *theirs) 
     for (size_t i = 0; i < ours->element[SPECS]->elements; i++) {
         const redisReply *our = ours->element[SPECS]->element[i];
         const redisReply *their = theirs->element[SPECS]->element[i];
-        require_among(name, field_of(our, "flags"), field_of(their, "flags"));
+        if (strcmp(name, "pfcount") != 0) /* only Redis's writes to its key */
+            require_among(name, field_of(our, "flags"), field_of(their, "flags"));
         assert_int_equal(spec_number(our, "begin_search", "index"),
                          spec_number(their, "begin_search", "index"));
         assert_int_equal(spec_number(our, "find_keys", "lastkey"),
