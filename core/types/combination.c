@@ -68,6 +68,8 @@ static void hold_sources(struct combination *self, const struct bit_formula *for
         shortest = min_u64(shortest, value ? value->length : 0);
         if (!value) continue;
         pager_hold_value(self->pager, value);
+        /* It counts as used from now on, so that making room for the result passes it over. */
+        (void)pager_read_pages(self->pager, key, value, 0, value->page_end, false);
         longest = max_u64(longest, value->length);
         all_bytes += value->bytes;
         /* With the sparsest first, AND skips reading the others wherever that has no pages. */
@@ -255,8 +257,8 @@ void combination_plan(struct keyspace *keyspace, const struct bit_formula *formu
 
 /* --- Storing ---------------------------------------------------------------------------------- */
 
-/* Adds the sources that are one object, and counts a reference to each source. This comes before
- * anything is written, because without a disk a write may evict them. */
+/* Adds the sources that are one object. This comes before anything is written, because without a
+ * disk a write may evict them. */
 static enum pager_status add_objects(struct combination *self, const struct bit_formula *formula,
                                      struct accumulator *head, bool *first, uint64_t *length) {
     for (size_t i = 0; i < self->count; i++) {
@@ -266,13 +268,9 @@ static enum pager_status add_objects(struct combination *self, const struct bit_
         if (status != PAGER_OK && status != PAGER_ABSENT) return status;
         if (pager_value_pages(&value) != self->sources[i].value) return PAGER_ABSENT;
         *length = max_u64(*length, value.length);
-        if (self->sources[i].value) {
-            struct byte_range all = {0, value.length};
-            (void)string_use(self->keyspace, key, &value, all, false);
-        } else {
-            accumulator_add_object(head, self->operation, *first, value);
-            *first = false;
-        }
+        if (self->sources[i].value) continue;
+        accumulator_add_object(head, self->operation, *first, value);
+        *first = false;
     }
     return PAGER_OK;
 }

@@ -22,8 +22,8 @@ struct bit_formula {
 
 struct combination;
 
-/* Holds the sources that have pages, and reads nothing. A chunk has at most `most_chunk_bytes`, or
- * else one page. NULL when out of memory. */
+/* Holds the sources that have pages, and counts a reference to each. A chunk has at most
+ * `most_chunk_bytes`, or else one page. NULL when out of memory. */
 struct combination *combination_open(struct keyspace *keyspace, const struct bit_formula *formula,
                                      size_t most_chunk_bytes);
 void combination_close(struct combination *combination);

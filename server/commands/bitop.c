@@ -69,6 +69,14 @@ static bool begin_draft(struct call *call, const struct bit_formula *formula) {
     if (call->atomic || drafts->tried_combination) return false;
     const struct paged_value *longest = longest_source(call);
     if (!longest || longest->type != TYPE_STRING || !is_long(call, longest->length)) return false;
+    /* Using the short sources keeps them from being evicted to make room for the draft. */
+    for (size_t i = 0; i < formula->count; i++) {
+        struct pager_key *key = &formula->sources[i];
+        struct pager_value value;
+        if (call_key_exists(call, key) &&
+            keyspace_get(call->keyspace, key, &value) == PAGER_WRONG_TYPE)
+            return false;
+    }
     drafts->tried = drafts->tried_combination = true;
     drafts->combination = open_combination(call, formula);
     return drafts->combination != NULL;

@@ -235,6 +235,35 @@ TEST(bitop_is_atomic_while_another_client_edits_its_source) {
     process_finish(&server);
 }
 
+TEST(a_value_with_a_damaged_page_counts_as_absent) {
+    static const char *const steps[][2] = {
+        {"BITOP OR result short damaged", "4"},
+        {"BITOP AND result short damaged", "4"},
+        {"BITPOS damaged 1 1", "-1"},
+        {"BITFIELD damaged GET u8 0 INCRBY u8 #900000 1", "[0, 1]"},
+        {"LCS short damaged LEN", "0"}};
+    struct process server = process_new("");
+    redisContext *redis = redis_connect(&server);
+    for (size_t i = 0; i < COUNT_OF(steps); i++) {
+        redis_expect(redis, "OK", "SELECT %d", (int)i);
+        redis_expect(redis, "OK", "MSET short text damaged t");
+        redis_expect(redis, "*", "SETRANGE damaged %d the-page-of-%d", i == 1 ? 1 : 900000, (int)i);
+        redis_expect(redis, "*", "SETBIT damaged 40000000 1");
+    }
+    redisFree(redis);
+    process_stop(&server);
+    for (size_t i = 0; i < COUNT_OF(steps); i++)
+        REQUIRE(process_spoil(&server, slice_of(text_of("the-page-of-%zu", i).data)));
+    process_start(&server, "");
+    redis = redis_connect(&server);
+    for (size_t i = 0; i < COUNT_OF(steps); i++) {
+        redis_expect(redis, "OK", "SELECT %d", (int)i);
+        redis_expect(redis, steps[i][1], steps[i][0]);
+    }
+    redisFree(redis);
+    process_finish(&server);
+}
+
 TEST(a_full_cache_refuses_and_changes_nothing) {
     struct process server = process_new("--maxdisk 0 --maxmemory 2mb --when-full refuse");
     redisContext *redis = redis_connect(&server);
@@ -286,6 +315,7 @@ int main(void) {
         cmocka_unit_test(values_larger_than_memory_agree_with_redis),
         cmocka_unit_test(work_follows_the_pages_that_matter),
         cmocka_unit_test(bitop_is_atomic_while_another_client_edits_its_source),
+        cmocka_unit_test(a_value_with_a_damaged_page_counts_as_absent),
         cmocka_unit_test(a_full_cache_refuses_and_changes_nothing),
         cmocka_unit_test(lcs_agrees_with_redis_within_its_memory),
     };
