@@ -1,5 +1,6 @@
 #include "protocol/reply.h"
 
+#include <assert.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -53,6 +54,23 @@ void reply_map(struct reply *reply, size_t pairs) {
 
 void reply_set(struct reply *reply, size_t count) {
     reply_header(reply, reply->resp3 ? '~' : '*', (int64_t)count);
+}
+
+void reply_move_back(struct reply *reply, size_t from, size_t to) {
+    char moved[4 * REPLY_HEADER_BYTES];
+    size_t bytes = buffer_length(&reply->buffer) - from;
+    assert(bytes <= sizeof moved);
+    if (!bytes) return;
+    char *start = reply->buffer.data + reply->buffer.start;
+    memcpy(moved, start + from, bytes);
+    memmove(start + to + bytes, start + to, from - to);
+    memcpy(start + to, moved, bytes);
+}
+
+void reply_wrap_in_array(struct reply *reply, size_t length, size_t count) {
+    size_t end = buffer_length(&reply->buffer);
+    reply_array(reply, count);
+    reply_move_back(reply, end, length);
 }
 
 void reply_double(struct reply *reply, double value) {

@@ -77,6 +77,13 @@ void reply_verbatim(struct reply *reply, struct slice text);
 void reply_map(struct reply *reply, size_t pairs);
 void reply_set(struct reply *reply, size_t count);
 
+/* Moves the short replies past `from` back to `to`. Both are lengths that the buffer has had. This
+ * is for a header that can be written only after what it describes. */
+void reply_move_back(struct reply *reply, size_t from, size_t to);
+
+/* Makes the replies past `length` the `count` items of an array. */
+void reply_wrap_in_array(struct reply *reply, size_t length, size_t count);
+
 /* RESP2 gets a bulk string. */
 void reply_double(struct reply *reply, double value);
 

@@ -19,13 +19,14 @@ add_custom_command(OUTPUT dashboard_files.c
 
 # A server and its clients, without sockets or any particular command.
 add_library(executor STATIC
-  client.c client_memory.c drafts.c engine.c grants.c log.c server.c slowlog.c spares.c stream.c
-  timing.c
+  blocking.c client.c client_memory.c drafts.c engine.c grants.c log.c server.c slowlog.c spares.c
+  stream.c timing.c
   executor/call.c executor/client_needs.c executor/executor.c executor/lookup.c executor/monitors.c
-  executor/pipeline.c executor/ready.c executor/refusal.c executor/transaction.c
-  executor/upload.c executor/values.c)
+  executor/pipeline.c executor/ready.c executor/refusal.c executor/staged.c executor/transaction.c
+  executor/unblock.c executor/upload.c executor/values.c)
 target_headers(executor PUBLIC
-  server/executor server/client.h server/client_memory.h server/drafts.h server/engine.h
+  server/executor server/blocking.h server/client.h server/client_memory.h server/drafts.h
+  server/engine.h
   server/errors.h server/grants.h server/log.h server/server.h server/slowlog.h server/spares.h
   server/stream.h server/timing.h)
 target_link_libraries(executor PUBLIC types protocol settings m)
@@ -33,6 +34,9 @@ target_link_libraries(executor PUBLIC types protocol settings m)
 # The commands. A test that links this can run them on a client's buffers.
 add_library(commands STATIC
   commands/bitfield.c commands/bitop.c commands/bits.c commands/hyperloglog.c commands/lcs.c
+  commands/algebra.c commands/elements.c commands/hashes.c commands/list_pops.c commands/lists.c
+  commands/object.c commands/pops.c commands/sets.c commands/sort.c commands/sorted_set_pops.c
+  commands/sorted_set_ranges.c commands/sorted_sets.c
   commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
   commands/introspection.c commands/keys.c commands/listing.c commands/page.c commands/ranges.c
   commands/session.c commands/strings.c commands/table.c commands/transactions.c

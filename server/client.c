@@ -11,6 +11,7 @@ void client_init(struct client *client, struct server *server,
     client->id = ++server->last_client_id;
     client->created_ms = client->active_ms = server->now.steady_ms;
     client->authenticated = client->ever_authenticated = !*server->settings.requirepass;
+    client->seed = XXH3_64bits_withSeed(server->run_id, sizeof server->run_id, client->id);
     client->on_wake = wake;
     pager_waiter_init(&client->waiter, end_wait);
     stream_init(&client->stream, &client->waiter);
@@ -23,6 +24,7 @@ void client_init(struct client *client, struct server *server,
 
 void client_leave_engine(struct client *client, struct server *server) {
     pager_waiter_reset(&client->waiter);
+    blocking_end(server, client);
     client_end_transaction(client, server);
     client_end_drafts(client, server);
     stream_end(&client->stream);

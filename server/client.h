@@ -10,6 +10,7 @@
  *   AWAITS_READ      a value or a name is being read          the pager wakes it
  *   AWAITS_ROOM      the engine has no room for it yet        the pager wakes it
  *   AWAITS_MEMORY    a large command has to wait its turn     grants_serve() wakes it
+ *   AWAITS_KEY       a blocking pop has found nothing         it is served, or gives up
  *   AWAITS_SYNC      its replies are held for the disk        client_release_replies() succeeds
  *   AWAITS_PEER      too many of its replies are unsent       enough are sent, or input comes
  *   CLOSING          client_close() is called, in any state   never; it sends its replies and goes
@@ -38,6 +39,7 @@ enum client_state {
     CLIENT_AWAITS_READ,
     CLIENT_AWAITS_ROOM,
     CLIENT_AWAITS_MEMORY,
+    CLIENT_AWAITS_KEY,
     CLIENT_AWAITS_SYNC,
     CLIENT_AWAITS_PEER,
     CLIENT_CLOSING,
@@ -82,6 +84,8 @@ struct client {
     struct buffer input;
     struct resp_progress progress;
     bool command_begun; /* the handler of the first command in `input` has asked to run again */
+    unsigned runs;      /* of that command, which ended by waiting for pages of collections */
+    uint64_t seed;      /* of its next random picks */
     struct reply reply;
     struct pager_waiter waiter;
     const struct command *last_command;
@@ -100,6 +104,10 @@ struct client {
      * replies, and consumes that many bytes of the reply buffer. Returns the number. */
     size_t (*send_early)(struct client *, struct iovec *parts, size_t count);
 
+    /* Optional. Whether its peer has closed the connection, even if that has not been read yet. */
+    bool (*has_hung_up)(struct client *);
+
+    struct blocked_command *blocked; /* NULL unless it waits for a key */
     struct transaction transaction;
     struct watcher watcher;
     struct listing listing;
@@ -185,5 +193,5 @@ static inline void client_wake(struct client *client) {
 /* Whether the server is keeping its next command waiting. */
 static inline bool client_blocked(const struct client *client) {
     return client->state == CLIENT_AWAITS_READ || client->state == CLIENT_AWAITS_ROOM ||
-           client->state == CLIENT_AWAITS_MEMORY;
+           client->state == CLIENT_AWAITS_MEMORY || client->state == CLIENT_AWAITS_KEY;
 }

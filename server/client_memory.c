@@ -24,7 +24,8 @@ size_t client_memory(const struct client *client) {
            client->transaction.commands.buffer.capacity + client->listing.names.buffer.capacity +
            name_batch_memory(&client->listing.batch) + stream_memory(&client->stream) +
            client->watcher.bytes + client->label_bytes +
-           (combination ? combination_memory(combination) : 0);
+           (combination ? combination_memory(combination) : 0) +
+           (client->blocked ? client->blocked->bytes : 0);
 }
 
 void client_memory_count(struct client *client, struct server *server, size_t kept) {

@@ -7,3 +7,5 @@
 #define BIT_OFFSET_ERROR "ERR bit offset is not an integer or out of range"
 #define STRING_TOO_LONG_ERROR "ERR string exceeds maximum allowed size (proto-max-bulk-len)"
 #define NOT_INTEGER_ERROR "ERR value is not an integer or out of range"
+#define LONG_REPLY_ERROR "OOM the reply is larger than 'maxmemory-clients' allows"
+#define NOT_FLOAT_ERROR "ERR value is not a valid float"

@@ -30,12 +30,18 @@ void server_init(struct server *server, const struct settings *settings,
     command_index_init(&server->commands, commands);
     list_init(&server->clients);
     list_init(&server->monitors);
+    list_init(&server->blocking.news);
     list_init(&server->grants.line);
     slowlog_init(&server->slowlog);
     configure_slowlog(server);
     server_update_time(server);
     server->started = server->now;
     timing_tick(&server->timing, server->now.steady_ms);
+}
+
+void server_release(struct server *server) {
+    slowlog_clear(&server->slowlog);
+    workspace_release(&server->workspace);
 }
 
 void server_sample(struct server *server) {

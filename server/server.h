@@ -2,6 +2,8 @@
 #pragma once
 
 #include "core/keyspace/keyspace.h"
+#include "core/types/collection/workspace.h"
+#include "server/blocking.h"
 #include "server/executor/lookup.h"
 #include "server/grants.h"
 #include "server/settings/settings.h"
@@ -34,6 +36,8 @@ struct server {
     uint64_t client_count, client_bytes, client_peak_bytes, last_client_id;
     struct spares spares;
     struct grants grants;
+    struct blocking blocking;
+    struct workspace workspace;
     uint64_t descriptor_room; /* the most clients that the limit on open files allows */
     uint64_t commands_per_second, peak_memory;
     struct server_counters second_ago;
@@ -48,6 +52,9 @@ struct server {
 /* `commands` is as for command_index_init(). The caller then opens `pager`. */
 void server_init(struct server *server, const struct settings *settings,
                  const struct command *const *commands);
+
+/* Frees what it has kept, once its clients are gone. */
+void server_release(struct server *server);
 
 /* Call once a second. */
 void server_sample(struct server *server);

@@ -193,7 +193,7 @@ static void stop(struct service *self) {
     if (self->events[EVENT_DISK]) (void)event_del(self->events[EVENT_DISK]);
     if (self->io) self->io->close(self->io);
     connections_close_all(&self->connections);
-    slowlog_clear(&self->server.slowlog);
+    server_release(&self->server);
     for (size_t i = 0; i < EVENTS; i++)
         if (self->events[i]) event_free(self->events[i]);
     if (self->base) event_base_free(self->base);

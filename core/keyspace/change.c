@@ -34,10 +34,18 @@ static inline void tell_estimators(struct pager *pager, const struct change *cha
     }
 }
 
+void keyspace_listen(struct keyspace *keyspace,
+                     void (*written)(void *context, const struct change *), void *context) {
+    keyspace->listener = written;
+    keyspace->listener_context = context;
+}
+
 void change_note(struct keyspace *keyspace, const struct change *change) {
     count(&keyspace->counts, change);
     if (UNLIKELY(!keyspace->pager)) return; /* recovery dropped a key that nobody has seen */
     tell_estimators(keyspace->pager, change);
     if (UNLIKELY(keyspace->watches.count)) watch_note_change(keyspace, change);
+    if (UNLIKELY(keyspace->listener) && change->reason == CHANGE_WRITTEN)
+        keyspace->listener(keyspace->listener_context, change);
     if (UNLIKELY(keyspace->unsynced)) unsynced_note_change(keyspace->unsynced, change);
 }

@@ -7,8 +7,9 @@ static enum pager_status copy_object(struct keyspace *keyspace, struct pager_key
     char *bytes = pager_reserved_buffer(keyspace->pager, value->length);
     if (!bytes) return PAGER_NO_MEMORY;
     pager_value_copy(value, bytes);
+    enum value_type type = pager_find(keyspace->pager, from)->type;
     if (move) (void)keyspace_delete(keyspace, from); /* first, as no room is reserved for both */
-    return keyspace_set(keyspace, to, (struct slice){bytes, value->length}, expiry);
+    return keyspace_set_as(keyspace, to, type, (struct slice){bytes, value->length}, expiry);
 }
 
 static enum pager_status give_value(struct keyspace *keyspace, struct pager_key *key,
@@ -38,7 +39,7 @@ enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *fro
                                 struct pager_key *to, bool move, struct paged_value *built) {
     struct pager *pager = keyspace->pager;
     struct pager_value value;
-    enum pager_status status = keyspace_get(keyspace, from, &value);
+    enum pager_status status = keyspace_get_as(keyspace, from, ALL_TYPES, &value);
     if (status != PAGER_OK) return status;
     int64_t expiry = expiry_of(keyspace, pager_find(pager, from));
     struct paged_value *source = pager_value_pages(&value);

@@ -61,6 +61,9 @@ enum pager_status keyspace_length(struct keyspace *keyspace, struct pager_key *k
 /* False if absent. It needs no read and is not a reference. */
 bool keyspace_peek(struct keyspace *keyspace, struct pager_key *key, struct pager_key_info *info);
 
+/* The key's entry, or NULL, on the same terms. It is good until any key is added or removed. */
+const struct entry *keyspace_find(struct keyspace *keyspace, struct pager_key *key);
+
 /* Cursors stay exact in clients that keep them in a double. */
 enum { KEYSPACE_CURSOR_BITS = 48 };
 
@@ -113,7 +116,9 @@ void keyspace_plan_hold(struct keyspace *keyspace, struct pager_key *key);
 void keyspace_plan_sparse_value(struct keyspace *keyspace, struct pager_key *key, uint64_t length,
                                 uint32_t count, const struct paged_value *begun);
 void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *value,
-                         uint32_t pages);
+                         const struct paged_value *source, uint32_t first, uint32_t end);
+void keyspace_plan_estimate(struct keyspace *keyspace, struct pager_key *key, uint64_t growth,
+                            uint64_t pages);
 
 /* What is known of a key's value at this point of the plan. The lengths are upper bounds. */
 struct planned_value {
@@ -140,8 +145,13 @@ bool keyspace_should_draft(const struct keyspace *keyspace);
  * was. */
 
 /* Stores the value as one object. It must not point into frames. */
-enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_key *key, struct slice value,
-                               int64_t expiry);
+enum pager_status keyspace_set_as(struct keyspace *keyspace, struct pager_key *key,
+                                  enum value_type type, struct slice value, int64_t expiry);
+
+static inline enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_key *key,
+                                             struct slice value, int64_t expiry) {
+    return keyspace_set_as(keyspace, key, TYPE_STRING, value, expiry);
+}
 
 /* Writes `bytes` at `offset`, padding with zeros up to there, and keeps the expiry. `old` is what
  * keyspace_get() has just given for the key, or NULL if that was absent; see pager_patch(). */
@@ -187,6 +197,11 @@ uint64_t keyspace_commit(struct keyspace *keyspace);
 bool keyspace_is_unsynced(const struct keyspace *keyspace, const struct pager_key *key);
 
 /* --- Watching --------------------------------------------------------------------------------- */
+
+/* Has `written` called whenever a key gets or changes its value, or stops that if it is NULL. The
+ * call comes in the middle of a change, so it must not read or change any key. */
+void keyspace_listen(struct keyspace *keyspace,
+                     void (*written)(void *context, const struct change *), void *context);
 
 /* A set of watched keys. Zeroed, it is empty. Only `bytes` and `changed` are for the caller to
  * read. */

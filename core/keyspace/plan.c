@@ -157,8 +157,13 @@ void keyspace_plan_sparse_value(struct keyspace *keyspace, struct pager_key *key
 }
 
 void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *value,
-                         uint32_t pages) {
-    pager_plan_draft(hand_over(keyspace), value, pages);
+                         const struct paged_value *source, uint32_t first, uint32_t end) {
+    pager_plan_draft(hand_over(keyspace), value, source, first, end);
+}
+
+void keyspace_plan_estimate(struct keyspace *keyspace, struct pager_key *key, uint64_t growth,
+                            uint64_t pages) {
+    pager_plan_estimate(keyspace->pager, claim_for(keyspace, key), growth, pages);
 }
 
 bool keyspace_should_draft(const struct keyspace *keyspace) {

@@ -22,3 +22,7 @@ bool keyspace_peek(struct keyspace *keyspace, struct pager_key *key, struct page
     if (entry) *info = pager_describe(keyspace->pager, entry);
     return entry != NULL;
 }
+
+const struct entry *keyspace_find(struct keyspace *keyspace, struct pager_key *key) {
+    return live_entry(keyspace, key);
+}

@@ -31,6 +31,8 @@ struct keyspace {
     size_t most_plan_bytes; /* passed to pager_plan_begin() if the shortcut is not taken */
     uint64_t size_before_edit;
     struct hash_index watches;
+    void (*listener)(void *context, const struct change *);
+    void *listener_context;
     struct unsynced *unsynced; /* NULL unless durability is always */
     struct change_counts counts;
     struct expiry_sweep expiry;

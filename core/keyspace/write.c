@@ -27,10 +27,11 @@ static inline uint64_t size_of(const struct keyspace *keyspace, const struct ent
     return entry ? pager_size(keyspace->pager, entry) : 0;
 }
 
-FLATTEN enum pager_status keyspace_set(struct keyspace *keyspace, struct pager_key *key,
-                                       struct slice value, int64_t expiry) {
+FLATTEN enum pager_status keyspace_set_as(struct keyspace *keyspace, struct pager_key *key,
+                                          enum value_type type, struct slice value,
+                                          int64_t expiry) {
     uint64_t old_size = size_of(keyspace, entry_to_change(keyspace, key));
-    if (UNLIKELY(!pager_write(keyspace->pager, key, value, expiry))) return PAGER_NO_MEMORY;
+    if (UNLIKELY(!pager_write(keyspace->pager, key, type, value, expiry))) return PAGER_NO_MEMORY;
     return note_write(keyspace, key, value.length, value.length, old_size);
 }
 

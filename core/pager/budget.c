@@ -150,6 +150,8 @@ static struct page_sizes page_sizes_for(const struct pager_options *options, uin
                                .stored_whole = 16 * page,                              /* 64 KiB */
                                .at_once = 512 * page};                                 /* 2 MiB */
     sizes.edited_whole = max_u64(4 * page, sizes.small);                               /* 16 KiB */
+    sizes.of_collections =
+        1U << floor_log2(clamp_u64(4 * page, LEAST_COLLECTION_PAGE, MOST_COLLECTION_PAGE));
     if (16 * (uint64_t)sizes.large > pool) sizes.large = sizes.small;
     /* Without a disk, pages save nothing for a value that moves at once, until it is edited. */
     if (!options->io && !options->page_bytes)

@@ -18,6 +18,7 @@ bool estimates_configure(struct pager *pager) {
 NOINLINE void estimates_note_sampled(struct pager *pager, struct pager_key *key, enum use_kind kind,
                                      size_t value_length) {
     const struct entry *entry = key_entry(pager, key);
+    value_length = min_u64(value_length, 2 * GIB); /* a collection may exceed the fields below */
     struct use use = {
         .key = identity_of(key),
         .expiry = entry ? entry_expiry(pager, entry) : 0,

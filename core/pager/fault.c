@@ -235,6 +235,12 @@ void pager_release_reads(struct pager *pager) {
     if (UNLIKELY(pager->faults.used_first)) finish_used(pager);
 }
 
+void pager_drop_reads(struct pager *pager) {
+    for (struct fault *fault = pager->faults.used_first; fault; fault = fault->next_used)
+        fault->install = false;
+    pager_release_reads(pager);
+}
+
 /* --- Reads that nobody waits for -------------------------------------------------------------- */
 
 enum pager_status fault_prepage(struct pager *pager, const struct entry *entry, size_t most_bytes) {

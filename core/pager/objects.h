@@ -29,6 +29,10 @@ static inline uint64_t identity_of(const struct pager_key *key) {
     return key_identity(key->database, key->fingerprint);
 }
 
+static inline bool keys_equal(const struct pager_key *a, const struct pager_key *b) {
+    return a->database == b->database && fingerprints_equal(a->fingerprint, b->fingerprint);
+}
+
 void pager_key_init(const struct pager *pager, struct pager_key *key, unsigned database,
                     struct slice name);
 
@@ -38,6 +42,9 @@ void pager_prefetch(struct pager *pager, struct pager_key *keys, size_t count);
 /* The key's entry, even if it has expired; or NULL. */
 struct entry *pager_find(const struct pager *pager, struct pager_key *key);
 
+/* For hashing what clients choose, so that they cannot predict the result. */
+const struct secret *pager_secret(const struct pager *pager);
+
 /* For sweeping and listing. Entries must be removed through pager_remove(). */
 struct page_table *pager_table(const struct pager *pager);
 
@@ -45,6 +52,7 @@ struct page_table *pager_table(const struct pager *pager);
 uint64_t pager_key_count(const struct pager *pager);
 
 struct pager_key_info {
+    enum value_type type;
     int64_t expiry;  /* Unix milliseconds, or 0 for never */
     bool resident;   /* for a paged value, this is about its root */
     uint64_t size;   /* of key and value, less any missing pages; up to 0.8% more if paged out */
@@ -108,8 +116,14 @@ enum pager_status pager_read(struct pager *pager, struct pager_key *key, const s
 /* The length of an existing key's value. It is not a reference. */
 enum pager_status pager_read_length(struct pager *pager, struct pager_key *key, size_t *length);
 
+/* Shows an existing key's value, which must be one object. It is not a reference. */
+enum pager_status pager_view(struct pager *pager, struct pager_key *key, struct pager_value *value);
+
 /* Gives frames to the paged-out values that have been read, and lets go of their buffers. */
 void pager_release_reads(struct pager *pager);
+
+/* Only lets go of the buffers, so values that are in frames stay where they are. */
+void pager_drop_reads(struct pager *pager);
 
 /* --- Reading without blocking ----------------------------------------------------------------- */
 
@@ -139,7 +153,8 @@ enum pager_status pager_visit_name(struct pager *pager, struct entry *entry, nam
  * that could not be set aside. */
 
 /* `value` must not point into frames. */
-bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry);
+bool pager_write(struct pager *pager, struct pager_key *key, enum value_type type,
+                 struct slice value, int64_t expiry);
 
 /* Writes `bytes` at `offset`, padding with zeros up to there, and keeps the expiry. `old` is what
  * pager_read() has just given for the key, or an empty value if the key has no entry. The result

@@ -123,6 +123,7 @@ void pager_close(struct pager *pager) {
     fault_release_all(pager);
     warm_start_abandon(pager);
     claims_release(&pager->plan.claims);
+    claims_release(&pager->plan.unlogged);
     claims_release(&pager->spared);
     store_close(pager->store);
     values_release(pager);
@@ -191,6 +192,32 @@ bool pager_work(struct pager *pager, unsigned effort) {
     more |= eviction_work(pager);
     more |= store_work(pager->store, effort);
     return more;
+}
+
+/* The part of pager_work() that makes room. It does not commit the writes of a group. */
+static bool work_for_room(struct pager *pager) {
+    bool more = flush_work(pager, PAGER_MOST_EFFORT);
+    more |= reclaim_work(pager, PAGER_MOST_EFFORT);
+    if (!pager->store) return more;
+    more |= residency_work(pager);
+    if (!logs_every_write(&pager->options.store)) more |= writeback_work(pager, PAGER_MOST_EFFORT);
+    more |= eviction_work(pager);
+    return (pager->plan.grouped ? store_work_within_group : store_work)(pager->store,
+                                                                        PAGER_MOST_EFFORT) ||
+           more;
+}
+
+bool pager_block_for_room(struct pager *pager, struct pager_waiter *waiter) {
+    room_put_first(pager, waiter);
+    /* A step that has nothing more to do may still have asked for another's help. */
+    for (unsigned idle_steps = 0; idle_steps < 2;) {
+        room_wake_waiters(pager);
+        if (!pager_waiting(waiter)) return true;
+        bool more = work_for_room(pager), pending = pager->store && store_io_pending(pager->store);
+        idle_steps = more || pending ? 0 : idle_steps + 1;
+        if (!more && pending) wait_for_disk(pager);
+    }
+    return false;
 }
 
 bool pager_save(struct pager *pager) {

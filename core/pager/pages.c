@@ -101,6 +101,22 @@ enum pager_status pager_read_page(struct pager *pager, struct paged_value *value
     return read_page(pager, &page, passing, bytes);
 }
 
+bool pager_view_page(struct pager *pager, const struct paged_value *value, uint32_t number,
+                     bool passing, struct pager_value *bytes, bool *resident) {
+    struct page page;
+    const struct entry *entry = find_page(pager, &page, value, number);
+    *resident &= is_resident(pager, entry);
+    return entry && entry->present && read_page(pager, &page, passing, bytes) == PAGER_OK;
+}
+
+bool pager_has_page(const struct pager *pager, const struct paged_value *value, uint32_t number) {
+    return values_page(pager, value, number) != NULL;
+}
+
+void pager_lose_value(struct pager *pager, struct paged_value *value, enum change_reason why) {
+    values_lose(pager, value, why);
+}
+
 bool pager_pages_resident(struct pager *pager, const struct paged_value *value, uint32_t first,
                           uint32_t end) {
     for (uint32_t number = first; pager->store && number < min_u64(end, value->page_end); number++)
@@ -133,24 +149,12 @@ static NOINLINE void install_root(struct pager *pager, struct pager_key *key,
         residency_install(pager, key, (struct slice){description, ROOT_BYTES}, position, false);
 }
 
-enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
-                                   struct paged_value *value, uint32_t first, uint32_t end,
-                                   bool load) {
-    bool resident = load || pager_pages_resident(pager, value, first,
-                                                 (uint32_t)min_u64(end, first + SAMPLED_PAGES));
-    enum pager_status status = load_pages(pager, value, first, load && pager->store ? end : first,
-                                          key->passing, &resident);
+void pager_count_use(struct pager *pager, struct pager_key *key, struct paged_value *value,
+                     uint64_t pages, bool resident) {
     struct pager_references *references = &pager->usage[key->database].references;
-    struct entry *root = key_entry(pager, key);
-    if (status == PAGER_ABSENT) {
-        pager_remove_entry(pager, root, value->lost ? value->loss : CHANGE_LOST);
-        references->misses++;
-        estimates_note(pager, key, NULL, USE_MISS, 0, 0);
-    }
-    if (status != PAGER_OK) return status;
-
+    const struct entry *root = key_entry(pager, key);
     value->random_access = root->present && !key->passing &&
-                           end - first <= value->page_end / RANGE_SHARE &&
+                           pages <= value->page_end / RANGE_SHARE &&
                            !pager_would_flood(pager, value->bytes);
     if (UNLIKELY(!root->present) && !key->passing) install_root(pager, key, value);
     struct object *object = entry_object(pager, root);
@@ -158,7 +162,22 @@ enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
     if (object && !key->passing) (void)residency_reference(pager, key, object);
     ++*(resident ? &references->hits : &references->faults);
     estimates_note(pager, key, object, resident ? USE_HIT : USE_FAULT, value->bytes, 0);
-    return PAGER_OK;
+}
+
+enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
+                                   struct paged_value *value, uint32_t first, uint32_t end,
+                                   bool load) {
+    bool resident = load || pager_pages_resident(pager, value, first,
+                                                 (uint32_t)min_u64(end, first + SAMPLED_PAGES));
+    enum pager_status status = load_pages(pager, value, first, load && pager->store ? end : first,
+                                          key->passing, &resident);
+    if (status == PAGER_OK) pager_count_use(pager, key, value, end - first, resident);
+    if (status == PAGER_ABSENT) {
+        pager_remove_entry(pager, key_entry(pager, key), value->lost ? value->loss : CHANGE_LOST);
+        pager->usage[key->database].references.misses++;
+        estimates_note(pager, key, NULL, USE_MISS, 0, 0);
+    }
+    return status;
 }
 
 bool pager_page_available(struct pager *pager, const struct paged_value *value, uint32_t number) {
@@ -259,30 +278,30 @@ static void log_page(struct pager *pager, const struct page *page, struct object
 }
 
 /* NULL on failure. */
-static struct object *write_page(struct pager *pager, struct paged_value *value, struct page *page,
-                                 uint32_t number, size_t offset, struct slice bytes) {
-    uint64_t used = excess_u64(value->length, (uint64_t)number * value->page_bytes);
-    if (!offset && (bytes.length >= min_u64(used, value->page_bytes) || !page->key.entry))
-        return write_object(pager, &page->key, bytes, 0);
+static struct object *patch_object(struct pager *pager, struct paged_value *value,
+                                   struct page *page, size_t offset, struct slice bytes) {
     struct pager_value old;
     if (read_page(pager, page, true, &old) != PAGER_OK) return NULL;
     page->key.referenced = true;
     return write_patch(pager, &page->key, &old, offset, bytes, value->page_bytes);
 }
 
-void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t number,
-                      size_t offset, struct slice bytes) {
+/* With `replaces`, the offset is 0 and none of the old bytes are kept. */
+static inline void write_page(struct pager *pager, struct paged_value *value, uint32_t number,
+                              size_t offset, struct slice bytes, bool replaces) {
     if (UNLIKELY(value->lost)) return;
     struct page page;
     const struct entry *entry = find_page(pager, &page, value, number);
     uint32_t old_frames = entry && entry->present ? entry_object(pager, entry)->node.size : 0;
-    if (!pager->store && !entry)
-        residency_make_room(
-            pager, value->database,
-            value->frames - value->weight +
-                object_frames_for(pager->pool, FINGERPRINT_BYTES, offset + bytes.length));
+    if (!pager->store && !entry) {
+        uint64_t frames = object_frames_for(pager->pool, FINGERPRINT_BYTES, offset + bytes.length);
+        residency_make_room(pager, value->database,
+                            excess_u64(value->frames + frames, value->weight));
+    }
     pager->values.growing = value;
-    struct object *object = write_page(pager, value, &page, number, offset, bytes);
+    struct object *object = replaces || (!offset && !entry)
+                                ? write_object(pager, &page.key, bytes, 0)
+                                : patch_object(pager, value, &page, offset, bytes);
     pager->values.growing = NULL;
     if (UNLIKELY(!object)) {
         values_lose(pager, value, CHANGE_EVICTED);
@@ -293,12 +312,26 @@ void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t n
     value->page_end = (uint32_t)max_u64(value->page_end, (uint64_t)number + 1);
     value->frames += object->node.size - old_frames;
     if (logs_every_write(&pager->options.store))
-        log_page(pager, &page, object, offset + bytes.length == value->page_bytes);
+        log_page(pager, &page, object,
+                 value->type != TYPE_STRING || offset + bytes.length == value->page_bytes);
     if (!entry) budget_follow_table(pager);
 }
 
-void pager_lose_value(struct pager *pager, struct paged_value *value) {
-    values_lose(pager, value, CHANGE_EVICTED);
+void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t number,
+                      size_t offset, struct slice bytes) {
+    uint64_t used = excess_u64(value->length, (uint64_t)number * value->page_bytes);
+    write_page(pager, value, number, offset, bytes,
+               !offset && bytes.length >= min_u64(used, value->page_bytes));
+}
+
+void pager_put_page(struct pager *pager, struct paged_value *value, uint32_t number,
+                    struct slice bytes) {
+    if (LIKELY(bytes.length)) {
+        write_page(pager, value, number, 0, bytes, true);
+        return;
+    }
+    struct page page;
+    if (find_page(pager, &page, value, number)) write_remove_page(pager, &page.key, value);
 }
 
 enum pager_status pager_copy_page(struct pager *pager, struct paged_value *from,
@@ -310,6 +343,6 @@ enum pager_status pager_copy_page(struct pager *pager, struct paged_value *from,
     if (!bytes) return PAGER_NO_MEMORY;
     pager_value_copy(&page, bytes);
     pager_release_reads(pager);
-    pager_patch_page(pager, to, number, 0, (struct slice){bytes, page.length});
+    pager_put_page(pager, to, number, (struct slice){bytes, page.length});
     return to->lost ? PAGER_NO_MEMORY : PAGER_OK;
 }

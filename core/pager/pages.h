@@ -20,7 +20,7 @@
 
 struct paged_value {
     /* For the value's type, which may change the first two. */
-    uint64_t length;
+    uint64_t length;       /* in bytes or in elements */
     struct link snapshots; /* readers that must not see later edits */
     uint32_t page_bytes;   /* the most that a page holds; under 64 KiB */
     uint32_t page_end;     /* no page has this number or a higher one */
@@ -46,9 +46,13 @@ struct paged_value {
     struct link link;
 };
 
+enum { LEAST_COLLECTION_PAGE = 2048, MOST_COLLECTION_PAGE = 16384 };
+
 /* The sizes that suit the pool, in bytes. */
 struct page_sizes {
     uint32_t small, large; /* of a page that is edited, and of one that is mostly read whole */
+    uint32_t
+        of_collections; /* a power of two, which is also the most that one object of them holds */
     uint64_t stored_whole; /* the longest value that is stored as one object */
     uint64_t edited_whole; /* the longest that is edited as one */
     uint64_t at_once;      /* the most that is read or written without letting others run */
@@ -85,9 +89,24 @@ enum pager_status pager_read_pages(struct pager *pager, struct pager_key *key,
                                    struct paged_value *value, uint32_t first, uint32_t end,
                                    bool load);
 
+/* Counts the reference for a command that has read so many pages by itself, and has found all of
+ * them `resident` or not. The value must not be lost. */
+void pager_count_use(struct pager *pager, struct pager_key *key, struct paged_value *value,
+                     uint64_t pages, bool resident);
+
 /* A missing page is empty. With `passing`, the read gives the page no claim to frames. */
 enum pager_status pager_read_page(struct pager *pager, struct paged_value *value, uint32_t number,
                                   bool passing, struct pager_value *bytes);
+
+/* The same if the page is in frames, where it stays until the next write. Otherwise it returns
+ * false. `resident` is cleared unless the policy holds the page. */
+bool pager_view_page(struct pager *pager, const struct paged_value *value, uint32_t number,
+                     bool passing, struct pager_value *bytes, bool *resident);
+
+bool pager_has_page(const struct pager *pager, const struct paged_value *value, uint32_t number);
+
+/* Gives up a value whose pages make no sense, or whose edit cannot be completed. */
+void pager_lose_value(struct pager *pager, struct paged_value *value, enum change_reason why);
 
 /* As pager_available() and pager_request(), for a page. */
 bool pager_page_available(struct pager *pager, const struct paged_value *value, uint32_t number);
@@ -125,8 +144,9 @@ bool pager_pin_page(struct pager *pager, const struct paged_value *value, uint32
 void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t number,
                       size_t offset, struct slice bytes);
 
-/* Gives up a value whose edit cannot be completed. */
-void pager_lose_value(struct pager *pager, struct paged_value *value);
+/* Replaces a page without reading it, or with no bytes removes it. It fails in the same way. */
+void pager_put_page(struct pager *pager, struct paged_value *value, uint32_t number,
+                    struct slice bytes);
 
 /* Copies a page, if there is one, to a value that lacks it. It uses the reserved buffer. */
 enum pager_status pager_copy_page(struct pager *pager, struct paged_value *from,

@@ -49,12 +49,11 @@ void pager_plan_begin(struct pager *pager, size_t most_bytes) {
 static NOINLINE void describe_pages(struct pager *pager, struct claim *claim,
                                     const struct entry *root) {
     const struct paged_value *value = values_of_entry(pager, root);
-    claim->pages =
-        (struct claimed_pages){.id = value->id,
-                               .entries = value->entries + ENTRIES_PER_VALUE,
-                               .footprint = (uint32_t)footprint_of(value->entries, value->bytes),
-                               .frames = pager->store ? 0 : value->frames,
-                               .held = value->holders > 0};
+    claim->pages = (struct claimed_pages){.id = value->id,
+                                          .entries = value->entries + ENTRIES_PER_VALUE,
+                                          .footprint = footprint_of(value->entries, value->bytes),
+                                          .frames = pager->store ? 0 : value->frames,
+                                          .held = value->holders > 0};
     room_add(&pager->plan.totals.before, room_of_pages(&claim->pages));
     if (claim->presence == SURELY_ABSENT) return;
     claim->pages.page_bytes = value->page_bytes;

@@ -20,6 +20,7 @@ struct plan_totals {
     uint32_t new_values;
     uint16_t draft_databases; /* a bit for each that such pages go to without a claimed key */
     uint64_t new_pages, new_page_bytes;
+    uint64_t page_tombstones;
     uint64_t held_frames; /* without a disk: of the values that its replies hold */
     bool spills;          /* its objects may leave their frames before it ends */
     /* The records that it appends if each key is written once, at the end. */
@@ -37,6 +38,8 @@ struct plan {
     struct claim dummy; /* stands in for a claim that there was no memory for */
     char *buffer;
     size_t buffer_bytes;
+    struct claims unlogged; /* of the reservations that have ended in this group */
+    bool grouped;
     bool open;           /* it has been reserved, and its changes are being made */
     bool outlasts_slack; /* its tombstones could use up the space that the store keeps for them */
 };
@@ -53,7 +56,7 @@ void plan_object(struct pager *pager, struct claim *claim, uint64_t length, enum
 void plan_drop_pages(struct plan_totals *totals, struct claim *claim);
 
 static inline struct room room_of_pages(const struct claimed_pages *pages) {
-    return (struct room){pages->entries, pages->footprint, pages->frames};
+    return (struct room){pages->entries, (int64_t)pages->footprint, pages->frames};
 }
 
 static inline void room_add(struct room *room, struct room more) {

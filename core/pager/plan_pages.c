@@ -3,7 +3,7 @@
  * A key's claim has the room of all its pages together. A page that is patched also gets a claim of
  * its own, so that it counts once however often it is patched. The pages of a new value get none.
  */
-#include "core/pager/state.h"
+#include "core/pager/values.h"
 
 /* The frames that an edit may pin: a root, two pages, and the one being written. */
 enum { PAGES_IN_EDIT = 4 };
@@ -23,7 +23,7 @@ static void require_frames(struct pager *pager, uint32_t page_bytes, uint64_t al
         refuse_as_too_large(&pager->plan.totals);
 }
 
-static void require_frames_of(struct pager *pager, const struct claim *claim) {
+static inline void require_frames_of(struct pager *pager, const struct claim *claim) {
     uint64_t pages = claim->pages.replied ? 0 : claim->pages.frames; /* or they count as held */
     require_frames(pager, claim->pages.page_bytes, pages + claim->frames);
 }
@@ -39,7 +39,7 @@ static struct claimed_pages full_pages(const struct pager *pager, uint64_t lengt
     return (struct claimed_pages){.page_bytes = page_bytes,
                                   .full_length = (uint32_t)length,
                                   .entries = (uint32_t)pages_in(length, page_bytes),
-                                  .footprint = (uint32_t)footprint,
+                                  .footprint = footprint,
                                   .frames = (uint32_t)frames};
 }
 
@@ -74,7 +74,7 @@ static void attach(struct pager *pager, struct claim *claim, struct claimed_page
         pages.id = MAX_VALUE_ID - pager->plan.totals.new_values++;
         pages.page_bytes = (uint32_t)max_u64(pages.page_bytes, claim->pages.page_bytes);
         pages.entries = (uint32_t)max_u64(pages.entries, claim->pages.entries);
-        pages.footprint = (uint32_t)max_u64(pages.footprint, claim->pages.footprint);
+        pages.footprint = max_u64(pages.footprint, claim->pages.footprint);
         pages.frames = (uint32_t)max_u64(pages.frames, claim->pages.frames);
         pages.held = true;
     }
@@ -126,7 +126,9 @@ void pager_plan_copy_pages(struct pager *pager, const struct claim *from, struct
                                   .entries = from->pages.entries - ENTRIES_PER_VALUE,
                                   .footprint = from->pages.footprint,
                                   .frames = from->pages.frames};
-    if (pager->store) pages.frames = (pages.footprint >> frames_shift(pager->pool)) + pages.entries;
+    if (pager->store)
+        pages.frames = (uint32_t)min_u64(
+            (pages.footprint >> frames_shift(pager->pool)) + pages.entries, UINT32_MAX);
     if (may_evict(pager))
         require_frames(pager, pages.page_bytes, 2 * ((uint64_t)pages.frames + from->frames));
     /* The copy is made before the old value goes, because reading for it may fail. */
@@ -156,17 +158,42 @@ void pager_plan_hold(struct pager *pager, struct claim *claim) {
     if (!pager->store) pager->plan.totals.held_frames += claim->pages.frames;
 }
 
-void pager_plan_draft(struct pager *pager, const struct paged_value *value, uint32_t pages) {
-    uint64_t length = (uint64_t)pages * value->page_bytes;
-    struct claimed_pages full = full_pages(pager, length, value->page_bytes);
-    plan_new_pages(&pager->plan.totals, room_of_pages(&full),
-                   page_record_bytes(length, value->page_bytes));
-    require_frames(pager, value->page_bytes, (uint64_t)value->frames + full.frames);
+static struct claimed_pages pages_between(const struct pager *pager,
+                                          const struct paged_value *value, uint32_t first,
+                                          uint32_t end) {
+    struct claimed_pages pages = {0};
+    for (uint32_t number = first; number < end; number++) {
+        const struct entry *entry = values_page(pager, value, number);
+        if (!entry) continue;
+        uint64_t size = entry_size(pager, entry);
+        pages.entries++;
+        pages.footprint += store_footprint(size + RECORD_OVERHEAD);
+        pages.frames += (uint32_t)frames_of_page(pager, size - FINGERPRINT_BYTES);
+    }
+    return pages;
+}
+
+void pager_plan_draft(struct pager *pager, const struct paged_value *value,
+                      const struct paged_value *source, uint32_t first, uint32_t end) {
+    uint64_t length = (uint64_t)(end - first) * value->page_bytes;
+    struct claimed_pages pages = source ? pages_between(pager, source, first, end)
+                                        : full_pages(pager, length, value->page_bytes);
+    plan_new_pages(&pager->plan.totals, room_of_pages(&pages),
+                   source ? pages.footprint : page_record_bytes(length, value->page_bytes));
+    require_frames(pager, value->page_bytes, (uint64_t)value->frames + pages.frames);
     pager->plan.totals.draft_databases |= (uint16_t)(1U << value->database);
 }
 
 uint64_t pager_planned_page_bytes(const struct pager *pager) {
     return pager->plan.totals.new_page_bytes;
+}
+
+/* Adds to the room of the claim's pages, which the plan has counted. */
+static inline void resize_pages(struct pager *pager, struct claim *claim, struct room change) {
+    claim->pages.entries += (uint32_t)change.keys;
+    claim->pages.footprint += (uint64_t)change.footprint;
+    claim->pages.frames += (uint32_t)change.frames;
+    require_frames_of(pager, claim);
 }
 
 /* --- Edits ------------------------------------------------------------------------------------ */
@@ -204,10 +231,72 @@ void pager_plan_page(struct pager *pager, struct pager_key *key, uint32_t number
     plan_object(pager, page, page->length, WRITE_PERHAPS);
     room_add(&change, totals->growth);
 
-    struct claim *owner = pager_claim(pager, key);
-    owner->pages.entries += (uint32_t)change.keys;
-    owner->pages.footprint += (uint32_t)change.footprint;
-    owner->pages.frames += (uint32_t)change.frames;
     if (pages.replied && !pager->store) totals->held_frames += (uint64_t)change.frames;
-    require_frames_of(pager, owner);
+    resize_pages(pager, pager_claim(pager, key), change);
+}
+
+/* --- Collections ------------------------------------------------------------------------------ */
+
+static void plan_records(struct plan_totals *totals, uint64_t count, uint64_t bytes) {
+    totals->records += count;
+    totals->record_bytes += bytes;
+}
+
+void pager_plan_put_page(struct pager *pager, struct claim *claim, uint32_t number, size_t length) {
+    struct plan_totals *totals = &pager->plan.totals;
+    if (UNLIKELY(totals->refusal != PAGER_OK)) return;
+    const struct entry *entry = page_table_find(
+        pager->table, PAGE_DATABASE, page_fingerprint(&pager->secret, claim->pages.id, number));
+    const struct object *object = entry ? entry_object(pager, entry) : NULL;
+    struct room change = {0};
+    if (entry) {
+        change =
+            (struct room){-1, -(int64_t)store_footprint(entry_size(pager, entry) + RECORD_OVERHEAD),
+                          object ? -(int64_t)object->node.size : 0};
+        if (pager->store) totals->before.frames -= change.frames;
+    }
+    bool has_record = entry && (!object || object->place);
+    totals->page_tombstones += has_record;
+    plan_records(totals, has_record, has_record * MOST_MARKER_BYTES);
+    if (length) {
+        uint64_t bytes = record_size(FINGERPRINT_BYTES, length);
+        room_add(&change, (struct room){1, (int64_t)store_footprint(bytes),
+                                        (int64_t)frames_of_page(pager, length)});
+        totals->new_pages += !object || object_is(object, OBJECT_VICTIM);
+        plan_records(totals, 1, bytes);
+        totals->runs++;
+        /* Changing a dirty page again gives write-back nothing more to do. */
+        if (has_record || !entry || logs_every_write(&pager->options.store))
+            totals->run_bytes += bytes;
+    }
+    plan_grow(totals, change);
+    resize_pages(pager, claim, change);
+}
+
+/* The pages that have been counted as rewritten are never more than the value has. */
+static void estimate_rewrites(struct plan_totals *totals, struct claim *claim, uint64_t pages) {
+    pages = min_u64(pages, excess_u64(claim->pages.entries, claim->estimated_pages));
+    claim->estimated_pages += (uint32_t)pages;
+    uint64_t bytes = pages * (claim->pages.footprint / claim->pages.entries + MOST_MARKER_BYTES);
+    plan_records(totals, 2 * pages, bytes);
+    totals->run_bytes += bytes;
+}
+
+void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t growth,
+                         uint64_t pages) {
+    struct plan_totals *totals = &pager->plan.totals;
+    uint32_t page_bytes = pager->page_sizes.of_collections;
+    if (claim->pages.page_bytes) {
+        plan_object(pager, claim, ROOT_BYTES, WRITE_PERHAPS);
+        estimate_rewrites(totals, claim, pages);
+    } else if (growth || claim->presence != SURELY_ABSENT) {
+        uint64_t in_object = min_u64(growth, excess_u64(page_bytes, claim->whole_length));
+        pager_plan_write(pager, claim, claim->whole_length + in_object, WRITE_PERHAPS);
+        growth -= in_object;
+    }
+    pager_plan_removal(pager, claim, false);
+    plan_grow(totals, (struct room){(int64_t)(growth / page_bytes), (int64_t)growth,
+                                    (int64_t)(growth >> frames_shift(pager->pool))});
+    plan_records(totals, growth / page_bytes, growth);
+    totals->run_bytes += growth;
 }

@@ -19,6 +19,10 @@ struct entry *pager_find(const struct pager *pager, struct pager_key *key) {
     return key_entry(pager, key);
 }
 
+const struct secret *pager_secret(const struct pager *pager) {
+    return &pager->secret;
+}
+
 static FLATTEN void prefetch_batch(struct pager *pager, struct pager_key *keys, size_t count) {
     const struct page_table *table = pager->table;
     struct probe probes[PREFETCH_BATCH];
@@ -98,16 +102,29 @@ enum pager_status pager_read(struct pager *pager, struct pager_key *key, const s
     return status;
 }
 
+enum pager_status pager_view(struct pager *pager, struct pager_key *key,
+                             struct pager_value *value) {
+    const struct object *object = entry_object(pager, key_entry(pager, key));
+    if (object) {
+        view_object(pager, object, value);
+        return PAGER_OK;
+    }
+    struct slice stored = {"", 0};
+    enum pager_status status = fault_load(pager, key, false, &stored);
+    value->data = stored.data;
+    value->length = stored.length;
+    return status;
+}
+
 enum pager_status pager_read_length(struct pager *pager, struct pager_key *key, size_t *length) {
     const struct paged_value *paged = pager_paged_value(pager, key);
     if (paged) {
         *length = paged->lost ? 0 : paged->length;
         return paged->lost ? PAGER_ABSENT : PAGER_OK;
     }
-    const struct object *object = entry_object(pager, key_entry(pager, key));
-    struct slice stored = {.length = object ? object_value_length(object) : 0};
-    enum pager_status status = object ? PAGER_OK : fault_load(pager, key, false, &stored);
-    *length = stored.length;
+    struct pager_value value;
+    enum pager_status status = pager_view(pager, key, &value);
+    *length = value.length;
     return status;
 }
 
@@ -132,7 +149,8 @@ struct pager_key_info pager_describe(const struct pager *pager, const struct ent
                              : object_frames_for(pager->pool, 0, entry_size(pager, entry));
     uint64_t memory = (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY;
     if (UNLIKELY(entry->form == FORM_ROOT)) memory += memory_of_pages(pager, entry);
-    return (struct pager_key_info){.expiry = entry_expiry(pager, entry),
+    return (struct pager_key_info){.type = entry->type,
+                                   .expiry = entry_expiry(pager, entry),
                                    .resident = object && !object_is(object, OBJECT_VICTIM),
                                    .size = pager_size(pager, entry),
                                    .memory = memory};

@@ -78,8 +78,13 @@ static bool count_page(void *context, struct entry *entry) {
 }
 
 static bool is_whole(const struct paged_value *value) {
-    return value->entries == value->page_count && value->page_bytes &&
-           value->page_bytes <= SHORT_LENGTH_MAX && value->length <= MAX_VALUE_BYTES &&
+    if (value->entries != value->page_count) return false;
+    if (value->type != TYPE_STRING)
+        return value->length && value->length <= UINT32_MAX &&
+               value->page_bytes >= LEAST_COLLECTION_PAGE &&
+               value->page_bytes <= MOST_COLLECTION_PAGE;
+    return value->page_bytes && value->page_bytes <= SHORT_LENGTH_MAX &&
+           value->length <= MAX_VALUE_BYTES &&
            value->page_end <= value->length / value->page_bytes + 1;
 }
 

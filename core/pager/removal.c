@@ -83,21 +83,32 @@ void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_re
     remove_entry(pager, entry, size, reason);
 }
 
-void removal_abandon_page(struct pager *pager, struct entry *entry, struct paged_value *value) {
-    struct object *object = entry_object(pager, entry);
-    store_place place = entry_place(pager, entry);
+/* The store has been told of its record. */
+static void remove_page(struct pager *pager, struct entry *entry, struct paged_value *value) {
     uint64_t size = entry_stored_size(pager, entry);
-    if (place) store_abandon(pager->store, PAGE_DATABASE, place);
-    if (object) removal_discard_object(pager, object);
+    if (entry->present) removal_discard_object(pager, entry_object(pager, entry));
     remove_page_entry(pager, entry, size, value);
+}
+
+void removal_abandon_page(struct pager *pager, struct entry *entry, struct paged_value *value) {
+    store_place place = entry_place(pager, entry);
+    if (place) store_abandon(pager->store, PAGE_DATABASE, place);
+    remove_page(pager, entry, value);
+}
+
+void removal_delete_page(struct pager *pager, struct entry *entry, struct paged_value *value) {
+    store_place place = entry_place(pager, entry);
+    if (place)
+        store_forget(pager->store, PAGE_DATABASE, page_table_fingerprint(pager->table, entry),
+                     place);
+    remove_page(pager, entry, value);
 }
 
 /* Where every write is logged, the room in the log that an open reservation has is for its own
  * changes. */
 bool pager_may_remove(struct pager *pager, const struct entry *entry) {
     if (!entry_place(pager, entry)) return true;
-    return !(pager->plan.open && logs_every_write(&pager->options.store)) &&
-           store_room_to_forget(pager->store) == STORE_ROOM;
+    return !writes_are_deferred(pager) && store_room_to_forget(pager->store) == STORE_ROOM;
 }
 
 void removal_evict(struct pager *pager, struct entry *entry) {

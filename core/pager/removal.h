@@ -27,5 +27,8 @@ uint64_t removal_detach_value(struct pager *pager, const struct entry *root);
 /* Removes a page that no root will claim again, without a tombstone. `value` may be NULL. */
 void removal_abandon_page(struct pager *pager, struct entry *entry, struct paged_value *value);
 
+/* The same with a tombstone, for a value that lives on without the page. */
+void removal_delete_page(struct pager *pager, struct entry *entry, struct paged_value *value);
+
 /* Frees a few hundred entries and orphans of flushed databases. False if there were none. */
 bool removal_free_flushed(struct pager *pager);

@@ -24,7 +24,8 @@ struct claimed_pages {
     uint64_t id;          /* of the value, or a made-up one if the plan creates it */
     uint32_t page_bytes;  /* 0 if the value surely has no pages */
     uint32_t full_length; /* the plan writes every page up to here */
-    uint32_t entries, footprint, frames;
+    uint64_t footprint;
+    uint32_t entries, frames;
     bool held;    /* they may outlive the key, so their room does not come back with it */
     bool replied; /* a reply holds them, and they count among the plan's held frames */
 };
@@ -45,6 +46,7 @@ struct claim {
     uint32_t footprint, frames; /* of its own object or root; both 0 if it has no entry */
     uint32_t old_footprint;     /* before the plan */
     uint32_t record_bytes;      /* of its last write, or 0 if it is not written */
+    uint32_t estimated_pages;   /* that pager_plan_estimate() has counted as rewritten */
     bool has_record : 1;        /* in the store, with no tombstone planned yet */
     bool in_policy : 1;         /* before the plan */
     bool written : 1;           /* at some point of the plan */
@@ -96,8 +98,18 @@ void pager_plan_copy_pages(struct pager *pager, const struct claim *from, struct
 /* A reply holds the key's pages until after the reservation has ended. */
 void pager_plan_hold(struct pager *pager, struct claim *claim);
 
-/* A value without a key gets so many more pages. */
-void pager_plan_draft(struct pager *pager, const struct paged_value *value, uint32_t pages);
+/* A value without a key gets the pages from `first` to before `end`: those that `source` has, or
+ * full ones if that is NULL. */
+void pager_plan_draft(struct pager *pager, const struct paged_value *value,
+                      const struct paged_value *source, uint32_t first, uint32_t end);
+
+/* For pager_put_page(), after the claim's value has been planned as edited or new. A page may be
+ * named once. */
+void pager_plan_put_page(struct pager *pager, struct claim *claim, uint32_t number, size_t length);
+
+/* A guess at a change to a collection, for the plan of a group. The value grows by about `growth`
+ * bytes, and about `pages` of its pages are rewritten. */
+void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t growth, uint64_t pages);
 
 /* The bytes of the pages of the new values that have been planned. */
 uint64_t pager_planned_page_bytes(const struct pager *pager);
@@ -122,3 +134,16 @@ bool pager_reserve_if_plenty(struct pager *pager, struct pager_key *key, uint64_
 
 /* Does nothing if no reservation is open. */
 void pager_end_reservation(struct pager *pager);
+
+/* For a caller that cannot let others run: puts a waiter that was told to WAIT at the head of the
+ * line, and does the background work until it should ask again. This may evict, page out or move
+ * any object. False if the room cannot be made now. */
+bool pager_block_for_room(struct pager *pager, struct pager_waiter *waiter);
+
+/* --- Groups -----------------------------------------------------------------------------------
+ * A transaction whose changes cannot be planned ahead makes a reservation for each command, between
+ * these two calls. Where every write is logged, the group is then as atomic as one reservation, and
+ * each key or page is still appended once. The log cannot be compacted during a group, so its room
+ * should have been asked for beforehand, with estimates. */
+void pager_begin_group(struct pager *pager);
+void pager_end_group(struct pager *pager);

@@ -15,12 +15,6 @@ enum {
 
 /* --- Taking victims --------------------------------------------------------------------------- */
 
-/* Where every write is logged, a command's dirty objects are written when it ends, each once,
- * unless they fill the pool before that. */
-static bool writes_are_deferred(const struct pager *pager) {
-    return pager->plan.open && logs_every_write(&pager->options.store);
-}
-
 /* Writes dirty victims until there are none, or the store says why not. */
 static NOINLINE enum store_room write_victims(struct pager *pager) {
     if (UNLIKELY(writes_are_deferred(pager))) return STORE_ROOM;

@@ -9,8 +9,8 @@
 
 #include "core/pager/budget.h"
 #include "core/pager/eviction.h"
+#include "core/pager/group.h"
 #include "core/pager/reclaim.h"
-#include "core/pager/removal.h"
 #include "core/pager/residency.h"
 #include "core/pager/values.h"
 #include "core/pager/writeback.h"
@@ -106,6 +106,10 @@ static NOINLINE uint64_t bytes_to_log(const struct pager *pager) {
         records += 2 * plan->totals.runs; /* each record may be followed by its tombstone */
         bytes = plan->totals.run_bytes + records * MOST_MARKER_BYTES;
     }
+    if (plan->grouped) { /* what its earlier commands have written is yet to be appended */
+        records += plan->unlogged.count;
+        bytes += pager->dirty_frames << frames_shift(pager->pool);
+    }
     return store_append_bound(pager->store, records, bytes);
 }
 
@@ -131,7 +135,8 @@ static inline struct pager_demand demand_of_plan(struct pager *pager) {
     if (!pager->store && !pager->options.frames)
         demand.frames += demand.keys * TABLE_BYTES_PER_KEY >> frames_shift(pager->pool);
     if (!logs_every_write(&pager->options.store)) {
-        plan->outlasts_slack = pager->store && plan->claims.count > FEW_RECORDS;
+        plan->outlasts_slack =
+            pager->store && plan->claims.count + totals->page_tombstones > FEW_RECORDS;
         return demand;
     }
     plan->totals.spills |= !fits_in_pool(pager);
@@ -187,7 +192,7 @@ static NOINLINE bool reserve_memory_for_many(struct pager *pager) {
 static inline bool reserve_memory(struct pager *pager) {
     const struct plan *plan = &pager->plan;
     if (!plan->totals.runs) return true;
-    if (UNLIKELY(plan->claims.count != 1 || plan->totals.new_values))
+    if (UNLIKELY(plan->claims.count != 1 || plan->totals.new_values || plan->totals.new_pages))
         return reserve_memory_for_many(pager);
     return reserve_memory_for_one(pager, plan->claims.items->database);
 }
@@ -279,28 +284,11 @@ NOINLINE enum pager_status pager_reserve(struct pager *pager, struct pager_waite
     return status;
 }
 
-static NOINLINE void write_claimed_objects(struct pager *pager) {
-    const struct claims *claims = &pager->plan.claims;
-    for (const struct claim *claim = claims->items; claim < claims->items + claims->count;
-         claim++) {
-        struct entry *entry =
-            page_table_find(pager->table, claim->database, claim_fingerprint(claim));
-        struct object *object = entry ? entry_object(pager, entry) : NULL;
-        if (!object || !object_dirty(pager, object)) continue;
-        /* The plan has not counted the pages of values that it went on to replace. */
-        struct paged_value *value = entry->form == FORM_PAGE ? values_of_entry(pager, entry) : NULL;
-        if (value && !value->holders && !value_has_key(pager, value))
-            removal_abandon_page(pager, entry, value);
-        else
-            writeback_write(pager, object);
-    }
-}
-
 void pager_end_reservation(struct pager *pager) {
     struct plan *plan = &pager->plan;
     if (!plan->open) return;
     plan->open = false;
-    if (UNLIKELY(logs_every_write(&pager->options.store))) write_claimed_objects(pager);
+    if (UNLIKELY(logs_every_write(&pager->options.store))) group_log_reservation(pager);
     if (UNLIKELY(plan->buffer)) {
         free(plan->buffer);
         plan->buffer = NULL;
@@ -323,6 +311,14 @@ void room_wake_waiters(struct pager *pager) {
         waiter->idle_ticks = 0;
         if (!pager_waiting(waiter)) waiter->wake(waiter);
     }
+}
+
+void room_put_first(struct pager *pager, struct pager_waiter *waiter) {
+    struct pager_waiter *first = first_in_line(pager);
+    if (list_empty(&waiter->in_line) || first == waiter) return;
+    first->spares_keys = waiter->spares_keys = false;
+    list_remove(&waiter->in_line);
+    list_append(pager->line.next, &waiter->in_line); /* which puts it before that link */
 }
 
 void room_tick(struct pager *pager) {

@@ -289,6 +289,12 @@ static inline bool may_evict(const struct pager *pager) {
     return pager->store || !pager->options.refuse_when_full;
 }
 
+/* Where every write is logged, the dirty objects of a command or a group are written when it ends,
+ * each once, unless they fill the pool before that. */
+static inline bool writes_are_deferred(const struct pager *pager) {
+    return (pager->plan.open || pager->plan.grouped) && logs_every_write(&pager->options.store);
+}
+
 /* Asks for evictions if compaction has found that it cannot make room to append `bytes`. */
 static inline void note_log_shortfall(struct pager *pager, uint64_t bytes) {
     uint64_t missing = store_shortfall(pager->store, bytes);

@@ -174,21 +174,25 @@ static inline bool fits_in_place(const struct pager *pager, const struct object 
 }
 
 static NOINLINE FLATTEN bool write_elsewhere(struct pager *pager, struct pager_key *key,
-                                             struct slice value, int64_t expiry) {
+                                             enum value_type type, struct slice value,
+                                             int64_t expiry) {
     struct entry *entry = key_entry(pager, key);
     bool replaces_root = entry && entry->form == FORM_ROOT;
     if (replaces_root) write_demote_root(pager, entry);
-    bool written = write_object(pager, key, value, expiry) != NULL;
-    if (!written && replaces_root) pager_remove(pager, key, CHANGE_EVICTED);
+    struct object *object = write_object(pager, key, value, expiry);
+    if (object) key_entry(pager, key)->type = object->type = type & 7U;
+    if (!object && replaces_root) pager_remove(pager, key, CHANGE_EVICTED);
     budget_follow_table(pager);
-    return written;
+    return object != NULL;
 }
 
-bool pager_write(struct pager *pager, struct pager_key *key, struct slice value, int64_t expiry) {
+bool pager_write(struct pager *pager, struct pager_key *key, enum value_type type,
+                 struct slice value, int64_t expiry) {
     struct entry *entry = key_entry(pager, key);
-    struct object *object = entry && entry->form == FORM_WHOLE ? entry_object(pager, entry) : NULL;
+    bool same_kind = entry && entry->form == FORM_WHOLE && entry->type == type;
+    struct object *object = same_kind ? entry_object(pager, entry) : NULL;
     if (UNLIKELY(!object || !fits_in_place(pager, object, key->name.length, value.length)))
-        return write_elsewhere(pager, key, value, expiry);
+        return write_elsewhere(pager, key, type, value, expiry);
     assert_reserved(pager, key);
     (void)residency_reference(pager, key, object);
     begin_change(pager, key, object);
@@ -289,6 +293,15 @@ NOINLINE void pager_remove(struct pager *pager, struct pager_key *key, enum chan
     wait_for_room_for_tombstone(pager);
     struct entry *entry = key_entry(pager, key);
     if (entry) pager_remove_entry(pager, entry, reason);
+}
+
+void write_remove_page(struct pager *pager, struct pager_key *key, struct paged_value *value) {
+    wait_for_room_for_tombstone(pager);
+    struct entry *entry = key_entry(pager, key);
+    if (!entry) return;
+    value->frames -= entry->present ? entry_object(pager, entry)->node.size : 0;
+    value->page_count--;
+    removal_delete_page(pager, entry, value);
 }
 
 void pager_flush(struct pager *pager, unsigned database) {

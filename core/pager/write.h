@@ -18,3 +18,6 @@ bool write_make_dirty(struct pager *pager, struct pager_key *key, int64_t expiry
 
 /* Makes a root an ordinary object, which is about to be overwritten, and lets go of its value. */
 void write_demote_root(struct pager *pager, struct entry *root);
+
+/* Removes the page that `key` names, if there is one, from a value that lives on. */
+void write_remove_page(struct pager *pager, struct pager_key *key, struct paged_value *value);

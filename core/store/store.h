@@ -391,6 +391,9 @@ void store_tick(struct store *store, uint64_t now_ms);
 /* Does one step of compaction, over at most so many records. True if another is ready at once. */
 bool store_work(struct store *store, unsigned records);
 
+/* The same without ending an atomic group, so it does nothing once that has a record. */
+bool store_work_within_group(struct store *store, unsigned records);
+
 /* Whether any request is outstanding, so that a poll may wait. */
 bool store_io_pending(const struct store *store);
 

@@ -26,6 +26,10 @@ bool store_work(struct store *store, unsigned records) {
     return step(store, records);
 }
 
+bool store_work_within_group(struct store *store, unsigned records) {
+    return !store->log.provisional && step(store, records);
+}
+
 bool store_io_pending(const struct store *store) {
     return store->disk.outstanding > 0;
 }

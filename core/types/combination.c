@@ -174,7 +174,7 @@ static enum pager_status write_chunk(struct combination *self, struct pager_wait
     if (writes && waiter) {
         struct page_range pages = pages_of(self->result, chunk->range);
         keyspace_plan_begin(self->keyspace, SIZE_MAX);
-        keyspace_plan_draft(self->keyspace, self->result, pages.end - pages.first);
+        keyspace_plan_draft(self->keyspace, self->result, NULL, pages.first, pages.end);
         enum pager_status status = keyspace_reserve(self->keyspace, waiter);
         if (status != PAGER_OK) return status;
     }

@@ -58,7 +58,7 @@ static enum pager_status write_slice(struct draft *draft, struct pager *pager, c
 static enum pager_status reserve(const struct draft *draft, struct keyspace *keyspace,
                                  struct pager_waiter *waiter, uint32_t end) {
     keyspace_plan_begin(keyspace, SIZE_MAX);
-    keyspace_plan_draft(keyspace, draft->value, end - draft->next_page);
+    keyspace_plan_draft(keyspace, draft->value, draft->source, draft->next_page, end);
     if (draft->source) pager_plan_buffer(keyspace_pager(keyspace), draft->source->page_bytes);
     return keyspace_reserve(keyspace, waiter);
 }

@@ -55,7 +55,8 @@ static enum pager_status edit(struct keyspace *keyspace, struct pager_key *key,
     struct patch patch;
     for (size_t cursor = 0; whole && patches.next(patches.context, &cursor, &patch);)
         whole = patch_pages(pager, value, patch);
-    if (!whole) pager_lose_value(pager, value); /* rather than keep half of the change */
+    if (!whole)
+        pager_lose_value(pager, value, CHANGE_EVICTED); /* rather than keep half of the change */
     keyspace_end_edit(keyspace, key, value, patches.bytes);
     return PAGER_OK;
 }

@@ -227,6 +227,32 @@ static void command_client_kill(struct call *call) {
         reply_error(call->reply, "ERR No such client");
 }
 
+static void command_client_unblock(struct call *call) {
+    if (call->argc > 4) {
+        reply_error(
+            call->reply,
+            "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try CLIENT HELP.",
+            ARGUMENT(call->argv[1]));
+        return;
+    }
+    bool with_error = call->argc == 4 && text_is(call->argv[3], "error");
+    if (call->argc == 4 && !with_error && !text_is(call->argv[3], "timeout")) {
+        reply_error(call->reply, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+        return;
+    }
+    int64_t id, unblocked = 0;
+    if (!call_integer(call, call->argv[2], &id)) return;
+    struct link *clients = &call->server->clients;
+    for (struct link *link = clients->next; link != clients && !unblocked; link = link->next) {
+        struct client *client = CONTAINER_OF(link, struct client, link);
+        unblocked = client->id == (uint64_t)id && client->blocked;
+        if (unblocked)
+            blocking_give_up(call->server, client,
+                             with_error ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : NULL);
+    }
+    reply_integer(call->reply, unblocked);
+}
+
 /* --- Rows ------------------------------------------------------------------------------------- */
 
 /* clang-format off */
@@ -247,6 +273,8 @@ static const struct command client_subcommands[] = {
      .docs = {"connection",
               "[ip:port] [ID id] [ADDR ip:port] [LADDR ip:port] [TYPE type] [USER name] [SKIPME YES|NO]",
               "Closes connections"}},
+    {.name = "client|unblock", .handler = command_client_unblock, .arity = -3, .flags = ADMIN,
+     .docs = {"connection", "id [TIMEOUT|ERROR]", "Ends another connection's blocking pop"}},
     HELP("client", "connection"),
     {0},
 };

@@ -76,7 +76,7 @@ static void command_incrbyfloat(struct call *call) {
     long double number, step;
     if (!read_number(call, space, sizeof space, &text)) return;
     if (!text_to_decimal(text, &number) || !text_to_decimal(call->argv[2], &step)) {
-        reply_error(call->reply, "ERR value is not a valid float");
+        reply_error(call->reply, NOT_FLOAT_ERROR);
     } else if (!isfinite(number + step)) {
         reply_error(call->reply, "ERR increment would produce NaN or Infinity");
     } else {

@@ -64,14 +64,18 @@ static size_t count_specs(const struct command *command) {
 static void reply_keys(struct reply *reply, const struct command *command, const struct slice *argv,
                        size_t argc) {
     const struct key_spec *end = command->keys + count_specs(command);
-    size_t count = 0;
+    size_t count = 0, start = buffer_length(&reply->buffer);
     for (const struct key_spec *spec = command->keys; spec < end; spec++)
-        count += (key_spec_last(spec, argc) - (size_t)spec->first) / (size_t)spec->step + 1;
-    reply_array(reply, count);
-    for (const struct key_spec *spec = command->keys; spec < end; spec++)
-        for (size_t i = (size_t)spec->first; i <= key_spec_last(spec, argc);
-             i += (size_t)spec->step)
+        for (size_t i = (size_t)spec->first; i <= key_spec_last(spec, argv, argc);
+             i += (size_t)spec->step, count++)
             reply_bulk(reply, argv[i]);
+    reply_wrap_in_array(reply, start, count);
+}
+
+/* The spec whose keys are counted by an argument, which is then the last; or NULL. */
+static const struct key_spec *counted_spec(const struct command *command) {
+    size_t specs = count_specs(command);
+    return specs && command->keys[specs - 1].counted ? &command->keys[specs - 1] : NULL;
 }
 
 static void command_command_getkeys(struct call *call) {
@@ -84,6 +88,9 @@ static void command_command_getkeys(struct call *call) {
         reply_error(call->reply, "ERR The command has no key arguments");
     } else if (!command_takes(command, argc)) {
         reply_error(call->reply, "ERR Invalid number of arguments specified for command");
+    } else if (counted_spec(command) && key_spec_last(counted_spec(command), argv, argc) <
+                                            (size_t)counted_spec(command)->first) {
+        reply_error(call->reply, "ERR Invalid arguments specified for command");
     } else {
         reply_keys(call->reply, command, argv, argc);
     }
@@ -119,6 +126,10 @@ static const char *category_of_group(const struct command *command) {
     } known[] = {{"string", "@string"},
                  {"bitmap", "@bitmap"},
                  {"hyperloglog", "@hyperloglog"},
+                 {"hash", "@hash"},
+                 {"set", "@set"},
+                 {"sorted-set", "@sortedset"},
+                 {"list", "@list"},
                  {"generic", "@keyspace"},
                  {"transactions", "@transaction"},
                  {"connection", "@connection"}};
@@ -128,19 +139,25 @@ static const char *category_of_group(const struct command *command) {
 }
 
 static void reply_flags(struct reply *reply, const struct command *command) {
-    const char *const words[] = {
-        changes_keys(command) ? "write" : NULL,        only_reads_keys(command) ? "readonly" : NULL,
-        word_if(command, COMMAND_GROWS, "denyoom"),    word_if(command, COMMAND_ADMIN, "admin"),
-        word_if(command, COMMAND_FAST, "fast"),        word_if(command, COMMAND_NO_AUTH, "no_auth"),
-        word_if(command, COMMAND_NO_MULTI, "no_multi")};
+    const char *const words[] = {changes_keys(command) ? "write" : NULL,
+                                 only_reads_keys(command) ? "readonly" : NULL,
+                                 word_if(command, COMMAND_GROWS, "denyoom"),
+                                 word_if(command, COMMAND_ADMIN, "admin"),
+                                 word_if(command, COMMAND_FAST, "fast"),
+                                 word_if(command, COMMAND_NO_AUTH, "no_auth"),
+                                 word_if(command, COMMAND_NO_MULTI, "no_multi"),
+                                 word_if(command, COMMAND_BLOCKS, "blocking"),
+                                 counted_spec(command) ? "movablekeys" : NULL};
     reply_words(reply, words, COUNT_OF(words));
 }
 
 static void reply_categories(struct reply *reply, const struct command *command) {
-    const char *const words[] = {
-        only_reads_keys(command) ? "@read" : NULL, changes_keys(command) ? "@write" : NULL,
-        category_of_group(command), word_if(command, COMMAND_ADMIN, "@admin"),
-        command->flags & COMMAND_FAST ? "@fast" : "@slow"};
+    const char *const words[] = {only_reads_keys(command) ? "@read" : NULL,
+                                 changes_keys(command) ? "@write" : NULL,
+                                 category_of_group(command),
+                                 word_if(command, COMMAND_ADMIN, "@admin"),
+                                 command->flags & COMMAND_FAST ? "@fast" : "@slow",
+                                 word_if(command, COMMAND_BLOCKS, "@blocking")};
     reply_words(reply, words, COUNT_OF(words));
 }
 
@@ -175,7 +192,14 @@ static void reply_key_spec(struct reply *reply, const struct command *command,
     reply_set(reply, 1);
     reply_status(reply, access_word(command, spec));
     begin_key_search(reply, "begin_search", "index", 1);
-    reply_number_pair(reply, "index", spec->first);
+    reply_number_pair(reply, "index", spec->first - spec->counted);
+    if (spec->counted) {
+        begin_key_search(reply, "find_keys", "keynum", 3);
+        reply_number_pair(reply, "keynumidx", 0);
+        reply_number_pair(reply, "firstkey", 1);
+        reply_number_pair(reply, "keystep", spec->step);
+        return;
+    }
     begin_key_search(reply, "find_keys", "range", 3);
     reply_number_pair(reply, "lastkey", spec->last < 0 ? spec->last : spec->last - spec->first);
     reply_number_pair(reply, "keystep", spec->step);
@@ -188,11 +212,11 @@ static void reply_own_info(struct reply *reply, const struct command *command) {
     reply_text(reply, command->name);
     reply_integer(reply, command->arity);
     reply_flags(reply, command);
-    /* For older clients, one range that covers all the specs. */
-    size_t specs = count_specs(command);
-    reply_integer(reply, command->keys[0].first);
-    reply_integer(reply, command->keys[specs ? specs - 1 : 0].last);
-    reply_integer(reply, command->keys[0].step);
+    /* For older clients, one range that covers all the specs whose keys are in fixed places. */
+    size_t specs = count_specs(command), fixed = specs - (counted_spec(command) != NULL);
+    reply_integer(reply, fixed ? command->keys[0].first : 0);
+    reply_integer(reply, fixed ? command->keys[fixed - 1].last : 0);
+    reply_integer(reply, fixed ? command->keys[0].step : 0);
     reply_categories(reply, command);
     reply_set(reply, 0); /* tips for clusters */
     reply_set(reply, specs);

@@ -23,7 +23,8 @@ static void command_touch(struct call *call) {
     int64_t found = 0;
     for (size_t i = 0; i < call->key_count; i++) {
         struct pager_value value;
-        enum pager_status status = keyspace_get(call->keyspace, &call->keys[i], &value);
+        enum pager_status status =
+            keyspace_get_as(call->keyspace, &call->keys[i], ALL_TYPES, &value);
         if (status == PAGER_OK)
             status =
                 string_use(call->keyspace, &call->keys[i], &value, (struct byte_range){0}, false);
@@ -33,8 +34,18 @@ static void command_touch(struct call *call) {
     reply_integer(call->reply, found);
 }
 
+const char *type_name(enum value_type type) {
+    static const char *const names[] = {[TYPE_STRING] = "string",
+                                        [TYPE_HASH] = "hash",
+                                        [TYPE_SET] = "set",
+                                        [TYPE_SORTED_SET] = "zset",
+                                        [TYPE_LIST] = "list"};
+    return names[type];
+}
+
 static void command_type(struct call *call) {
-    reply_status(call->reply, call_key_exists(call, &call->keys[0]) ? "string" : "none");
+    const struct entry *entry = keyspace_find(call->keyspace, &call->keys[0]);
+    reply_status(call->reply, entry ? type_name(entry->type) : "none");
 }
 
 static void command_memory_usage(struct call *call) {
@@ -56,10 +67,6 @@ static void command_memory_usage(struct call *call) {
 
 /* --- Renaming and copying --------------------------------------------------------------------- */
 
-static bool same_key(const struct pager_key *a, const struct pager_key *b) {
-    return a->database == b->database && fingerprints_equal(a->fingerprint, b->fingerprint);
-}
-
 static void reply_no_such_key(struct call *call) {
     reply_error(call->reply, "ERR no such key");
 }
@@ -70,7 +77,7 @@ static struct paged_value *copy_built_for(const struct call *call) {
 }
 
 static void plan_transfer(const struct call *call, struct pager_key *to, bool replace, bool move) {
-    if (!same_key(&call->keys[0], to))
+    if (!keys_equal(&call->keys[0], to))
         keyspace_plan_copy(call->keyspace, &call->keys[0], to, replace, move, copy_built_for(call));
 }
 
@@ -81,7 +88,7 @@ static void plan_rename(const struct call *call) {
 static void command_rename(struct call *call) {
     struct pager_key *from = &call->keys[0], *to = &call->keys[1];
     enum pager_status status = call_key_exists(call, from) ? PAGER_OK : PAGER_ABSENT;
-    if (status == PAGER_OK && !same_key(from, to))
+    if (status == PAGER_OK && !keys_equal(from, to))
         status = keyspace_copy(call->keyspace, from, to, true, NULL);
     if (status == PAGER_ABSENT)
         reply_no_such_key(call);
@@ -144,7 +151,7 @@ static void transfer_to(struct call *call, struct destination to, bool move) {
         call_database_error(call, call->argv[bad]);
     else if (bad)
         call_syntax_error(call);
-    else if (same_key(&call->keys[0], &to.key))
+    else if (keys_equal(&call->keys[0], &to.key))
         reply_error(call->reply, "ERR source and destination objects are the same");
     else
         transfer(call, &to.key, to.replace, move);
@@ -251,7 +258,7 @@ const struct command key_commands[] = {
      .docs = {"generic", "key [key ...]", "Uses keys without returning them"}},
     {.name = "type", .handler = command_type, .arity = 2, .flags = FAST,
      .keys = {KEY(1, ENTRY)},
-     .docs = {"generic", "key", "Returns string or none"}},
+     .docs = {"generic", "key", "Returns the type of a value, or none"}},
     {.name = "rename", .handler = command_rename, .arity = 3,
      .keys = {KEY(1, READ | DELETE), KEY(2, WRITE)}, .plan = plan_rename,
      .docs = {"generic", "key newkey", "Renames a key"}},

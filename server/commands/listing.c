@@ -30,20 +30,26 @@ struct query {
     struct listing *listing;
     struct slice pattern;
     const struct glob *glob;
-    bool of_strings; /* false if it asks for a type that no key has */
-    size_t count;    /* stop once so many have been seen */
+    struct slice type; /* that is asked for, or NULL data */
+    const struct call *call;
+    size_t count; /* stop once so many have been seen */
     size_t most_steps;
     bool wraps; /* go on from the start, once */
 };
+
+static bool is_of_type(const struct query *query, struct slice name) {
+    if (!query->type.data) return true;
+    struct pager_key key;
+    pager_key_init(query->call->pager, &key, query->call->database, name);
+    const struct entry *entry = pager_find(query->call->pager, &key);
+    return entry && text_is(query->type, type_name(entry->type));
+}
 
 static void collect(void *context, struct slice name) {
     const struct query *query = context;
     struct listing *listing = query->listing;
     listing->seen++;
-    /* As in Redis, the empty name matches no pattern but "*" and "". */
-    bool matches = text_is(query->pattern, "*") ||
-                   (name.length ? glob_matches(query->glob, name) : !query->pattern.length);
-    if (!query->of_strings || !matches) return;
+    if (!scan_matches(query->pattern, query->glob, name) || !is_of_type(query, name)) return;
     reply_bulk(&listing->names, name);
     listing->matched++;
 }
@@ -106,6 +112,7 @@ static bool run_query(struct call *call, struct query query, uint64_t cursor) {
     struct glob glob;
     if (!call_pattern(call, query.pattern, false, &glob)) return false;
     query.glob = &glob;
+    query.call = call;
     if (!client->command_begun || call->atomic)
         *listing = (struct listing){.cursor = cursor, .names.buffer = call_text(call)};
     /* In a transaction the client's own waiter holds the values of the commands around this. */
@@ -144,33 +151,36 @@ static void reply_with_names(struct call *call) {
 }
 
 static void command_keys(struct call *call) {
-    struct query query = {
-        .pattern = call->argv[1], .of_strings = true, .count = SIZE_MAX, .most_steps = SIZE_MAX};
+    struct query query = {.pattern = call->argv[1], .count = SIZE_MAX, .most_steps = SIZE_MAX};
     if (run_query(call, query, 0)) reply_with_names(call);
 }
 
 /* Redis takes whatever strtoul() does, signs and the empty string included. */
-static bool parse_cursor(struct slice text, uint64_t *cursor) {
+bool scan_parse_cursor(struct call *call, struct slice text, uint64_t *cursor) {
     char copy[32] = "", *end;
-    if (text.length >= sizeof copy || (text.length && text.data[0] <= ' ')) return false;
-    memcpy(copy, text.data, text.length);
-    errno = 0;
-    *cursor = strtoull(copy, &end, 10) % ((uint64_t)1 << KEYSPACE_CURSOR_BITS);
-    return !*end && !errno;
+    if (text.length < sizeof copy && (!text.length || text.data[0] > ' ')) {
+        memcpy(copy, text.data, text.length);
+        errno = 0;
+        *cursor = strtoull(copy, &end, 10) % ((uint64_t)1 << KEYSPACE_CURSOR_BITS);
+        if (!*end && !errno) return true;
+    }
+    reply_error(call->reply, "ERR invalid cursor");
+    return false;
 }
 
-static bool parse_scan_options(struct call *call, struct query *query) {
-    for (size_t i = 2; i < call->argc; i += 2) {
+bool scan_parse_options(struct call *call, size_t first, struct scan_options *options) {
+    *options = (struct scan_options){.pattern = slice_of("*"), .count = 10};
+    for (size_t i = first; i < call->argc; i += 2) {
         struct slice option = i + 1 < call->argc ? call->argv[i] : slice_of("");
         int64_t count = 0;
         if (text_is(option, "match")) {
-            query->pattern = call->argv[i + 1];
-        } else if (text_is(option, "type")) {
-            query->of_strings = text_is(call->argv[i + 1], "string");
+            options->pattern = call->argv[i + 1];
+        } else if (text_is(option, "type") && !call->key_count) {
+            options->type = call->argv[i + 1];
         } else if (text_is(option, "count") && !call_integer(call, call->argv[i + 1], &count)) {
             return false;
         } else if (count > 0) {
-            query->count = (size_t)count;
+            options->count = (size_t)count;
         } else {
             call_syntax_error(call);
             return false;
@@ -180,14 +190,14 @@ static bool parse_scan_options(struct call *call, struct query *query) {
 }
 
 static void command_scan(struct call *call) {
-    struct query query = {.pattern = slice_of("*"), .of_strings = true, .count = 10};
+    struct scan_options options;
     uint64_t cursor;
-    if (!parse_cursor(call->argv[1], &cursor)) {
-        reply_error(call->reply, "ERR invalid cursor");
+    if (!scan_parse_cursor(call, call->argv[1], &cursor) || !scan_parse_options(call, 2, &options))
         return;
-    }
-    if (!parse_scan_options(call, &query)) return;
-    query.most_steps = max_u64(query.count, STEPS_PER_TURN);
+    struct query query = {.pattern = options.pattern,
+                          .type = options.type,
+                          .count = options.count,
+                          .most_steps = max_u64(options.count, STEPS_PER_TURN)};
     if (!run_query(call, query, cursor)) return;
     char text[INTEGER_TEXT_BYTES];
     reply_array(call->reply, 2);
@@ -210,11 +220,8 @@ static void command_randomkey(struct call *call) {
     uint64_t random[2] = {0};
     if (getrandom(random, sizeof random, 0) < 0) random[0] = call->server->counters.commands << 40;
     /* Choosing among a few evens out the gaps between fingerprints. */
-    struct query query = {.pattern = slice_of("*"),
-                          .of_strings = true,
-                          .count = 3,
-                          .most_steps = SIZE_MAX,
-                          .wraps = true};
+    struct query query = {
+        .pattern = slice_of("*"), .count = 3, .most_steps = SIZE_MAX, .wraps = true};
     if (!run_query(call, query, random[0] >> (64 - KEYSPACE_CURSOR_BITS))) return;
     const struct listing *listing = &call->client->listing;
     if (listing->matched)

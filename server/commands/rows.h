@@ -20,13 +20,17 @@ enum {
     ALL_SECRET = COMMAND_ALL_SECRET,
     RETURNS = COMMAND_RETURNS,
     COPIES = COMMAND_COPIES,
+    STAGED = COMMAND_STAGED,
+    BLOCKS = COMMAND_BLOCKS,
 };
 
 /* clang-format off */
-#define KEY(index, access) {index, index, 1, access}
-#define KEYS_FROM(index, access) {index, -1, 1, access}
-#define KEY_VALUE_PAIRS(access) {1, -1, 2, access}
-#define UNNAMED(access) {0, 0, 0, access}
+#define KEY(index, access) {index, index, 1, access, false}
+#define KEYS_FROM(index, access) {index, -1, 1, access, false}
+#define KEYS_BEFORE_LAST(access) {1, -2, 1, access, false}
+#define KEYS_COUNTED_AT(index, access) {(index) + 1, 0, 1, access, true}
+#define KEY_VALUE_PAIRS(access) {1, -1, 2, access, false}
+#define UNNAMED(access) {0, 0, 0, access, false}
 #define HELP(parent, group) \
     {.name = parent "|help", .handler = command_help, .arity = 2, \
      .docs = {group, "", "Lists these subcommands"}}
@@ -46,3 +50,20 @@ void plan_expireat(const struct call *call);
 
 /* If the name is not allowed, replies so and returns false. */
 bool clients_set_name(struct call *call, struct slice name);
+
+/* As TYPE gives it. */
+const char *type_name(enum value_type type);
+
+/* The arguments that SCAN shares with HSCAN and its kin. These reply if they return false. */
+struct scan_options {
+    struct slice pattern, type; /* the second has NULL data unless it is given */
+    size_t count;
+};
+
+bool scan_parse_cursor(struct call *call, struct slice text, uint64_t *cursor);
+bool scan_parse_options(struct call *call, size_t first, struct scan_options *options);
+
+/* As in Redis, the empty name matches no pattern but "*" and "". */
+static inline bool scan_matches(struct slice pattern, const struct glob *glob, struct slice name) {
+    return text_is(pattern, "*") || (name.length ? glob_matches(glob, name) : !pattern.length);
+}

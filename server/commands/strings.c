@@ -25,8 +25,13 @@ static void command_get(struct call *call) {
 static void command_mget(struct call *call) {
     size_t mark = call_mark(call);
     reply_array(call->reply, call->key_count);
-    for (size_t i = 0; i < call->key_count && !call->reply->buffer.failed; i++)
-        if (call_failed_since(call, mark, reply_with_value(call, &call->keys[i], false))) return;
+    for (size_t i = 0; i < call->key_count && !call->reply->buffer.failed; i++) {
+        enum pager_status status = reply_with_value(call, &call->keys[i], false);
+        if (UNLIKELY(status == PAGER_WRONG_TYPE))
+            reply_null(call->reply);
+        else if (call_failed_since(call, mark, status))
+            return;
+    }
 }
 
 /* The key stays if its value does not fit in the reply. */
@@ -127,8 +132,9 @@ static void command_getex(struct call *call) {
         call_syntax_error(call);
         return;
     }
-    /* An absent key is nil even if the time is wrong. */
-    if ((call_key_exists(call, key) && !expiry_of(call, &options, &expiry)) ||
+    /* The time is checked only if the key holds a string. */
+    const struct entry *entry = keyspace_find(call->keyspace, key);
+    if ((entry && entry->type == TYPE_STRING && !expiry_of(call, &options, &expiry)) ||
         !replied_with_old_value(call))
         return;
     if (expiry && expiry <= pager_now(call->pager))

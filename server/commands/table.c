@@ -9,6 +9,16 @@ extern const struct command bitop_commands[];
 extern const struct command hyperloglog_commands[];
 extern const struct command lcs_commands[];
 extern const struct command counter_commands[];
+extern const struct command hash_commands[];
+extern const struct command set_commands[];
+extern const struct command sorted_set_commands[];
+extern const struct command sorted_set_range_commands[];
+extern const struct command sorted_set_pop_commands[];
+extern const struct command algebra_commands[];
+extern const struct command list_commands[];
+extern const struct command list_pop_commands[];
+extern const struct command sort_commands[];
+extern const struct command object_commands[];
 extern const struct command key_commands[];
 extern const struct command listing_commands[];
 extern const struct command expiry_commands[];
@@ -29,6 +39,16 @@ const struct command *const command_table[] = {
     hyperloglog_commands,
     lcs_commands,
     counter_commands,
+    hash_commands,
+    set_commands,
+    sorted_set_commands,
+    sorted_set_range_commands,
+    sorted_set_pop_commands,
+    algebra_commands,
+    list_commands,
+    list_pop_commands,
+    sort_commands,
+    object_commands,
     key_commands,
     listing_commands,
     expiry_commands,

@@ -1,12 +1,14 @@
 #include "server/executor/call.h"
 
+#include <inttypes.h>
+
 static inline void add_keys(struct call *call, const struct key_spec *spec, unsigned database) {
     if (LIKELY(spec->first == spec->last)) {
         pager_key_init(call->pager, &call->keys[call->key_count++], database,
                        call->argv[spec->first]);
         return;
     }
-    size_t last = key_spec_last(spec, call->argc);
+    size_t last = key_spec_last(spec, call->argv, call->argc);
     for (size_t i = (size_t)spec->first; i <= last; i += (size_t)spec->step)
         pager_key_init(call->pager, &call->keys[call->key_count++], database, call->argv[i]);
 }
@@ -73,6 +75,17 @@ const char *call_failure_text(const struct call *call, enum pager_status status)
     return status == PAGER_DISK_FAILED ? DISK_FAILED_ERROR : NO_MEMORY_ERROR;
 }
 
+bool call_block_for_room(const struct call *call) {
+    if (pager_block_for_room(call->pager, &call->client->waiter)) return true;
+    pager_waiter_reset(&call->client->waiter);
+    return false;
+}
+
+NOINLINE void call_refuse_reply(struct call *call, size_t mark) {
+    call_rewind(call, mark);
+    reply_error(call->reply, call->reply->buffer.full ? LONG_REPLY_ERROR : NO_MEMORY_ERROR);
+}
+
 void call_reply_text(struct call *call, struct buffer *text) {
     if (!call_failed(call, text->failed ? PAGER_NO_MEMORY : PAGER_OK))
         reply_verbatim(call->reply, buffer_bytes(text));
@@ -94,6 +107,19 @@ void call_expire_time_error(struct call *call) {
 bool call_integer(struct call *call, struct slice text, int64_t *value) {
     if (text_to_integer(text, value)) return true;
     reply_error(call->reply, NOT_INTEGER_ERROR);
+    return false;
+}
+
+bool call_integer_from(struct call *call, struct slice text, int64_t least, const char *error,
+                       int64_t *value) {
+    bool is_integer = text_to_integer(text, value);
+    if (is_integer && *value >= least) return true;
+    if (error || !is_integer)
+        reply_error(call->reply, "%s", error ? error : NOT_INTEGER_ERROR);
+    else
+        reply_error(call->reply,
+                    "ERR value is out of range, value must between %" PRId64 " and %" PRId64, least,
+                    INT64_MAX);
     return false;
 }
 

@@ -23,8 +23,8 @@ struct call {
     uint8_t database;     /* that is selected when it runs */
     uint8_t first_access; /* to those keys, given these arguments */
     uint8_t access;       /* all that it may do, to any key */
-    bool atomic;          /* it is part of an EXEC, so it must block rather than ask to run again */
-    bool again;           /* set by a handler that has to wait, or has more to do than is fair */
+    bool atomic; /* nothing may run before it, as in an EXEC, so it blocks rather than waits */
+    bool again;  /* set by a handler that has to wait, or has more to do than is fair */
 };
 
 /* Fills in the rest of a call that has `argv`, `argc` and `size`: finds its row, and hashes its
@@ -35,6 +35,13 @@ void call_resolve(struct call *call, struct server *server, struct client *clien
 /* What the call may do to keys[index]. */
 static inline unsigned call_key_access(const struct call *call, size_t index) {
     return index < call->first_count ? call->first_access : call->command->keys[1].access;
+}
+
+/* Whether the key has a value of a type that the call reads, which must be in memory first. */
+static inline bool call_needs_value(const struct call *call, size_t index) {
+    if (!(call_key_access(call, index) & KEY_READ)) return false;
+    const struct entry *entry = pager_find(call->pager, &call->keys[index]);
+    return entry && (LIKELY(call->command->types >> entry->type & 1) || !call->command->types);
 }
 
 /* How many of the first arguments may be shown to others. The rest may hold a password. */
@@ -57,6 +64,9 @@ static inline bool call_failed(struct call *call, enum pager_status status) {
     return true;
 }
 
+/* For an atomic call that has been told to WAIT. False if the room cannot be made. */
+bool call_block_for_room(const struct call *call);
+
 /* The length of the replies so far. */
 static inline size_t call_mark(const struct call *call) {
     return buffer_length(&call->reply->buffer);
@@ -72,6 +82,9 @@ static inline bool call_failed_since(struct call *call, size_t mark, enum pager_
     if (status != PAGER_OK && status != PAGER_ABSENT) call_rewind(call, mark);
     return call_failed(call, status);
 }
+
+/* Replaces what has been replied since `mark`, which did not fit, with an error. */
+void call_refuse_reply(struct call *call, size_t mark);
 
 /* An empty buffer that is limited as the reply is. */
 static inline struct buffer call_text(const struct call *call) {
@@ -97,6 +110,9 @@ static inline enum plan_condition call_certainty(const struct call *call) {
 
 /* Each of these replies with an error and returns false if the text or result is wrong. */
 bool call_integer(struct call *call, struct slice text, int64_t *value);
+/* An integer of at least `least`. `error` may be NULL, for the usual texts. */
+bool call_integer_from(struct call *call, struct slice text, int64_t least, const char *error,
+                       int64_t *value);
 bool call_pattern(struct call *call, struct slice text, bool ignore_case, struct glob *glob);
 /* `time` x `unit` + `base`, in milliseconds. */
 bool call_deadline(struct call *call, int64_t time, int64_t unit, int64_t base, int64_t *deadline);

@@ -56,9 +56,9 @@ static void add_call(struct estimate *estimate, struct call *call) {
     if (!call->key_count) estimate->reply_bytes += call->size; /* it may repeat it, as ECHO does */
     for (size_t i = 0; i < call->key_count; i++) {
         struct pager_key_info info;
-        if (!(call_key_access(call, i) & KEY_READ)) continue;
         bool returns = call->command->flags & COMMAND_RETURNS;
-        estimate->replies_with_values |= returns;
+        estimate->replies_with_values |= returns && call_key_access(call, i) & KEY_READ;
+        if (!call_needs_value(call, i)) continue;
         const struct paged_value *paged = pager_paged_value(call->pager, &call->keys[i]);
         if (paged) add_pages(estimate, call, paged);
         if (paged || !keyspace_peek(call->keyspace, &call->keys[i], &info)) continue;

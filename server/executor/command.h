@@ -6,6 +6,7 @@
 #pragma once
 
 #include "core/types/bytes.h"
+#include "protocol/text.h"
 
 struct call;
 
@@ -24,6 +25,7 @@ enum key_access {
 struct key_spec {
     int first, last, step;
     unsigned access;
+    bool counted; /* the argument before `first` is the number of keys, and `last` is unused */
 };
 
 enum { KEY_SPECS = 2 };
@@ -42,13 +44,16 @@ enum command_flag {
     COMMAND_ALL_SECRET = 1 << 10, /* any of its arguments may be a password */
     COMMAND_RETURNS = 1 << 11,    /* it replies with what it reads */
     COMMAND_COPIES = 1 << 12,     /* it stores a copy of its first key's value */
+    COMMAND_STAGED = 1 << 13,     /* it works on collections, and needs no `plan`; see staged.h */
+    COMMAND_BLOCKS = 1 << 14,     /* it may wait for a key to get elements; see blocking.h */
 };
 
 struct command {
     const char *name; /* in lower case; a subcommand's is "parent|name" */
     void (*handler)(struct call *);
-    /* Needed if any key spec writes or deletes: tells the reservation what the handler may change,
-     * and by how much. It must not reply, and plans nothing for arguments that will be refused. */
+    /* Needed if any key spec writes or deletes, unless it is STAGED: tells the reservation what the
+     * handler may change, and by how much. It must not reply, and plans nothing for arguments that
+     * will be refused. */
     void (*plan)(const struct call *);
     int arity; /* counts the name; negative means at least so many */
     unsigned flags;
@@ -71,7 +76,13 @@ static inline bool command_takes(const struct command *command, size_t argc) {
     return command->arity >= 0 ? argc == (size_t)command->arity : argc >= (size_t)-command->arity;
 }
 
-/* The index of the last argument that the spec may cover. */
-static inline size_t key_spec_last(const struct key_spec *spec, size_t argc) {
-    return spec->last < 0 ? argc - (size_t)-spec->last : (size_t)spec->last;
+/* The index of the last argument that the spec may cover. It is below `first` if the number of keys
+ * is wrong. */
+static inline size_t key_spec_last(const struct key_spec *spec, const struct slice *argv,
+                                   size_t argc) {
+    if (!spec->counted) return spec->last < 0 ? argc - (size_t)-spec->last : (size_t)spec->last;
+    int64_t count;
+    size_t before = (size_t)spec->first - 1;
+    bool valid = text_to_integer(argv[before], &count) && (uint64_t)count < argc - before;
+    return before + (valid ? (size_t)count : 0);
 }

@@ -5,6 +5,8 @@
 #include "server/executor/monitors.h"
 #include "server/executor/ready.h"
 #include "server/executor/refusal.h"
+#include "server/executor/staged.h"
+#include "server/executor/unblock.h"
 
 static NOINLINE void log_slow(const struct call *call, int64_t duration_us) {
     slowlog_add(&call->server->slowlog,
@@ -22,7 +24,10 @@ static inline void run(struct call *call) {
     call->client->last_command = call->command;
     if (UNLIKELY(call->client->sequential))
         for (size_t i = 0; i < call->key_count; i++) call->keys[i].passing = true;
-    call->command->handler(call);
+    if (call->command->flags & COMMAND_STAGED)
+        staged_run(call);
+    else
+        call->command->handler(call);
     int64_t duration_us = slowlog_lap(&server->slowlog);
     if (UNLIKELY(call->again)) return;
 
@@ -31,12 +36,7 @@ static inline void run(struct call *call) {
         !(call->command->flags & COMMAND_EXECUTES))
         log_slow(call, duration_us);
     if (UNLIKELY(!list_empty(&server->monitors))) monitors_feed(call);
-    if (UNLIKELY(call->reply->buffer.failed)) {
-        call_rewind(call, mark);
-        reply_error(call->reply, call->reply->buffer.full
-                                     ? "OOM the reply is larger than 'maxmemory-clients' allows"
-                                     : NO_MEMORY_ERROR);
-    }
+    if (UNLIKELY(call->reply->buffer.failed)) call_refuse_reply(call, mark);
 }
 
 /* The state keeps its next command from running; see pipeline_run(). */
@@ -64,23 +64,43 @@ FLATTEN bool executor_dispatch(struct call *call, const struct call *end) {
     run(call);
     if (call->access) keyspace_finish(call->keyspace);
     client->command_begun = call->again;
+    if (UNLIKELY(call->again) && client->waiter.pending && call->command->flags & COMMAND_STAGED)
+        ready_read_ahead(call + 1, end);
     if (UNLIKELY(!list_empty(&client->stream.gaps))) start_stream(client);
+    if (UNLIKELY(blocking_has_news(&call->server->blocking))) unblock_clients(call->server);
     return !call->again;
+}
+
+static bool changes_collections(struct walker *walker) {
+    for (struct call *call = walker_first(walker); call; call = walker_next(walker))
+        if (staged_may_write(call)) return true;
+    return false;
+}
+
+static void run_in_group(struct call *call) {
+    if (!call_failed(call, ready_in_group(call))) run(call);
+    keyspace_finish(call->keyspace);
 }
 
 static void run_queued(struct call *exec, struct walker *walker) {
     struct buffer *replies = &exec->reply->buffer;
     size_t mark = call_mark(exec), most_read = client_memory_share(exec->server, SHARE_COMMAND);
     bool lost = false; /* there was no room for some reply, nor for an error in its place */
+    bool grouped = changes_collections(walker);
+    if (grouped) {
+        pager_end_reservation(exec->pager);
+        pager_begin_group(exec->pager);
+    }
     reply_array(exec->reply, exec->client->transaction.count);
     for (struct call *call = walker_first(walker); call; call = walker_next(walker)) {
         lost = lost || !buffer_reserve(replies, SHORT_REPLY_BYTES);
         if (lost) call_rewind(exec, mark);
-        run(call);
+        (grouped ? run_in_group : run)(call);
         /* A transaction that pages out its own keys reads them again, and those reads pile up. */
         if (pager_read_bytes(exec->pager) > most_read) pager_release_reads(exec->pager);
     }
     keyspace_finish(exec->keyspace);
+    if (grouped) pager_end_group(exec->pager);
     if (!lost) return;
     call_rewind(exec, mark);
     reply_error(exec->reply, "OOM the transaction ran, but its replies need more memory than the "
@@ -95,6 +115,7 @@ enum pager_status executor_run_transaction(struct call *exec) {
         status = PAGER_WAIT;
     if (status == PAGER_OK) status = ready_transaction(exec, &walker);
     if (status == PAGER_OK) run_queued(exec, &walker);
+    if (status != PAGER_WAIT) exec->client->runs = 0;
     walker_close(&walker);
     return status;
 }

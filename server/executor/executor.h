@@ -7,6 +7,8 @@
  *   ready     read its values and ask for room, waiting if need be    ready.h
  *   draft     build its long values a slice at a time                 ready.h, drafts.h
  *   run       call its handler; tell the slow log and the monitors    here
+ *             a handler for collections asks for its own pages and room  staged.h
+ *   unblock   serve the clients that wait for what it has written     unblock.h
  *   stream    send its long replies a step at a time                  pipeline.h, stream.h
  *
  * The executor knows commands only by their rows, and clients only by their buffers. */

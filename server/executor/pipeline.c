@@ -165,7 +165,7 @@ static size_t unsent_allowance(const struct server *server, const struct client 
 /* A transaction counts as one command, so it keeps its place in the line for memory. */
 static inline void end_commands(struct server *server, struct client *client, bool done) {
     /* The reads of finished commands must not be held while it waits, or keep others waiting. */
-    if (UNLIKELY(client->state == CLIENT_AWAITS_MEMORY ||
+    if (UNLIKELY(client->state == CLIENT_AWAITS_MEMORY || client->blocked ||
                  (done && server->grants.exempt == client)))
         pager_waiter_reset(&client->waiter);
     if (!client->transaction.open) grants_end_commands(server, client, !done);
@@ -225,7 +225,8 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
         if (!done) return;
         if (!parsed || !buffer_length(&client->input)) {
             if (client->waiter.holds) pager_waiter_reset(&client->waiter);
-            if (client->state != CLIENT_CLOSING && (parsed || obtain_input_memory(server, client)))
+            if (client->state != CLIENT_CLOSING && !client->blocked &&
+                (parsed || obtain_input_memory(server, client)))
                 client->state = CLIENT_IDLE;
             return;
         }
@@ -271,6 +272,7 @@ static inline enum client_state state_of_waiter(const struct pager_waiter *waite
 
 /* A hold without a ticket does not stop it, so that all the writes of a turn share one commit. */
 static enum client_state state_at_start(const struct client *client) {
+    if (UNLIKELY(client->blocked)) return CLIENT_AWAITS_KEY;
     enum client_state state = state_of_waiter(&client->waiter);
     bool held = client->hold.ticket || client->hold.reasons & HOLD_FOR_WRITE_OUT;
     return UNLIKELY(held) && state == CLIENT_RUNNING ? CLIENT_AWAITS_SYNC : state;

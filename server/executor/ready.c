@@ -2,6 +2,7 @@
 
 #include "server/client_memory.h"
 #include "server/executor/client_needs.h"
+#include "server/executor/staged.h"
 #include "server/executor/values.h"
 
 /* Reads for commands whose turn has not come are limited for each client, and for all together. */
@@ -24,10 +25,6 @@ static inline struct call *sequence_next(struct sequence sequence) {
 }
 
 /* --- Reading ---------------------------------------------------------------------------------- */
-
-static inline bool needs_value(const struct call *call, size_t key) {
-    return call_key_access(call, key) & KEY_READ;
-}
 
 static NOINLINE bool pages_available(const struct call *call, const struct paged_value *value) {
     struct wanted_pages pages = call_wanted_pages(call, value);
@@ -62,7 +59,7 @@ static size_t bytes_to_read(const struct call *call, struct pager_key *key) {
 static inline bool values_available(struct sequence sequence) {
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
         for (size_t i = 0; call->access & KEY_READ && i < call->key_count; i++)
-            if (needs_value(call, i) && UNLIKELY(!value_available(call, &call->keys[i])))
+            if (call_needs_value(call, i) && UNLIKELY(!value_available(call, &call->keys[i])))
                 return false;
     return true;
 }
@@ -71,20 +68,23 @@ size_t ready_read_ahead_bytes(const struct server *server) {
     return min_u64(READ_AHEAD_PER_CLIENT, client_memory_share(server, SHARE_READ_AHEAD));
 }
 
-static void read_ahead(const struct call *call, const struct call *end) {
+void ready_read_ahead(struct call *call, const struct call *end) {
     for (; call < end; call++) {
         size_t in_all =
             min_u64(READ_AHEAD_IN_ALL, client_memory_share(call->server, SHARE_READ_AHEAD));
         struct pager_waiter *waiter = &call->client->waiter;
         for (size_t i = 0; i < call->key_count; i++) {
             struct pager_key *key = &call->keys[i];
-            size_t bytes = needs_value(call, i) ? bytes_to_read(call, key) : 0;
+            size_t bytes = call_needs_value(call, i) ? bytes_to_read(call, key) : 0;
             if (!bytes) continue;
             if (waiter->held_bytes + bytes > ready_read_ahead_bytes(call->server)) return;
             bool affordable = pager_read_bytes(call->pager) + bytes <= in_all;
             if (affordable || value_available(call, key))
                 (void)request_value(call, key); /* it can be asked for again */
         }
+        if (waiter->held_bytes < ready_read_ahead_bytes(call->server) &&
+            pager_read_bytes(call->pager) < in_all)
+            staged_rehearse(call);
     }
 }
 
@@ -97,8 +97,8 @@ static bool request_values(struct sequence sequence) {
     size_t exempt = grants_exempt_bytes(&sequence.call->server->grants, client);
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
         for (size_t i = 0; i < call->key_count; i++)
-            if (needs_value(call, i) && (!request_value(call, &call->keys[i]) ||
-                                         excess_u64(client->waiter.held_bytes, exempt) > room))
+            if (call_needs_value(call, i) && (!request_value(call, &call->keys[i]) ||
+                                              excess_u64(client->waiter.held_bytes, exempt) > room))
                 return false;
     return true;
 }
@@ -110,11 +110,22 @@ static NOINLINE enum pager_status start_reads(struct call *call, struct walker *
     if (!obtain_running_memory(call, walker)) return PAGER_WAIT;
     pager_begin_requests(waiter);
     bool requested = request_values((struct sequence){call, walker, end});
-    if (requested) read_ahead(call + 1, end);
+    if (requested) ready_read_ahead(call + 1, end);
     pager_end_requests(call->pager, waiter);
     if (requested) return pager_waiting(waiter) ? PAGER_WAIT : PAGER_OK;
     pager_waiter_reset(waiter);
     return PAGER_NO_MEMORY;
+}
+
+/* Reads the pages of collections that a transaction's commands would need if each ran first. They
+ * block for any others. False if it has to wait. */
+static bool rehearse(struct call *exec, struct walker *walker) {
+    struct client *client = exec->client;
+    if (!exec->server->settings.maxdisk || !staged_may_run_again(client)) return true;
+    for (struct call *call = walker_first(walker); call; call = walker_next(walker))
+        staged_rehearse(call);
+    client->runs += client->waiter.pending != 0;
+    return !client->waiter.pending;
 }
 
 /* --- Reserving -------------------------------------------------------------------------------- */
@@ -142,7 +153,7 @@ static NOINLINE void plan_streams(const struct call *call) {
 
 static inline bool has_changes(struct sequence sequence) {
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
-        if (call->command->plan) return true;
+        if (call->command->plan || (sequence.walker && staged_may_write(call))) return true;
     return false;
 }
 
@@ -155,6 +166,7 @@ static inline enum pager_status reserve(struct sequence sequence) {
             (call->command->flags & COMMAND_RETURNS || !call->command->plan))
             plan_streams(call);
         if (call->command->plan) call->command->plan(call);
+        if (sequence.walker && staged_may_write(call)) staged_plan_estimate(call);
     }
     return keyspace_reserve(server->keyspace, &sequence.call->client->waiter);
 }
@@ -189,6 +201,7 @@ static inline enum pager_status ready(struct sequence sequence) {
         enum pager_status status = start_reads(call, sequence.walker, sequence.end);
         if (status != PAGER_OK) return status;
     }
+    if (sequence.walker && !rehearse(call, sequence.walker)) return PAGER_WAIT;
     if (!has_changes(sequence)) {
         if (UNLIKELY(call->server->settings.durability == DURABILITY_ALWAYS) &&
             reads_unsynced_change(call, sequence.walker))
@@ -213,4 +226,12 @@ FLATTEN enum pager_status ready_call(struct call *call, const struct call *end) 
 
 enum pager_status ready_transaction(struct call *exec, struct walker *walker) {
     return ready((struct sequence){exec, walker, exec + 1});
+}
+
+enum pager_status ready_in_group(struct call *call) {
+    if (!call->command->plan) return PAGER_OK;
+    enum pager_status status;
+    while ((status = reserve((struct sequence){call, NULL, NULL})) == PAGER_WAIT)
+        if (!call_block_for_room(call)) return PAGER_FULL;
+    return status;
 }

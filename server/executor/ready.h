@@ -14,5 +14,13 @@ enum pager_status ready_call(struct call *call, const struct call *end);
 
 enum pager_status ready_transaction(struct call *exec, struct walker *walker);
 
+/* A transaction that changes collections can only be readied with estimates. It then gives back
+ * that reservation and runs as a group (see reservation.h), with this before each command. It
+ * blocks. */
+enum pager_status ready_in_group(struct call *call);
+
+/* Starts the reads of the calls from `call` to before `end`, as far as there is memory for them. */
+void ready_read_ahead(struct call *call, const struct call *end);
+
 /* The most that one client's reads may take for commands whose turn has not come. */
 size_t ready_read_ahead_bytes(const struct server *server);

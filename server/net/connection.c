@@ -133,12 +133,41 @@ static bool await_bytes(struct connection *self) {
 }
 
 /* A client may write a whole pipeline before it reads, so unsent replies must not stop the reading.
- * Its other waits end without its help, so reading may pause during those. */
+ * Nor must a wait for a key, or its leaving would go unnoticed. Its other waits end without its
+ * help, so reading may pause during those. */
 static bool wants_input(const struct client *client, bool backed_up) {
-    if (client->state == CLIENT_IDLE || client->state == CLIENT_AWAITS_PEER) return true;
+    if (client->state == CLIENT_IDLE || client->state == CLIENT_AWAITS_PEER ||
+        client->state == CLIENT_AWAITS_KEY)
+        return true;
     if (client->state == CLIENT_AWAITS_MEMORY) return false;
     return buffer_length(&client->input) < client->backlog ||
            (backed_up && client->state == CLIENT_CLOSING);
+}
+
+/* Keeps its timer running for as long as it is blocked with a timeout. */
+static bool follow_deadline(struct connection *self) {
+    uint64_t deadline = UNLIKELY(self->client.blocked) ? self->client.blocked->deadline_ms : 0;
+    if (LIKELY(deadline == self->timed_until_ms)) return true;
+    self->timed_until_ms = deadline;
+    if (!deadline) return event_del(&self->timer) == 0;
+    enum { LONGEST_MS = 3600 * 1000 };
+    uint64_t left = min_u64(excess_u64(deadline, self->owner->server->now.steady_ms), LONGEST_MS);
+    return event_add(&self->timer, &(struct timeval){(time_t)(left / 1000),
+                                                     (suseconds_t)(left % 1000 * 1000)}) == 0;
+}
+
+/* The timer may be early, and is then started again when the connection is next settled. */
+static void on_timer(int fd, short events, void *context) {
+    (void)fd;
+    (void)events;
+    struct connection *self = context;
+    struct server *server = self->owner->server;
+    const struct blocked_command *blocked = self->client.blocked;
+    server_update_time(server);
+    self->timed_until_ms = 0;
+    if (blocked && blocked->deadline_ms && server->now.steady_ms >= blocked->deadline_ms)
+        blocking_give_up(server, &self->client, NULL);
+    make_ready(self);
 }
 
 bool connection_settle(struct connection *self) {
@@ -148,8 +177,10 @@ bool connection_settle(struct connection *self) {
     size_t unsent = buffer_length(&client->reply.buffer);
     bool backed_up = unsent >= client->backlog, held = client_replies_held(client);
     if (backed_up && client_never_authenticated(client, server)) return false;
+    if (UNLIKELY(self->ended) && client->state == CLIENT_AWAITS_KEY) client_close(client);
     bool finished =
         client->state == CLIENT_CLOSING || (self->ended && client->state == CLIENT_IDLE);
+    if (UNLIKELY(finished)) blocking_end(server, client);
     if (finished && !unsent && !held) return false;
     if (client->state == CLIENT_AWAITS_PEER && !backed_up) client->state = CLIENT_RUNNING;
     if (client->state == CLIENT_RUNNING) make_ready(self);
@@ -159,7 +190,7 @@ bool connection_settle(struct connection *self) {
         spares_put(&server->spares, &client->input);
     client_memory_count(client, server, HUGE_BUFFER);
 
-    return await_bytes(self) &&
+    return await_bytes(self) && follow_deadline(self) &&
            watch(&self->readable, &self->reading, wants_input(client, backed_up) && !self->ended) &&
            watch(&self->writable, &self->writing, unsent && !held);
 }
@@ -170,14 +201,19 @@ static void on_wake(struct pager_waiter *waiter) {
     make_ready(CONTAINER_OF(waiter, struct connection, client.waiter));
 }
 
+static bool has_hung_up(struct client *client) {
+    return peer_has_hung_up(client->fd);
+}
+
 struct connection *connection_create(struct connections *owner, int fd,
                                      event_callback_fn on_readable, event_callback_fn on_writable) {
     struct connection *self = malloc(sizeof *self);
     if (!self) return NULL;
-    *self = (struct connection){.client = {.fd = fd, .send_early = send_early},
-                                .owner = owner,
-                                .read_size = SMALLEST_READ,
-                                .awaited = 1};
+    *self = (struct connection){
+        .client = {.fd = fd, .send_early = send_early, .has_hung_up = has_hung_up},
+        .owner = owner,
+        .read_size = SMALLEST_READ,
+        .awaited = 1};
     client_init(&self->client, owner->server, on_wake);
     client_memory_set_limits(&self->client, owner->server);
     peer_describe(fd, self->client.address, self->client.local_address, ADDRESS_BYTES);
@@ -187,6 +223,7 @@ struct connection *connection_create(struct connections *owner, int fd,
     /* These fail only on a bad combination of flags. */
     (void)event_assign(&self->readable, owner->base, fd, EV_READ | EV_PERSIST, on_readable, self);
     (void)event_assign(&self->writable, owner->base, fd, EV_WRITE | EV_PERSIST, on_writable, self);
+    (void)evtimer_assign(&self->timer, owner->base, on_timer, self);
     return self;
 }
 
@@ -194,6 +231,7 @@ void connection_destroy(struct connection *self) {
     /* Closing the socket removes it from the poller whatever these say. */
     (void)event_del(&self->readable);
     (void)event_del(&self->writable);
+    (void)event_del(&self->timer);
     (void)close(self->client.fd);
     client_release(&self->client, self->owner->server);
     list_remove(&self->ready);

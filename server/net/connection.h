@@ -12,7 +12,8 @@ struct connection {
     struct client client;
     struct connections *owner;
     struct link ready, held, burst; /* in the owner's lists */
-    struct event readable, writable;
+    struct event readable, writable, timer;
+    uint64_t timed_until_ms; /* the deadline that the timer has been started for, or 0 */
     size_t read_size;
     int awaited; /* SO_RCVLOWAT: the bytes that must arrive before its socket is readable */
     bool reading, writing;

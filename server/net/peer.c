@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <ctype.h>
+#include <poll.h>
 #include <stdio.h>
 #include <sys/un.h>
 
@@ -51,4 +52,8 @@ void peer_describe(int fd, char *remote, char *local, size_t size) {
     union address peer = own.any.sa_family == AF_UNIX ? own : address_of(fd, true);
     describe(&peer, remote, size);
     describe(&own, local, size);
+}
+
+bool peer_has_hung_up(int fd) {
+    return poll(&(struct pollfd){.fd = fd, .events = POLLRDHUP}, 1, 0) > 0;
 }

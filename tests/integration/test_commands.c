@@ -30,7 +30,7 @@ TEST(known_pitfalls_resident_and_paged_out) {
         {"SETRANGE sparse 500000000 v", "500000001"},
         {"PEXPIREAT k 9223372036854775807", "1"},
         {"PEXPIRETIME k", "9223372036854775807"},
-        {"HSET k f v", "ERR unknown command 'HSET', with args beginning with: 'k' 'f' 'v' "},
+        {"XADD k f v", "ERR unknown command 'XADD', with args beginning with: 'k' 'f' 'v' "},
         {"SET k c PXAT 1 GET", "\"1.5\""},
         {"GET k", "nil"},
     };
@@ -289,7 +289,9 @@ static void require_same_info(const redisReply *ours, const redisReply *theirs) 
     require_among(name, ours->element[CATEGORIES], theirs->element[CATEGORIES]);
     assert_int_equal(has_word(ours->element[FLAGS], "write"),
                      has_word(theirs->element[FLAGS], "write"));
-    assert_int_equal(ours->element[SPECS]->elements, theirs->element[SPECS]->elements);
+    /* SORT has more specs in Redis, which only say that its other keys are unknown. */
+    if (strncmp(name, "sort", 4) != 0)
+        assert_int_equal(ours->element[SPECS]->elements, theirs->element[SPECS]->elements);
     for (size_t i = 0; i < ours->element[SPECS]->elements; i++) {
         const redisReply *our = ours->element[SPECS]->element[i];
         const redisReply *their = theirs->element[SPECS]->element[i];
@@ -297,8 +299,11 @@ static void require_same_info(const redisReply *ours, const redisReply *theirs) 
             require_among(name, field_of(our, "flags"), field_of(their, "flags"));
         assert_int_equal(spec_number(our, "begin_search", "index"),
                          spec_number(their, "begin_search", "index"));
-        assert_int_equal(spec_number(our, "find_keys", "lastkey"),
-                         spec_number(their, "find_keys", "lastkey"));
+        const char *kind = field_of(field_of(our, "find_keys"), "type")->str;
+        assert_string_equal(kind, field_of(field_of(their, "find_keys"), "type")->str);
+        const char *number = strcmp(kind, "range") == 0 ? "lastkey" : "firstkey";
+        assert_int_equal(spec_number(our, "find_keys", number),
+                         spec_number(their, "find_keys", number));
     }
 }
 

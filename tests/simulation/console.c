@@ -37,6 +37,7 @@ void console_close(struct console *console) {
     if (!console) return;
     client_release(&console->client, &console->server);
     pipeline_release(&console->pipeline);
+    server_release(&console->server);
     if (console->reply) freeReplyObject(console->reply);
     free(console);
 }

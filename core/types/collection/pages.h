@@ -1,0 +1,54 @@
+/* A collection's pages as the command sees them: its own changes, over what is stored.
+ *
+ * The first change to a page *stages* a private copy. A collection that is one object has all its
+ * pages staged at its first change. On failure these give NULL, or do nothing. */
+#pragma once
+
+#include "core/types/collection/collection.h"
+
+enum { ELEMENTS_ROOT, MEMBERS_ROOT, FIRST_FREE_PAGE };
+
+struct staged_page {
+    struct staged_page *next;
+    uint32_t number;
+    bool is_node;
+    char *bytes;     /* NULL if the page has been freed */
+    uint32_t length; /* of an overflow page; a node knows its own */
+    uint32_t capacity;
+    uint32_t stored_length; /* of the page that it is a copy of, or 0 */
+    struct hash_link link;
+};
+
+static inline size_t staged_page_length(const struct staged_page *page) {
+    return !page->bytes ? 0 : page->is_node ? node_size(page->bytes) : page->length;
+}
+
+/* --- Reading ---------------------------------------------------------------------------------- */
+
+/* The result may be in `space`. It is valid until that is reused or the page is changed. */
+struct slice pages_view(struct collection *collection, uint32_t number, struct scratch *space);
+
+/* For reading ahead: whether a page is in memory, whether viewing it would block, and starting to
+ * read it. */
+bool pages_available(struct collection *collection, uint32_t number);
+bool pages_would_block(struct collection *collection, uint32_t number);
+void pages_request(struct collection *collection, uint32_t number);
+
+/* A page is missing or makes no sense. The key is removed, and the command runs again. */
+void pages_report_damage(struct collection *collection);
+
+/* --- Changing --------------------------------------------------------------------------------- */
+
+/* A node to be changed in place. It has room for half a node more than its usual size, or if it is
+ * packed for `more` bytes. */
+char *pages_edit_node(struct collection *collection, uint32_t number, size_t more);
+
+/* An empty node, in a page of this number or in a new page. */
+char *pages_put_node(struct collection *collection, uint32_t number, unsigned level);
+char *pages_add_node(struct collection *collection, unsigned level, uint32_t *number);
+
+/* The first of so many consecutive numbers that no page has, for pages_add_bytes(). */
+uint32_t pages_choose_numbers(struct collection *collection, uint32_t count);
+void pages_add_bytes(struct collection *collection, uint32_t number, struct slice bytes);
+
+void pages_free(struct collection *collection, uint32_t number);

@@ -1,0 +1,243 @@
+/* Finding and reading a tree's elements. */
+#include "core/types/collection/overflow.h"
+#include "core/types/collection/pages.h"
+
+enum {
+    MOST_READ_AHEAD = 256, /* pages */
+    SHORT_SCAN = 16,       /* leaves; a longer one may be kept out of the frames */
+};
+
+void tree_init(struct tree *tree, struct collection *owner, enum tree_order order, uint32_t root,
+               uint64_t count) {
+    tree->count = count;
+    tree->owner = owner;
+    tree->order = order;
+    tree->root = root;
+    tree->leaf = NULL;
+}
+
+/* --- Going down ------------------------------------------------------------------------------- */
+
+/* Enters a node at this depth. NULL on failure. */
+static inline const char *enter(struct tree *tree, unsigned depth, uint32_t page) {
+    if (UNLIKELY(depth == MOST_TREE_LEVELS)) {
+        pages_report_damage(tree->owner);
+        return NULL;
+    }
+    tree->depth = depth;
+    tree->path[depth].page = page;
+    return pages_view(tree->owner, page, &tree->node_space).data;
+}
+
+static inline const char *enter_root(struct tree *tree) {
+    tree->leaf = NULL;
+    tree->steps = tree->leaves_passed = 0;
+    return enter(tree, 0, tree->root);
+}
+
+static inline const char *enter_child(struct tree *tree, const char *node, unsigned index) {
+    tree->path[tree->depth].index = index;
+    return enter(tree, tree->depth + 1, node_child(node, index).page);
+}
+
+/* True if there is an element at `index`. */
+static inline bool stop_at(struct tree *tree, const char *leaf, unsigned index) {
+    tree->leaf = leaf;
+    tree->path[tree->depth].index = index;
+    return index < node_count(leaf);
+}
+
+/* Goes to the first or the last element under a node, which may be NULL. */
+static bool descend_to_edge(struct tree *tree, const char *node, bool last) {
+    while (node && node_level(node))
+        node = enter_child(tree, node, last ? node_count(node) - 1 : 0);
+    return node && node_count(node) && stop_at(tree, node, last ? node_count(node) - 1 : 0);
+}
+
+/* --- Seeking by name -------------------------------------------------------------------------- */
+
+/* The name of the first element under a page. */
+static NOINLINE struct slice first_name_under(struct tree *tree, uint32_t page) {
+    if (!tree->scout && (tree->scout = workspace_allocate(tree->owner->work, sizeof *tree)))
+        *tree->scout = (struct tree){0};
+    if (!tree->scout) return slice_of("");
+    tree_init(tree->scout, tree->owner, tree->order, page, 0);
+    (void)descend_to_edge(tree->scout, enter_root(tree->scout), false);
+    return tree_name(tree->scout);
+}
+
+/* As compare(), for a cell whose key does not decide. */
+static int compare_name(struct tree *tree, const char *node, unsigned index,
+                        const struct search *search) {
+    if (search->ignores_name) return search->after ? -1 : 1;
+    struct cell cell = node_cell(node, tree->order, index);
+    if (UNLIKELY(cell.flags & CELL_LONG_NAME)) {
+        if (!node_level(node))
+            cell.name = tree_read_long(tree, &cell, CELL_LONG_NAME);
+        else if (slice_starts_with(search->name, cell.name))
+            cell.name = first_name_under(tree, node_child(node, index).page);
+    }
+    int order = compare_names(cell.name, search->name);
+    return !order && search->after ? -1 : order;
+}
+
+/* Negative if the cell comes before what is searched for, and 0 if it is that. */
+static inline int compare(struct tree *tree, const char *node, unsigned index,
+                          const struct search *search) {
+    double key = node_key(node, tree->order, index);
+    if (LIKELY(key != search->key && !search->ignores_key)) return key < search->key ? -1 : 1;
+    return compare_name(tree, node, index, search);
+}
+
+/* The first cell from `low` on that does not come before what is searched for. */
+static inline unsigned search_node(struct tree *tree, const char *node, unsigned low,
+                                   const struct search *search, bool *equal) {
+    *equal = false;
+    for (unsigned high = node_count(node); low < high;) {
+        unsigned middle = (low + high) / 2;
+        int order = compare(tree, node, middle, search);
+        if (UNLIKELY(!order)) {
+            *equal = true;
+            return middle;
+        }
+        low = order < 0 ? middle + 1 : low;
+        high = order < 0 ? high : middle;
+    }
+    return low;
+}
+
+bool tree_seek(struct tree *tree, const struct search *search, uint64_t *rank) {
+    bool equal;
+    if (rank) *rank = 0;
+    for (const char *node = enter_root(tree); node;) {
+        bool inner = node_level(node);
+        unsigned index = search_node(tree, node, inner, search, &equal);
+        index -= inner && !equal;
+        if (rank) *rank += node_elements(node, 0, index);
+        if (!inner) return stop_at(tree, node, index) && equal;
+        node = enter_child(tree, node, index);
+    }
+    return false;
+}
+
+bool tree_seek_packed(struct tree *tree, struct slice name, uint64_t *rank) {
+    const char *leaf = enter_root(tree);
+    unsigned index = 0, count = leaf ? node_count(leaf) : 0;
+    while (index < count && !slices_equal(node_cell(leaf, tree->order, index).name, name)) index++;
+    if (rank) *rank = index;
+    return leaf && stop_at(tree, leaf, index);
+}
+
+/* --- Seeking by rank -------------------------------------------------------------------------- */
+
+/* The child that has the element of this rank among the node's `count`, or else the last. Both
+ * numbers are then made to count within that child. It starts from the nearer end. */
+static unsigned child_with_rank(const char *node, uint64_t *rank, uint64_t *count) {
+    unsigned last = node_count(node) - 1, index = *rank < *count / 2 ? 0 : last;
+    if (index == last) {
+        uint64_t start = excess_u64(*count, node_child(node, index).count);
+        while (index && *rank < start) start = excess_u64(start, node_child(node, --index).count);
+        *rank = excess_u64(*rank, start);
+    } else {
+        for (; index < last && *rank >= node_child(node, index).count; index++)
+            *rank -= node_child(node, index).count;
+    }
+    *count = node_child(node, index).count;
+    return index;
+}
+
+bool tree_seek_rank(struct tree *tree, uint64_t rank) {
+    uint64_t count = tree->count;
+    const char *node = enter_root(tree);
+    while (node && node_level(node))
+        node = enter_child(tree, node, child_with_rank(node, &rank, &count));
+    return node && stop_at(tree, node, (unsigned)min_u64(rank, node_count(node)));
+}
+
+/* --- Stepping --------------------------------------------------------------------------------- */
+
+/* How many pages to read ahead after passing so many. */
+static unsigned window_after(uint64_t passed) {
+    return (unsigned)min_u64(4 * passed, MOST_READ_AHEAD);
+}
+
+/* The index of the next cell in the direction of the last step. It wraps past any count. */
+static unsigned next_index(const struct tree *tree, unsigned index) {
+    return tree->backwards ? index - 1 : index + 1;
+}
+
+static void read_children_ahead(struct tree *tree, const char *node, unsigned index) {
+    if (pages_available(tree->owner, node_child(node, index).page)) return;
+    for (unsigned left = window_after(tree->leaves_passed); left && index < node_count(node);
+         left--, index = next_index(tree, index))
+        pages_request(tree->owner, node_child(node, index).page);
+}
+
+static NOINLINE bool step_to_next_leaf(struct tree *tree) {
+    struct collection *owner = tree->owner;
+    tree->leaf = NULL;
+    owner->work->leaves_scanned++;
+    if (++tree->leaves_passed == SHORT_SCAN && owner->value)
+        owner->passing |= pager_would_flood(owner->work->pager, owner->value->bytes);
+    for (unsigned depth = tree->depth; depth--;) {
+        const char *node = enter(tree, depth, tree->path[depth].page);
+        if (!node) return false;
+        unsigned index = next_index(tree, tree->path[depth].index);
+        if (index >= node_count(node)) continue;
+        if (node_level(node) == 1) read_children_ahead(tree, node, index);
+        return descend_to_edge(tree, enter_child(tree, node, index), tree->backwards);
+    }
+    return false;
+}
+
+bool tree_step(struct tree *tree, bool backwards) {
+    if (UNLIKELY(!tree->leaf)) return false;
+    tree->backwards = backwards;
+    tree->steps++;
+    uint32_t *index = &tree->path[tree->depth].index;
+    if (UNLIKELY(next_index(tree, *index) >= node_count(tree->leaf)))
+        return step_to_next_leaf(tree);
+    *index = next_index(tree, *index);
+    return true;
+}
+
+bool tree_settle(struct tree *tree) {
+    return tree->leaf &&
+           (tree->path[tree->depth].index < node_count(tree->leaf) || tree_step(tree, false));
+}
+
+/* --- Elements --------------------------------------------------------------------------------- */
+
+static struct slice part_of(const struct cell *cell, enum cell_flag part) {
+    return part == CELL_LONG_NAME ? cell->name : cell->value;
+}
+
+/* A walk that needs the overflow pages of one element will need those of the next ones too. */
+static void read_elements_ahead(struct tree *tree, enum cell_flag part) {
+    unsigned index = tree->path[tree->depth].index;
+    for (unsigned left = window_after(tree->steps); left && index < node_count(tree->leaf);
+         left--, index = next_index(tree, index)) {
+        struct cell cell = node_cell(tree->leaf, tree->order, index);
+        if (cell.flags & part) pages_request(tree->owner, overflow_of(part_of(&cell, part)).first);
+    }
+}
+
+struct slice tree_read_long(struct tree *tree, const struct cell *cell, enum cell_flag part) {
+    struct overflow overflow = overflow_of(part_of(cell, part));
+    if (tree->leaf && tree->steps && pages_would_block(tree->owner, overflow.first))
+        read_elements_ahead(tree, part);
+    return overflow_read(tree->owner, overflow,
+                         part == CELL_LONG_NAME ? &tree->name_space : &tree->value_space);
+}
+
+bool tree_name_is(struct tree *tree, struct slice name) {
+    struct cell cell = tree_cell(tree);
+    if (UNLIKELY(cell.flags & CELL_LONG_NAME) && overflow_of(cell.name).length == name.length)
+        return slices_equal(tree_name(tree), name);
+    return !(cell.flags & CELL_LONG_NAME) && slices_equal(cell.name, name);
+}
+
+size_t tree_value_length(const struct tree *tree) {
+    struct cell cell = tree_cell(tree);
+    return cell.flags & CELL_LONG_VALUE ? overflow_of(cell.value).length : cell.value.length;
+}

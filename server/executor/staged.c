@@ -1,0 +1,90 @@
+#include "server/executor/staged.h"
+
+#include "base/scramble.h"
+#include "server/client_memory.h"
+
+/* A rehearsal is cut short where it would need more. */
+#define REHEARSED_REPLY (16 * KIB)
+
+static inline bool begin(const struct call *call, enum patience patience) {
+    struct server *server = call->server;
+    return workspace_begin(
+        &server->workspace,
+        &(struct workspace_options){.keyspace = call->keyspace,
+                                    .waiter = &call->client->waiter,
+                                    .packing = &server->settings.packing,
+                                    .patience = patience,
+                                    .most_bytes = client_memory_share(server, SHARE_COMMAND),
+                                    .seed = call->client->seed});
+}
+
+static inline bool is_refused(const struct call *call, size_t mark) {
+    const struct buffer *replies = &call->reply->buffer;
+    return replies->failed ||
+           (buffer_length(replies) > mark && replies->data[replies->start + mark] == '-');
+}
+
+static inline enum pager_status run_once(struct call *call, size_t mark) {
+    struct workspace *work = call_workspace(call);
+    bool waits = !call->atomic && staged_may_run_again(call->client), wrote = false;
+    if (UNLIKELY(!begin(call, waits ? WORKSPACE_WAITS : WORKSPACE_BLOCKS))) return PAGER_NO_MEMORY;
+    call->command->handler(call);
+    enum pager_status status =
+        is_refused(call, mark) ? work->status : workspace_commit(work, &wrote);
+    workspace_end(work);
+    if (wrote) client_hold_replies(call->client, HOLD_FOR_COMMIT);
+    return status;
+}
+
+NOINLINE FLATTEN void staged_run(struct call *call) {
+    struct client *client = call->client;
+    size_t mark = call_mark(call);
+    enum pager_status status;
+    while (UNLIKELY((status = run_once(call, mark)) == PAGER_WAIT)) {
+        call_rewind(call, mark);
+        if (!call->atomic) {
+            client->runs += client->waiter.pending != 0;
+            call->again = true;
+            return;
+        }
+        if (!call_block_for_room(call)) {
+            status = PAGER_FULL;
+            break;
+        }
+    }
+    client->runs = 0;
+    client->seed = scramble(client->seed + 1);
+    (void)call_failed_since(call, mark, status);
+}
+
+void staged_rehearse(struct call *call) {
+    if (!call->command || !(call->command->flags & COMMAND_STAGED)) return;
+    bool has_pages = false;
+    for (size_t i = 0; i < call->key_count && !has_pages; i++)
+        has_pages = pager_paged_value(call->pager, &call->keys[i]);
+    if (!has_pages || !begin(call, WORKSPACE_REHEARSES)) return;
+    struct reply unsent = {.buffer.limit = REHEARSED_REPLY};
+    struct call copy = *call;
+    copy.reply = &unsent;
+    copy.atomic = true; /* so that it does not block its client on a key */
+    call->command->handler(&copy);
+    workspace_end(call_workspace(call));
+    pager_drop_reads(call->pager);
+    buffer_release(&unsent.buffer);
+}
+
+/* The request is about as long as the elements that it adds, and a sorted set has each twice. A
+ * list is changed at its ends, and any other type once for each element. */
+void staged_plan_estimate(const struct call *call) {
+    enum { PATH_PAGES = 3 };
+    const struct command *command = call->command;
+    uint64_t trees = command->types == SORTED_SETS ? 2 : 1;
+    uint64_t growth = command->flags & COMMAND_GROWS ? trees * call->size : 0;
+    for (size_t i = 0; i < call->key_count; i++) {
+        if (!(call_key_access(call, i) & (KEY_WRITE | KEY_DELETE))) continue;
+        bool is_new = keyspace_planned_presence(call->keyspace, &call->keys[i]) != PERHAPS_PRESENT;
+        uint64_t pages = (command->types == LISTS ? 0 : call->argc / 2) + (is_new ? PATH_PAGES : 0);
+        keyspace_plan_estimate(call->keyspace, &call->keys[i],
+                               call_key_access(call, i) & KEY_WRITE ? growth : 0, trees * pages);
+    }
+}
