@@ -38,23 +38,27 @@ static struct combination *current_draft(const struct call *call,
     return drafts->combination;
 }
 
-/* The longest source that has pages, or NULL. One that is not a string counts as longest. */
-static const struct paged_value *longest_source(const struct call *call) {
-    const struct paged_value *longest = NULL;
+static bool sources_are_strings(const struct call *call) {
     for (size_t i = 1; i < call->key_count; i++) {
-        const struct paged_value *value = pager_paged_value(call->pager, &call->keys[i]);
-        if (value && value->type != TYPE_STRING) return value;
-        if (value && (!longest || value->length > longest->length)) longest = value;
+        const struct entry *entry = keyspace_find(call->keyspace, &call->keys[i]);
+        if (entry && entry->type != TYPE_STRING) return false;
     }
-    return longest;
+    return true;
 }
 
 static void plan_bitop(const struct call *call) {
     struct bit_formula formula;
     /* In a transaction, an earlier command may change a source's type. */
-    const struct paged_value *longest = call->atomic ? NULL : longest_source(call);
-    if (!parse_formula(call, &formula) && (!longest || longest->type == TYPE_STRING))
+    if (!parse_formula(call, &formula) && (call->atomic || sources_are_strings(call)))
         combination_plan(call->keyspace, &formula, current_draft(call, &formula));
+}
+
+static bool has_long_source(const struct call *call) {
+    for (size_t i = 1; i < call->key_count; i++) {
+        const struct paged_value *value = pager_paged_value(call->pager, &call->keys[i]);
+        if (value && is_long(call, value->length)) return true;
+    }
+    return false;
 }
 
 static struct combination *open_combination(const struct call *call,
@@ -66,17 +70,12 @@ static struct combination *open_combination(const struct call *call,
 /* True if it has begun a draft. It tries only once, so that a busy source cannot starve it. */
 static bool begin_draft(struct call *call, const struct bit_formula *formula) {
     struct drafts *drafts = &call->client->drafts;
-    if (call->atomic || drafts->tried_combination) return false;
-    const struct paged_value *longest = longest_source(call);
-    if (!longest || longest->type != TYPE_STRING || !is_long(call, longest->length)) return false;
+    if (call->atomic || drafts->tried_combination || !has_long_source(call)) return false;
     /* Using the short sources keeps them from being evicted to make room for the draft. */
-    for (size_t i = 0; i < formula->count; i++) {
-        struct pager_key *key = &formula->sources[i];
-        struct pager_value value;
-        if (call_key_exists(call, key) &&
-            keyspace_get(call->keyspace, key, &value) == PAGER_WRONG_TYPE)
-            return false;
-    }
+    struct pager_value value;
+    for (size_t i = 0; i < formula->count; i++)
+        if (call_key_exists(call, &formula->sources[i]))
+            (void)keyspace_get(call->keyspace, &formula->sources[i], &value);
     drafts->tried = drafts->tried_combination = true;
     drafts->combination = open_combination(call, formula);
     return drafts->combination != NULL;
@@ -89,6 +88,7 @@ static void command_bitop(struct call *call) {
         reply_error(call->reply, "%s", error);
         return;
     }
+    if (call_failed(call, sources_are_strings(call) ? PAGER_OK : PAGER_WRONG_TYPE)) return;
     call->again = begin_draft(call, &formula);
     if (call->again) return;
     uint64_t length = 0;

@@ -123,14 +123,14 @@ static void command_pfmerge(struct call *call) {
 static bool count_one(struct call *call, const struct hll *hll, int64_t *count) {
     if (hll_stored_estimate(hll, count)) return true;
     if (hll->length > HLL_MOST_BYTES) return false;
-    struct pager_key string;
-    pager_key_init(call->pager, &string, 0, (struct slice){(const char *)hll->bytes, hll->length});
+    struct fingerprint string = fingerprint_of(
+        pager_secret(call->pager), (struct slice){(const char *)hll->bytes, hll->length});
     struct known_count *known =
-        &call->server->known_counts[string.fingerprint.high % COUNT_OF(call->server->known_counts)];
-    if (!fingerprints_equal(known->string, string.fingerprint)) {
+        &call->server->known_counts[string.high % COUNT_OF(call->server->known_counts)];
+    if (!fingerprints_equal(known->string, string)) {
         struct hll_union all = {0};
         if (!hll_union_add(&all, hll)) return false;
-        *known = (struct known_count){string.fingerprint, hll_union_estimate(&all)};
+        *known = (struct known_count){string, hll_union_estimate(&all)};
     }
     *count = known->count;
     return true;

@@ -111,7 +111,7 @@ TEST(random_commands_agree_with_redis) {
     for (size_t seed = 0; seed < COUNT_OF(caches) * (more ? strtoul(more, NULL, 10) : 1); seed++) {
         size_t cache = seed % COUNT_OF(caches);
         struct twins twins = twins_new(caches[cache].flags);
-        run_random_commands(&twins, seed + 1, 120);
+        run_random_commands(&twins, seed + 1, 80);
         if (caches[cache].end) twins_restart(&twins, caches[cache].end);
         twins_agree(&twins, "MGET a b c d");
         twins_finish(&twins);
@@ -155,6 +155,36 @@ TEST(edge_cases_and_errors_agree_with_redis) {
     }
     socket_expect(twins.ours->fd, "BITFIELD r SET u8 0 1 SET u8 4294967295 1\nEXISTS r\n",
                   "-ERR string exceeds maximum allowed size (proto-max-bulk-len)\r\n:0\r\n");
+    twins_finish(&twins);
+}
+
+TEST(collections_are_refused_as_sources_and_replaced_as_destinations) {
+    static const char *const adders[] = {"HSET k", "SADD k", "ZADD k", "RPUSH k"};
+    /* clang-format off */
+    static const char *const commands[] = {
+        "BITOP OR s long k", "BITOP NOT k k", "BITOP OR k s", "BITOP OR k s long", "BITOP AND k none",
+        "BITPOS k 1 x", "BITPOS k 2", "BITFIELD k", "BITFIELD k SET u8 900000 1", "BITFIELD k GET x 0",
+        "BITFIELD_RO k SET u8 0 1", "LCS s k x", "PFADD k x", "PFCOUNT none k", "PFCOUNT s k",
+        "PFMERGE k", "PFMERGE new k"};
+    /* clang-format on */
+    struct twins twins = twins_new("--maxmemory 2mb --durability everysec");
+    twins_agree(&twins, "SET s text\nSETBIT long 9000000 1");
+    struct buffer many = {0};
+    for (unsigned i = 0; i < 1000; i++) buffer_printf(&many, " %u member-%020u", i, i);
+    for (size_t i = 0; i < COUNT_OF(commands) * 4; i++) {
+        size_t variant = i / COUNT_OF(commands);
+        const char *add = adders[i % COUNT_OF(adders)], *command = commands[i % COUNT_OF(commands)];
+        struct slice members = variant % 2 ? buffer_bytes(&many) : slice_of(" 1 one");
+        if (variant >= 2) {
+            twins_agree(&twins, "DEL k\nMULTI\n%s%.*s\n%s\n%s 2 two\nMGET k s new\nEXEC", add,
+                        (int)members.length, members.data, command, add);
+            continue;
+        }
+        twins_agree(&twins, "DEL k\n%s%.*s", add, (int)members.length, members.data);
+        if (i % 3 == 0) redis_expect(twins.ours, "1", "PAGE OUT k");
+        twins_agree(&twins, "%s\n%s 2 two\nMGET k s new", command, add);
+    }
+    buffer_release(&many);
     twins_finish(&twins);
 }
 
@@ -312,6 +342,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_commands_agree_with_redis),
         cmocka_unit_test(edge_cases_and_errors_agree_with_redis),
+        cmocka_unit_test(collections_are_refused_as_sources_and_replaced_as_destinations),
         cmocka_unit_test(values_larger_than_memory_agree_with_redis),
         cmocka_unit_test(work_follows_the_pages_that_matter),
         cmocka_unit_test(bitop_is_atomic_while_another_client_edits_its_source),

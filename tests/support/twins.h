@@ -15,7 +15,8 @@ void twins_finish(struct twins *twins);
 /* Ends framecache with process_stop() or process_kill(), and starts it again. */
 void twins_restart(struct twins *twins, void (*end)(struct process *));
 
-/* Sends inline commands, one on each line, and compares the replies. */
+/* Sends inline commands, one on each line, and compares the replies. They must not leave a
+ * transaction open. */
 void twins_agree(struct twins *twins, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
