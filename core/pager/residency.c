@@ -222,6 +222,12 @@ struct object *residency_create(struct pager *pager, const struct pager_key *key
     return create(pager, key, frames, true, false);
 }
 
+/* Making room for a page of a dead value could free that very page, and its value. */
+static bool is_reclaimable(const struct pager *pager, const struct pager_key *page) {
+    const struct paged_value *value = values_of_page(pager, page->fingerprint);
+    return !value_has_key(pager, value) && (value->lost || !value->holders || value->keyed);
+}
+
 bool residency_install(struct pager *pager, struct pager_key *key, struct slice value,
                        uint64_t position, bool established) {
     struct entry *entry = key_entry(pager, key);
@@ -229,6 +235,7 @@ bool residency_install(struct pager *pager, struct pager_key *key, struct slice 
     if (!entry || entry->present || store_position(pager->store, entry_where(entry)) != position ||
         frames > pager->policy->capacity)
         return false;
+    if (UNLIKELY(key->database == PAGE_DATABASE) && is_reclaimable(pager, key)) return false;
     struct object *object = create(pager, key, (uint32_t)frames, false, established);
     if (!object) return false;
     object_fill(pager->pool, object, key->name, value);
