@@ -3,45 +3,13 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "tests/support/redis.h"
+#include "tests/support/cache.h"
 
 #ifdef FRAMECACHE_SANITIZED
 enum { SANITIZED = true }; /* it holds on to freed memory */
 #else
 enum { SANITIZED = false };
 #endif
-
-#define QUEUE(redis, ...) REQUIRE(redisAppendCommand(redis, __VA_ARGS__) == REDIS_OK)
-
-struct cache {
-    struct process server;
-    redisContext *redis;
-    struct text flags;
-};
-
-static struct cache cache_new(const char *flags) {
-    struct cache cache = {.server = process_new(flags), .flags = text_of("%s", flags)};
-    cache.redis = redis_connect(&cache.server);
-    return cache;
-}
-
-static void cache_restart(struct cache *cache, void (*end)(struct process *)) {
-    redisFree(cache->redis);
-    end(&cache->server);
-    process_start(&cache->server, cache->flags.data);
-    cache->redis = redis_connect(&cache->server);
-}
-
-static void cache_finish(struct cache *cache) {
-    redisFree(cache->redis);
-    process_finish(&cache->server);
-}
-
-/* The bytes that have been written to the disk, once nothing is left to write. */
-static uint64_t written_after_save(redisContext *redis) {
-    redis_expect(redis, "OK", "SAVE");
-    return redis_stat(redis, "disk", "written_bytes");
-}
 
 /* For the caller to free. */
 static char *random_value(size_t length, uint64_t seed) {
