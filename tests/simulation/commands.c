@@ -2,7 +2,7 @@
 #include "tests/simulation/world.h"
 #include "tests/support/allocations.h"
 
-enum { LONGEST_TRANSACTION = 12 };
+enum { LONGEST_TRANSACTION = 12, TYPE_CYCLE = 8 };
 
 static struct key *pick(struct world *world) {
     size_t among = world_below(world, 2) ? world->key_count : world->key_count / 20;
@@ -35,7 +35,8 @@ static enum operation_kind some_kind(struct world *world) {
     return kind == OP_SETRANGE && world->may_lose ? OP_APPEND : kind;
 }
 
-struct operation world_some_operation(struct world *world, struct key *const *keys, size_t count) {
+static struct operation some_plain_operation(struct world *world, struct key *const *keys,
+                                             size_t count) {
     struct operation operation = {
         .kind = some_kind(world), .count = 1, .seed = random_next(&world->random)};
     enum operation_kind kind = operation.kind;
@@ -60,6 +61,51 @@ struct operation world_some_operation(struct world *world, struct key *const *ke
         operation.count = 2;
         if (operation.keys[0] == operation.keys[1]) operation.kind = OP_MGET;
     }
+    return operation;
+}
+
+/* The type that a key is given when it is written afresh. RENAME and its kin may give it any. */
+static enum value_type usual_type(const struct world *world, const struct key *key) {
+    size_t index = (size_t)(key - world->keys), turn = (index / 3 + index % 3 * 3) % TYPE_CYCLE;
+    return world->most_items && turn % 2 ? (enum value_type)(TYPE_HASH + turn / 2) : TYPE_STRING;
+}
+
+/* The nearest key in the same database that has the same usual type as `like`. */
+static struct key *pick_like(struct world *world, const struct key *like, struct key *near) {
+    size_t cycle = 3 * TYPE_CYCLE;
+    size_t index =
+        (size_t)(near - world->keys) / cycle * cycle + (size_t)(like - world->keys) % cycle;
+    return index < world->key_count ? &world->keys[index] : near;
+}
+
+static void act_on_collection(struct world *world, struct operation *operation,
+                              enum value_type type) {
+    struct key *key = operation->keys[0];
+    struct contents source = world_contents(world, key);
+    operation->kind = OP_COLLECTION;
+    operation->action = action_choose(&world->random, type, &source, world->most_items);
+    operation->count = action_key_count(&operation->action);
+    for (size_t i = 1; i < operation->count; i++) {
+        operation->keys[i] = pick_in_database_of(world, key, operation->keys[i]);
+        if (world_below(world, 4)) operation->keys[i] = pick_like(world, key, operation->keys[i]);
+    }
+}
+
+struct operation world_some_operation(struct world *world, struct key *const *keys, size_t count) {
+    struct operation operation = some_plain_operation(world, keys, count);
+    if (!world->most_items || operation.kind >= OP_PAGE_OUT) return operation;
+    const struct key *key = operation.keys[0];
+    struct contents held = world_contents(world, key);
+    enum value_type type = held.count ? held.type : usual_type(world, key);
+    /* A collection keeps its share of DEL, RENAME, COPY, MOVE and changes of expiry. */
+    bool for_strings = operation.kind < OP_EXPIRE || operation.kind == OP_MGET;
+    if (!world_below(world, 50))
+        act_on_collection(world, &operation,
+                          (enum value_type)(1 + world_below(world, NEWEST_TYPE)));
+    else if (type != TYPE_STRING && for_strings && world_below(world, 20))
+        act_on_collection(world, &operation, type);
+    else if (type == TYPE_STRING && usual_type(world, key) != type && operation.kind == OP_SET)
+        operation.kind = OP_DELETE;
     return operation;
 }
 
@@ -143,6 +189,7 @@ static void reconfigure(struct world *world) {
     struct pager_options options = world->rig.options;
     options.policy = world_policy(world);
     world_choose_paging(world, &options);
+    if (world->most_items) world_choose_packing(world);
     options.max_memory = MIB << world_below(world, 3);
     if (pager_reconfigure(world->rig.pager, &options, &world->rig.failure))
         world->rig.options = options;
@@ -171,16 +218,28 @@ void world_step(struct world *world) {
         (void)rig_turn(&world->rig);
 }
 
+struct operation world_some_filling(struct world *world, struct key *key) {
+    struct operation operation = {.kind = OP_SET, .keys = {key}, .count = 1};
+    enum value_type type = usual_type(world, key);
+    if (type == TYPE_STRING) {
+        operation.lengths[0] = random_size(&world->random, 1, world->largest);
+        operation.seed = random_next(&world->random);
+        operation.expiry = some_expiry(world);
+    } else {
+        operation.kind = OP_COLLECTION;
+        operation.action = action_choose_filling(&world->random, type, world->most_items);
+    }
+    return operation;
+}
+
 void world_fill(struct world *world) {
     for (size_t i = 0; i < world->key_count && !world_crashed(world); i++) {
-        struct operation set = {.kind = OP_SET,
-                                .keys = {&world->keys[i]},
-                                .lengths = {random_size(&world->random, 1, world->largest)},
-                                .count = 1,
-                                .seed = random_next(&world->random),
-                                .expiry = some_expiry(world)};
+        struct operation filling = world_some_filling(world, &world->keys[i]);
+        struct operation removal = {.kind = OP_DELETE, .keys = {&world->keys[i]}, .count = 1};
         world->step_ms = world->rig.now.steady_ms;
-        (void)world_run(world, &set, 1, false);
+        if (filling.kind == OP_COLLECTION && world->keys[i].current.length)
+            (void)world_run(world, &removal, 1, false);
+        (void)world_run(world, &filling, 1, false);
         (void)rig_turn(&world->rig);
     }
 }

@@ -65,14 +65,12 @@ static const redisReply *take_reply(struct console *console) {
     return console->reply;
 }
 
-static const redisReply *run_formatted(struct console *console, char *command, long long length) {
+const redisReply *console_run_bytes(struct console *console, struct slice command) {
     struct client *client = &console->client;
-    REQUIRE(length > 0);
     allocations->exempt++;
-    buffer_append(&client->input, command, (size_t)length);
+    buffer_append(&client->input, command.data, command.length);
     REQUIRE(buffer_reserve(&client->reply.buffer, REPLY_ROOM));
     allocations->exempt--;
-    redisFreeCommand(command);
     while (buffer_length(&client->input)) {
         rig_await(console->rig, &client->waiter);
         pipeline_run(&console->pipeline, &console->server, client);
@@ -86,6 +84,13 @@ static const redisReply *run_formatted(struct console *console, char *command, l
         connect_client(console);
         client->hold = hold;
     }
+    return reply;
+}
+
+static const redisReply *run_formatted(struct console *console, char *command, long long length) {
+    REQUIRE(length > 0);
+    const redisReply *reply = console_run_bytes(console, (struct slice){command, (size_t)length});
+    redisFreeCommand(command);
     return reply;
 }
 
@@ -110,6 +115,12 @@ const redisReply *console_run_argv(struct console *console, const struct slice *
     free(words);
     free(lengths);
     return run_formatted(console, command, length);
+}
+
+redisReply *console_keep_reply(struct console *console) {
+    redisReply *reply = console->reply;
+    console->reply = NULL;
+    return reply;
 }
 
 void console_acknowledge(struct console *console) {

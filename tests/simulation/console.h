@@ -22,6 +22,10 @@ void console_close(struct console *console);
  * It does not wait for the reply to be safe to send. The reply is valid until the next command. */
 const redisReply *console_run(struct console *console, const char *format, ...);
 const redisReply *console_run_argv(struct console *console, const struct slice *argv, size_t argc);
+const redisReply *console_run_bytes(struct console *console, struct slice command); /* in RESP */
+
+/* Hands over the last reply, for the caller to free. */
+redisReply *console_keep_reply(struct console *console);
 
 /* Turns the loop until the server would have sent all the replies so far. */
 void console_acknowledge(struct console *console);

@@ -69,6 +69,8 @@ static const redisReply *send_operation(struct world *world, const struct operat
                            world_database(world, to));
     case OP_MOVE:
         return console_run(console, "MOVE %s %u", name, world_database(world, to));
+    case OP_COLLECTION:
+        return world_send_action(console, &operation->action, operation->keys);
     case OP_PAGE_OUT:
         return console_run(console, "PAGE OUT %s", name);
     case OP_FLUSHDB:
@@ -91,7 +93,10 @@ static bool failed(struct world *world, const redisReply *reply) {
         REQUIRE(rig_stats(&world->rig).disk.errors || for_memory);
         REQUIRE(rig_logged(&world->rig, "cannot ") || for_memory);
     } else if (is_error(reply, "command not allowed when")) {
-        REQUIRE_THAT(world->rig.options.refuse_when_full, "%s", reply->str);
+        REQUIRE_THAT(world->rig.options.refuse_when_full ||
+                         (world->room_is_estimated && logs_every_write(&world->rig.options.store)),
+                     "%s", reply->str);
+        world->late_refusals += !world->rig.options.refuse_when_full;
     } else if (!is_error(reply, "too large for")) {
         REQUIRE_THAT(for_memory, "%s", reply->str);
     }
@@ -124,8 +129,19 @@ static void apply_set(struct world *world, const struct operation *operation) {
     }
 }
 
-static void apply_patch(struct world *world, const struct operation *operation, size_t length) {
+static bool holds_collection(const struct world *world, const struct key *key) {
+    return world_alive(world, key->current) && key->current.type != TYPE_STRING;
+}
+
+static void apply_patch(struct world *world, const struct operation *operation,
+                        const redisReply *reply) {
     struct key *key = operation->keys[0];
+    if (is_error(reply, "WRONGTYPE")) {
+        REQUIRE_THAT(holds_collection(world, key), "key %td has a wrong type", key - world->keys);
+        return;
+    }
+    if (holds_collection(world, key)) note_presence(world, key, false);
+    size_t length = (size_t)reply->integer;
     if (operation->kind == OP_APPEND) note_presence(world, key, length > operation->lengths[0]);
     struct slice old = value_of(world, key);
     size_t offset = operation->kind == OP_APPEND ? old.length : operation->offset;
@@ -144,7 +160,7 @@ static void apply_expiry(struct world *world, const struct operation *operation,
     if (operation->expiry && operation->expiry <= world->rig.now.unix_ms)
         remove_key(world, key);
     else
-        world_change(world, key, value_of(world, key), operation->expiry);
+        world_change_to(world, key, key->current.type, value_of(world, key), operation->expiry);
 }
 
 static void apply_delete(struct world *world, const struct operation *operation, long long count) {
@@ -162,7 +178,7 @@ static void apply_copy(struct world *world, const struct operation *operation, b
     if (operation->kind != OP_MOVE || done || !world_alive(world, to->current))
         note_presence(world, from, done);
     if (!done) return;
-    world_change(world, to, value_of(world, from), from->current.expiry);
+    world_change_to(world, to, from->current.type, value_of(world, from), from->current.expiry);
     if (operation->kind != OP_COPY) remove_key(world, from);
 }
 
@@ -172,6 +188,10 @@ static void check_values(struct world *world, const struct operation *operation,
     for (size_t i = 0; i < operation->count; i++) {
         const redisReply *element = reply->element[i];
         struct key *key = operation->keys[i];
+        if (holds_collection(world, key)) {
+            assert_int_equal(element->type, REDIS_REPLY_NIL);
+            continue;
+        }
         note_presence(world, key, element->type == REDIS_REPLY_STRING);
         REQUIRE_THAT(element->type == REDIS_REPLY_NIL ||
                          slices_equal((struct slice){element->str, (size_t)element->len},
@@ -187,9 +207,10 @@ static void apply_flush(struct world *world, const struct operation *operation) 
             remove_key(world, key);
 }
 
-static void apply(struct world *world, const struct operation *operation, const redisReply *reply) {
+static void apply(struct world *world, const struct operation *operation, const redisReply *reply,
+                  const redisReply *recount) {
     bool no_source = is_error(reply, "no such key");
-    if (!no_source && failed(world, reply)) return;
+    if (!action_is_refused_by_keys(reply) && failed(world, reply)) return;
     switch (operation->kind) {
     case OP_SET_IF_ABSENT:
         note_presence(world, operation->keys[0], reply->type == REDIS_REPLY_NIL);
@@ -201,7 +222,7 @@ static void apply(struct world *world, const struct operation *operation, const 
         break;
     case OP_APPEND:
     case OP_SETRANGE:
-        apply_patch(world, operation, (size_t)reply->integer);
+        apply_patch(world, operation, reply);
         break;
     case OP_EXPIRE:
         apply_expiry(world, operation, reply->integer);
@@ -216,6 +237,9 @@ static void apply(struct world *world, const struct operation *operation, const 
         break;
     case OP_MGET:
         check_values(world, operation, reply);
+        break;
+    case OP_COLLECTION:
+        world_apply_action(world, operation, reply, recount);
         break;
     case OP_PAGE_OUT:
         break;
@@ -233,33 +257,90 @@ static bool select_for(struct world *world, const struct operation *operation) {
     return !failed(world, console_run(world->console, "SELECT %u", database));
 }
 
+/* A command that only removes items must work in a full cache. */
+static void check_room(const struct world *world, const struct operation *operation,
+                       const redisReply *reply) {
+    if (operation->kind != OP_COLLECTION || !action_only_removes(&operation->action)) return;
+    REQUIRE_THAT(!is_error(reply, "OOM") || world_faults(world), "'%s' on key %td gave %s",
+                 action_pattern(&operation->action), operation->keys[0] - world->keys, reply->str);
+}
+
+static bool writes_collections(const struct operation *operations, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (operations[i].kind == OP_COLLECTION && action_writes(&operations[i].action))
+            return true;
+    return false;
+}
+
+static bool may_grow(const struct operation *operation) {
+    if (operation->kind == OP_COLLECTION) return operation->action.kind >= ACTION_ADD;
+    return operation->kind != OP_DELETE && operation->kind != OP_MGET;
+}
+
+static bool queue(struct world *world, const struct operation *operation) {
+    return select_for(world, operation) && !failed(world, send_operation(world, operation)) &&
+           !(world_needs_recount(world, operation) &&
+             failed(world, world_send_recount(world, operation)));
+}
+
 static bool run_transaction(struct world *world, const struct operation *operations, size_t count) {
     bool queued = !failed(world, console_run(world->console, "MULTI"));
-    for (size_t i = 0; i < count && queued; i++)
-        queued = select_for(world, &operations[i]) &&
-                 !failed(world, send_operation(world, &operations[i]));
+    size_t commands = 0;
+    for (size_t i = 0; i < count && queued; i++) {
+        queued = queue(world, &operations[i]);
+        commands += 2 + world_needs_recount(world, &operations[i]);
+    }
     const redisReply *reply = queued ? console_run(world->console, "EXEC") : NULL;
     client_end_transaction(&world->console->client, &world->console->server);
     if (!reply || failed(world, reply)) return false;
-    assert_int_equal(reply->elements, 2 * count);
-    for (size_t i = 0; i < count; i++) {
-        const redisReply *element = reply->element[2 * i + 1];
-        /* Once a transaction has begun, only PAGE OUT may find that there is no room. */
+    assert_int_equal(reply->elements, commands);
+    /* Once a transaction has begun, only PAGE OUT may find that there is no room, unless it writes
+     * collections, whose room can only be estimated beforehand. */
+    world->room_is_estimated = writes_collections(operations, count);
+    bool has_grown = false;
+    redisReply *const *next = reply->element;
+    for (const struct operation *operation = operations; operation < operations + count;
+         operation++) {
+        const redisReply *element = next[1];
+        next += 2;
         REQUIRE_THAT(!is_error(element, "OOM") || allocations->refused ||
-                         operations[i].kind == OP_PAGE_OUT,
+                         world->room_is_estimated || operation->kind == OP_PAGE_OUT,
                      "%s", element->str);
-        apply(world, &operations[i], element);
+        /* The commands before it may have used up the log, which a transaction cannot compact. */
+        has_grown |= may_grow(operation);
+        if (!has_grown || !logs_every_write(&world->rig.options.store))
+            check_room(world, operation, element);
+        apply(world, operation, element, world_needs_recount(world, operation) ? *next++ : NULL);
     }
+    world->room_is_estimated = false;
     return true;
+}
+
+static bool run_command(struct world *world, const struct operation *operation) {
+    if (!select_for(world, operation)) return false;
+    (void)send_operation(world, operation);
+    redisReply *reply = console_keep_reply(world->console);
+    bool ran = reply->type != REDIS_REPLY_ERROR || action_is_refused_by_keys(reply);
+    check_room(world, operation, reply);
+    bool recounts = ran && world_needs_recount(world, operation);
+    apply(world, operation, reply, recounts ? world_send_recount(world, operation) : NULL);
+    freeReplyObject(reply);
+    return ran;
+}
+
+/* The reply to a command that combines collections says little about which of them were there. */
+static void note_losses(struct world *world, const struct operation *operation) {
+    for (size_t i = 0; i < operation->count && operation->kind == OP_COLLECTION; i++) {
+        struct pager_key name = world_handle(world, operation->keys[i]);
+        if (!pager_find(world->rig.pager, &name)) note_presence(world, operation->keys[i], false);
+    }
 }
 
 bool world_run(struct world *world, const struct operation *operations, size_t count,
                bool as_transaction) {
-    if (!world->console) world->console = console_open(&world->rig);
+    (void)world_console(world);
     world->commands++;
-    if (as_transaction) return run_transaction(world, operations, count);
-    if (!select_for(world, operations)) return false;
-    const redisReply *reply = send_operation(world, operations);
-    apply(world, operations, reply);
-    return reply->type != REDIS_REPLY_ERROR || is_error(reply, "no such key");
+    for (size_t i = 0; i < count; i++) note_losses(world, &operations[i]);
+    return as_transaction ? run_transaction(world, operations, count)
+                          : run_command(world, operations);
 }

@@ -81,21 +81,40 @@ static enum pager_status read_string(struct keyspace *keyspace, struct pager_key
     return PAGER_OK;
 }
 
-static struct finding find(struct world *world, const struct key *key) {
+static enum pager_status read_collection(struct world *world, struct key *key,
+                                         struct finding *finding) {
+    struct contents contents;
+    if (!world_read_collection(world, key, finding->state.type, &contents)) return PAGER_WAIT;
+    finding->bytes = (char *)contents.items;
+    finding->state.length = contents.count * sizeof *contents.items;
+    return contents.count ? PAGER_OK : PAGER_ABSENT;
+}
+
+static enum value_type type_of(struct world *world, struct pager_key *name) {
+    const struct entry *entry = pager_find(world->rig.pager, name);
+    return entry ? (enum value_type)entry->type : TYPE_STRING;
+}
+
+static struct finding find(struct world *world, struct key *key) {
     struct pager_key name = world_handle(world, key);
     struct pager_key_info info = {0};
     struct finding finding = {0};
     enum pager_status status;
     for (unsigned tries = 0;; tries++) {
-        status = read_string(world->rig.keyspace, &name, &finding);
+        finding.state.type = type_of(world, &name);
+        status = finding.state.type == TYPE_STRING
+                     ? read_string(world->rig.keyspace, &name, &finding)
+                     : read_collection(world, key, &finding);
+        name = world_handle(world, key);
         if (status == PAGER_OK || status == PAGER_ABSENT) break;
-        REQUIRE(world->may_fail && tries < 1000);
+        REQUIRE_THAT(world->may_fail ? tries < 1000 : world->may_lose && !tries,
+                     "key %td cannot be read", key - world->keys);
         keyspace_finish(world->rig.keyspace);
     }
     REQUIRE((status == PAGER_OK) == keyspace_peek(world->rig.keyspace, &name, &info));
     if (status == PAGER_OK)
-        finding.state =
-            world_state_of((struct slice){finding.bytes, finding.state.length}, info.expiry);
+        finding.state = world_state_of(
+            finding.state.type, (struct slice){finding.bytes, finding.state.length}, info.expiry);
     keyspace_finish(world->rig.keyspace);
     return finding;
 }
@@ -104,7 +123,7 @@ static struct finding find(struct world *world, const struct key *key) {
 static bool consider(const struct world *world, struct finding *finding, struct state state) {
     bool fits = finding->bytes
                     ? world_alive(world, state) && state.expiry == finding->state.expiry &&
-                          state.digest == finding->state.digest
+                          state.type == finding->state.type && state.digest == finding->state.digest
                     : !world_alive(world, state);
     finding->explained |= fits;
     return fits || (!finding->bytes && world->may_lose);
@@ -154,7 +173,11 @@ void world_check(struct world *world, struct promise promise) {
     world->lost = 0;
     for (size_t i = 0; i < world->key_count; i++) {
         struct key *key = &world->keys[i];
-        REQUIRE_THAT(findings[i].explained || !findings[i].bytes, "key %zu is stale", i);
+        REQUIRE_THAT(
+            findings[i].explained || !findings[i].bytes,
+            "key %zu is stale or torn: a %s of size %zu, where the model has a %s of size %zu", i,
+            contents_type_name(findings[i].state.type), findings[i].state.length,
+            contents_type_name(key->current.type), key->current.length);
         bool lost = !findings[i].explained && must_survive(world, key, promise);
         REQUIRE_THAT(!lost || world->may_lose, "key %zu is lost", i);
         world->lost += lost;

@@ -1,18 +1,19 @@
 #include "tests/simulation/scenario.h"
 
 enum { KEYS = 60, LARGEST = 12000, STEPS = 90 };
+enum { MIXED_KEYS = 24, MOST_ITEMS = 160 }; /* with collections */
 
-uint64_t sweep_stride(void) {
+uint64_t sweep_stride(enum scenario_values values) {
 #ifdef FRAMECACHE_SANITIZED
-    enum { USUAL_STRIDE = 29 };
+    static const uint64_t usual[] = {[SCENARIO_STRINGS] = 37, [SCENARIO_COLLECTIONS] = 211};
 #else
-    enum { USUAL_STRIDE = 5 };
+    static const uint64_t usual[] = {[SCENARIO_STRINGS] = 7, [SCENARIO_COLLECTIONS] = 41};
 #endif
-    return getenv("FRAMECACHE_SEEDS") ? 1 : USUAL_STRIDE;
+    return getenv("FRAMECACHE_SEEDS") ? 1 : usual[values];
 }
 
-struct world *scenario_create(uint64_t seed, enum scenario_kind kind) {
-    struct world *world = world_create(seed, kind == SCENARIO_NO_DISK ? 0 : MIB, KEYS, LARGEST);
+struct world *scenario_create(uint64_t seed, enum scenario_kind kind, enum scenario_values values) {
+    struct world *world = world_create(seed, kind == SCENARIO_NO_DISK ? 0 : MIB, values == SCENARIO_STRINGS ? KEYS : MIXED_KEYS, LARGEST);
     struct pager_options *options = &world->rig.options;
     options->store.durability =
         kind == SCENARIO_NO_DISK ? DURABILITY_WRITEBACK : (enum durability)kind;
@@ -21,6 +22,11 @@ struct world *scenario_create(uint64_t seed, enum scenario_kind kind) {
     options->frame_size = 256;
     if (kind != SCENARIO_NO_DISK) options->frames = 3 * LARGEST / options->frame_size;
     world_choose_pages(world);
+    if (values == SCENARIO_COLLECTIONS) {
+        if (!options->page_bytes) options->page_bytes = 256; /* or these would have no pages */
+        world_add_collections(world);
+        world->most_items = MOST_ITEMS;
+    }
     world->may_fail = world->rig.patient = true;
     return world;
 }

@@ -4,8 +4,11 @@
 
 #include "tests/simulation/world.h"
 
+/* Collections have a history of their own, with fewer keys, as each makes many requests. */
+enum scenario_values { SCENARIO_STRINGS, SCENARIO_COLLECTIONS, SCENARIO_VALUE_CHOICES };
+
 /* A sweep tries one point in so many: every point if FRAMECACHE_SEEDS is set, as in a soak. */
-uint64_t sweep_stride(void);
+uint64_t sweep_stride(enum scenario_values values);
 
 enum scenario_kind {
     SCENARIO_WRITEBACK = DURABILITY_WRITEBACK,
@@ -15,7 +18,7 @@ enum scenario_kind {
 };
 
 /* It is not started. No key may be lost in it. */
-struct world *scenario_create(uint64_t seed, enum scenario_kind kind);
+struct world *scenario_create(uint64_t seed, enum scenario_kind kind, enum scenario_values values);
 
 /* Returns the number of compactions. */
 uint64_t scenario_run(struct world *world);

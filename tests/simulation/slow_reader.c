@@ -15,7 +15,7 @@ static void start_reading(struct world *world, const struct key *key) {
     struct slow_reader *reader = &world->reader;
     struct pager_key name = world_handle(world, key);
     struct paged_value *value = pager_paged_value(world->rig.pager, &name);
-    if (!value || value->lost) return;
+    if (!value || value->lost || key->current.type != TYPE_STRING) return;
     assert_int_equal(value->length, key->current.length);
     reader->expected = memcpy(allocate(value->length), key->value, value->length);
     reader->owner = (struct snapshot_owner){.waiter = &reader->waiter, .most_bytes = SIZE_MAX};

@@ -6,14 +6,14 @@
 
 enum { LONG_SHORTAGE = 30 };
 
-static void sweep(uint64_t seed, enum scenario_kind kind, const struct policy_type *policy,
+static void sweep(uint64_t seed, enum scenario_kind kind, enum scenario_values values, const struct policy_type *policy,
                   uint64_t count) {
-    uint64_t first = 1 + seed % sweep_stride();
-    for (bool reached = true; reached; first += sweep_stride()) {
+    uint64_t first = 1 + seed % sweep_stride(values);
+    for (bool reached = true; reached; first += sweep_stride(values)) {
         world_describe("with %" PRIu64 " allocations failing from number %" PRIu64
-                       ", scenario %d, policy %s",
-                       count, first, kind, policy ? policy->name : "by the seed");
-        struct world *world = scenario_create(seed, kind);
+                       ", scenario %d, values %d, policy %s",
+                       count, first, kind, values, policy ? policy->name : "by the seed");
+        struct world *world = scenario_create(seed, kind, values);
         if (policy) world->rig.options.policy = policy;
         world->rig.options.shadows = !policy;
         *allocations = (struct allocations){.first = first, .count = count};
@@ -29,13 +29,15 @@ static void sweep(uint64_t seed, enum scenario_kind kind, const struct policy_ty
 
 static void fail_in_the_engine(uint64_t seed) {
     for (enum scenario_kind kind = SCENARIO_WRITEBACK; kind <= SCENARIO_NO_DISK; kind++) {
-        sweep(seed, kind, NULL, 1);
-        sweep(seed, kind, NULL, LONG_SHORTAGE);
+        for (enum scenario_values values = 0; values < SCENARIO_VALUE_CHOICES; values++) {
+        sweep(seed, kind, values, NULL, 1);
+        sweep(seed, kind, values, NULL, LONG_SHORTAGE);
+}
     }
 }
 
 static void fail_in_each_policy(uint64_t seed) {
-    for (size_t i = 0; policy_at(i); i++) sweep(seed, SCENARIO_NO_DISK, policy_at(i), 3);
+    for (size_t i = 0; policy_at(i); i++) sweep(seed, SCENARIO_NO_DISK, SCENARIO_STRINGS, policy_at(i), 3);
 }
 
 /* False if there are fewer allocations than that. The group grows the page table and the policy's

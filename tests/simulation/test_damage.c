@@ -7,9 +7,9 @@
 enum { KEYS = 150, LARGEST = 6000 };
 
 #ifdef FRAMECACHE_SANITIZED
-enum { ROUNDS = 100 };
+enum { ROUNDS = 75 };
 #else
-enum { ROUNDS = 600 };
+enum { ROUNDS = 400 };
 #endif
 
 enum harm { FLIP, ZEROS, ONES, NOISE, TRUNCATE, REMOVE, REPLACE, HARMS };
@@ -21,6 +21,7 @@ static struct world *aged_world(uint64_t seed, unsigned round) {
     options->refuse_when_full = true;
     options->frames = 10 * LARGEST / options->frame_size;
     world_choose_pages(world);
+    if (round % 3) world_add_collections(world);
     rig_start(&world->rig);
     world_fill(world);
     rig_advance(&world->rig, 2000);

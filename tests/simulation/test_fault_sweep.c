@@ -5,15 +5,15 @@
 
 enum { LONG_FAULT = 25 }; /* requests, which outlasts several retries */
 
-static void sweep(uint64_t seed, enum fake_fault fault, uint64_t count) {
+static void sweep_with(enum scenario_values values, uint64_t seed, enum fake_fault fault, uint64_t count) {
     for (enum scenario_kind kind = SCENARIO_WRITEBACK; kind <= SCENARIO_ALWAYS; kind++) {
         uint64_t met = 0;
         bool reached = true;
-        for (uint64_t skipped = (seed + fault) % sweep_stride(); reached;
-             skipped += sweep_stride()) {
-            world_describe("with fault %d for %" PRIu64 " requests after %" PRIu64 ", scenario %d",
-                           fault, count, skipped, kind);
-            struct world *world = scenario_create(seed, kind);
+        for (uint64_t skipped = (seed + fault) % sweep_stride(values); reached;
+             skipped += sweep_stride(values)) {
+            world_describe("with fault %d for %" PRIu64 " requests after %" PRIu64 ", scenario %d, values %d",
+                           fault, count, skipped, kind, values);
+            struct world *world = scenario_create(seed, kind, values);
             fake_disk_plan(world->rig.disk, fault, skipped, count);
             uint64_t compactions = scenario_run(world);
             reached = world->rig.disk->requests > skipped;
@@ -23,9 +23,14 @@ static void sweep(uint64_t seed, enum fake_fault fault, uint64_t count) {
             scenario_require_recovery(world);
             world_destroy(world);
         }
-        REQUIRE(met > 20 / sweep_stride());
+        REQUIRE(met > 20 / sweep_stride(values));
         if (seed == 1) print_message("fault %d was met at %" PRIu64 " points\n", fault, met);
     }
+}
+
+static void sweep(uint64_t seed, enum fake_fault fault, uint64_t count) {
+    sweep_with(SCENARIO_STRINGS, seed, fault, count);
+    sweep_with(SCENARIO_COLLECTIONS, seed, fault, count);
 }
 
 static void fail_once(uint64_t seed) {

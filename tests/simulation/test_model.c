@@ -18,6 +18,7 @@ static struct world *some_world(uint64_t seed) {
     if (!world_below(world, 3))
         options->frames = 2 * (world->largest + 600) / options->frame_size + 3;
     world_choose_pages(world);
+    if (seed % 3) world_add_collections(world);
     /* Small pages of large values fill the page table before the disk. */
     bool many_pages = options->page_bytes && world->largest > 10000;
     world->may_lose = !options->refuse_when_full && (maxdisk < 64 * MIB || many_pages);
@@ -70,7 +71,7 @@ TEST(histories_agree_with_the_model) {
 #ifdef FRAMECACHE_SANITIZED
     world_each_seed(12, run_history);
 #else
-    world_each_seed(80, run_history);
+    world_each_seed(54, run_history);
 #endif
 }
 

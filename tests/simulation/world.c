@@ -8,6 +8,8 @@
 
 #include "tests/support/allocations.h"
 
+enum { MOST_ITEMS = 1000 };
+
 static void ignore_wake(struct pager_waiter *waiter) {
     (void)waiter;
 }
@@ -31,6 +33,25 @@ void world_choose_paging(struct world *world, struct pager_options *options) {
 
 void world_choose_pages(struct world *world) {
     world->rig.options.page_bytes = world_below(world, 4) ? 64U << world_below(world, 3) : 0;
+}
+
+void world_choose_packing(struct world *world) {
+    struct packing_limit limit = {world_below(world, 2) ? 128 : world_below(world, 8), 64};
+    world->packing = (struct packing){limit, limit, limit, 2 * limit.entries,
+                                      limit.entries == 128 ? -2 : (int64_t)limit.entries + 1};
+    if (world->console) world->console->server.settings.packing = world->packing;
+}
+
+void world_add_collections(struct world *world) {
+    world->most_items = clamp_u64(world->largest / USUAL_ITEM_BYTES, 8, MOST_ITEMS);
+    world_choose_packing(world);
+}
+
+struct console *world_console(struct world *world) {
+    if (world->console) return world->console;
+    world->console = console_open(&world->rig);
+    if (world->most_items) world->console->server.settings.packing = world->packing;
+    return world->console;
 }
 
 struct world *world_create(uint64_t seed, uint64_t maxdisk, size_t keys, size_t largest) {
@@ -79,13 +100,18 @@ bool world_crashed(const struct world *world) {
     return world->rig.disk && world->rig.disk->crashed;
 }
 
-struct state world_state_of(struct slice value, int64_t expiry) {
+struct state world_state_of(enum value_type type, struct slice value, int64_t expiry) {
     if (!value.length) return (struct state){0};
-    return (struct state){value.length, XXH3_64bits(value.data, value.length), expiry};
+    return (struct state){type, value.length, XXH3_64bits(value.data, value.length), expiry};
 }
 
 void world_change(struct world *world, struct key *key, struct slice value, int64_t expiry) {
-    struct state state = world_state_of(value, expiry);
+    world_change_to(world, key, TYPE_STRING, value, expiry);
+}
+
+void world_change_to(struct world *world, struct key *key, enum value_type type, struct slice value,
+                     int64_t expiry) {
+    struct state state = world_state_of(type, value, expiry);
     char *copy = value.length ? memcpy(allocate(value.length), value.data, value.length) : NULL;
     free(key->value);
     key->value = copy;

@@ -6,11 +6,13 @@
 #pragma once
 
 #include "tests/simulation/console.h"
+#include "tests/support/action.h"
 
 enum { GROUP = 6 }; /* the most keys in one command */
 
 /* A state of a key. */
 struct state {
+    enum value_type type;
     size_t length; /* 0: absent */
     uint64_t digest;
     int64_t expiry;
@@ -19,7 +21,7 @@ struct state {
 struct key {
     char name[408];
     struct state base, current; /* as of the last start, and now */
-    char *value;                /* now */
+    char *value;                /* now; for a collection, its items */
     uint64_t changed_ms;
 };
 
@@ -45,12 +47,16 @@ struct world {
     struct slow_reader reader;
     uint64_t random, commands;
     size_t largest;
-    bool may_lose;    /* keys may vanish, to eviction or to damage */
-    bool may_fail;    /* commands may, for the disk or for memory, and must then change nothing */
-    uint64_t step_ms; /* when the latest step began */
-    uint64_t faults;  /* of the disk and of memory, so far */
-    uint64_t troubled_ms; /* when the last of those was seen */
-    uint64_t lost;        /* keys that the last check allowed to be missing only for `may_lose` */
+    size_t most_items; /* in a collection; with 0 there are only strings */
+    struct packing packing;
+    bool may_lose; /* keys may vanish, to eviction or to damage */
+    bool may_fail; /* commands may, for the disk or for memory, and must then change nothing */
+    bool room_is_estimated; /* for the transaction being checked, so a command of it may get OOM */
+    uint64_t step_ms;       /* when the latest step began */
+    uint64_t late_refusals; /* such commands that did, though the cache may evict */
+    uint64_t faults;        /* of the disk and of memory, so far */
+    uint64_t troubled_ms;   /* when the last of those was seen */
+    uint64_t lost;          /* keys that the last check allowed to be missing only for `may_lose` */
     size_t key_count, change_count, change_room, acknowledged;
     struct key *keys;
     struct transition *changes; /* since the last start */
@@ -69,13 +75,25 @@ void world_choose_paging(struct world *world, struct pager_options *options);
 /* Usually makes pages so small that many of its values have some. */
 void world_choose_pages(struct world *world);
 
+/* Lets half of the keys hold collections, of about as many bytes as the largest string. */
+void world_add_collections(struct world *world);
+
+/* Often sets limits so low that a collection of a few items is a tree. */
+void world_choose_packing(struct world *world);
+
+/* It is opened when it is first needed after a start. */
+struct console *world_console(struct world *world);
+
 unsigned world_database(const struct world *world, const struct key *key);
 struct pager_key world_handle(const struct world *world, const struct key *key);
 bool world_alive(const struct world *world, struct state state);
-struct state world_state_of(struct slice value, int64_t expiry);
+struct state world_state_of(enum value_type type, struct slice value, int64_t expiry);
 
-/* An empty value makes the key absent. It may point into any key's value. */
+/* An empty value makes the key absent. It may point into any key's value. The first of these
+ * makes it a string. */
 void world_change(struct world *world, struct key *key, struct slice value, int64_t expiry);
+void world_change_to(struct world *world, struct key *key, enum value_type type, struct slice value,
+                     int64_t expiry);
 void world_acknowledge(struct world *world);
 
 /* Whether the disk has met a planned crash, so that what follows never happened. */
@@ -103,6 +121,7 @@ enum operation_kind {
     OP_COPY,
     OP_MOVE,
     OP_MGET,
+    OP_COLLECTION,
     OP_PAGE_OUT,
     OP_FLUSHDB,
     OP_FLUSHALL,
@@ -117,12 +136,34 @@ struct operation {
     size_t offset;
     uint64_t seed;
     int64_t expiry;
+    struct action action; /* of OP_COLLECTION */
 };
 
 /* Runs the operations as a transaction, or one alone as a plain command. It checks the replies
  * against the model and updates that. False if the whole was refused. */
 bool world_run(struct world *world, const struct operation *operations, size_t count,
                bool as_transaction);
+
+/* --- collections.c ---------------------------------------------------------------------------- */
+
+/* What the model says that the key holds. The items remain the key's. */
+struct contents world_contents(const struct world *world, const struct key *key);
+
+const redisReply *world_send_action(struct console *console, const struct action *action,
+                                    struct key *const *keys);
+
+/* Where keys may be lost, the reply to a write does not always show whether its key had been. So
+ * the write is followed by a command that counts the key's items, or after a STORE reads them. */
+bool world_needs_recount(const struct world *world, const struct operation *operation);
+const redisReply *world_send_recount(struct world *world, const struct operation *operation);
+
+/* Checks the reply to an OP_COLLECTION and updates the model. `recount` may be NULL. */
+void world_apply_action(struct world *world, const struct operation *operation,
+                        const redisReply *reply, const redisReply *recount);
+
+/* Reads all of it from the engine, for the caller to release. False if it must be tried again. */
+bool world_read_collection(struct world *world, struct key *key, enum value_type type,
+                           struct contents *contents);
 
 /* --- commands.c ------------------------------------------------------------------------------- */
 
@@ -132,7 +173,10 @@ struct operation world_some_operation(struct world *world, struct key *const *ke
 /* One random command or transaction, checked against the model, or a stretch of time. */
 void world_step(struct world *world);
 
-/* Sets every key. */
+/* A SET, or a command that adds items if the key is meant for a collection. */
+struct operation world_some_filling(struct world *world, struct key *key);
+
+/* Gives every key a new value. */
 void world_fill(struct world *world);
 
 /* --- slow_reader.c ---------------------------------------------------------------------------- */
