@@ -1,5 +1,6 @@
 # These run briefly as tests, and at length under `make soak`. They need no program but the server.
-add_library(soak_support STATIC audit.c ledger.c run.c script.c state.c traffic.c)
+add_library(soak_support STATIC
+  audit.c collection_script.c ledger.c run.c script.c state.c traffic.c)
 target_link_libraries(soak_support PUBLIC test_support)
 
 foreach(name test_kill test_mixed test_threads)

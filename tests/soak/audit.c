@@ -10,11 +10,19 @@ struct reading {
     uint64_t passed_ms;
 };
 
-static bool reads_as(struct state state, const redisReply *value, long long expiry,
+/* What a key was found to hold: a string's reply, or else a collection's state. */
+struct value {
+    const redisReply *string;
+    struct state collection;
+};
+
+static bool reads_as(struct state state, const struct value *value, long long expiry,
                      uint64_t passed_ms) {
     bool same_expiry = expiry == (state.expiry ? (long long)state.expiry : -1) ||
                        (expiry == -2 && state_may_be_absent(state));
-    return same_expiry && state_may_be_present(state, passed_ms) && state_is_in(&state, value);
+    return same_expiry && state_may_be_present(state, passed_ms) &&
+           (value->string ? state_is_in(&state, value->string)
+                          : states_share_value(&state, &value->collection));
 }
 
 /* The next change to `key` in flight, from `*cursor` on, which starts at 0; or NULL. */
@@ -31,39 +39,61 @@ static const struct change *next_change(struct ledger *ledger, unsigned key, uin
     return NULL;
 }
 
-static struct state identify(struct reading *reading, unsigned key, const redisReply *value,
-                             long long expiry) {
+static struct state identify(struct reading *reading, unsigned key, enum value_type type,
+                             const redisReply *reply, long long expiry) {
     struct ledger *ledger = reading->ledger;
-    if (value->type == REDIS_REPLY_NIL) return (struct state){0};
-    REQUIRE_THAT(value->type == REDIS_REPLY_STRING, "%s cannot be read: %s",
-                 ledger_name(ledger, key).data, value->str);
+    REQUIRE_THAT(reply->type != REDIS_REPLY_ERROR, "%s cannot be read: %s",
+                 ledger_name(ledger, key).data, reply->str);
+    struct contents *contents = &ledger->accounts[key].contents;
+    contents_release(contents);
+    if (type != TYPE_STRING) *contents = contents_of_reply(type, reply);
+    struct value value = {type == TYPE_STRING ? reply : NULL, state_of_contents(contents, 0)};
+    size_t length = value.string ? (size_t)reply->len : value.collection.length;
+    if (value.string ? reply->type == REDIS_REPLY_NIL : !length) return (struct state){0};
     struct state acknowledged = ledger->accounts[key].acknowledged, state = acknowledged;
-    for (uint64_t cursor = 0; !reads_as(state, value, expiry, reading->passed_ms);) {
+    for (uint64_t cursor = 0; !reads_as(state, &value, expiry, reading->passed_ms);) {
         const struct change *change = next_change(ledger, key, &cursor);
-        REQUIRE_THAT(
-            change,
-            "%s is stale, torn or wrong: it has %zu bytes and expiry %lld, but %zu bytes and "
-            "expiry %" PRIu64 " were acknowledged",
-            ledger_name(ledger, key).data, (size_t)value->len, expiry, acknowledged.length,
-            acknowledged.expiry);
+        REQUIRE_THAT(change,
+                     "%s is stale, torn or wrong: it is a %s of %zu bytes and expiry %lld, but a "
+                     "%s of %zu bytes and "
+                     "expiry %" PRIu64 " were acknowledged",
+                     ledger_name(ledger, key).data, contents_type_name(type), length, expiry,
+                     contents_type_name(acknowledged.type), acknowledged.length,
+                     acknowledged.expiry);
         state = change->state;
     }
     return state;
 }
 
+static void read_types(const struct ledger *ledger, redisContext *redis, unsigned first,
+                       unsigned end, enum value_type *types) {
+    for (unsigned key = first; key < end; key++)
+        REQUIRE(redisAppendCommand(redis, "TYPE %s", ledger_name(ledger, key).data) == REDIS_OK);
+    for (unsigned key = first; key < end; key++) {
+        redisReply *reply = redis_reply(redis);
+        types[key - first] = contents_type_named(reply);
+        freeReplyObject(reply);
+    }
+}
+
 static void read_keys(struct reading *reading, redisContext *redis) {
+    static const char *const reads[] = {"GET %s", "HGETALL %s", "SMEMBERS %s",
+                                        "ZRANGE %s 0 -1 WITHSCORES", "LRANGE %s 0 -1"};
     const struct ledger *ledger = reading->ledger;
+    enum value_type types[PIPELINE] = {0};
     for (unsigned first = 0, end; first < ledger->key_count; first = end) {
         end = (unsigned)min_u64(first + PIPELINE, ledger->key_count);
+        read_types(ledger, redis, first, end, types);
         for (unsigned key = first; key < end; key++) {
             struct text name = ledger_name(ledger, key);
-            REQUIRE(redisAppendCommand(redis, "GET %s", name.data) == REDIS_OK &&
+            REQUIRE(redisAppendCommand(redis, reads[types[key - first]], name.data) == REDIS_OK &&
                     redisAppendCommand(redis, "PEXPIRETIME %s", name.data) == REDIS_OK);
         }
         for (unsigned key = first; key < end; key++) {
             redisReply *value = redis_reply(redis), *expiry = redis_reply(redis);
             REQUIRE(expiry->type == REDIS_REPLY_INTEGER);
-            reading->found[key] = identify(reading, key, value, expiry->integer);
+            reading->found[key] =
+                identify(reading, key, types[key - first], value, expiry->integer);
             freeReplyObject(value);
             freeReplyObject(expiry);
         }
@@ -132,7 +162,7 @@ static void adopt(const struct reading *reading, struct audit *audit) {
     for (unsigned key = 0; key < ledger->key_count; key++) {
         struct state found = reading->found[key];
         ledger_set_sent(ledger, key, found);
-        ledger->accounts[key] = (struct account){found, found, 0};
+        ledger->accounts[key] = (struct account){found, found, ledger->accounts[key].contents, 0};
         audit->present += found.length > 0;
         audit->bytes += found.length;
     }

@@ -32,6 +32,7 @@ void ledger_set_sent(struct ledger *ledger, unsigned key, struct state state) {
     if (!state_is_mortal(*sent)) ledger->lasting_bytes -= sent->length;
     if (!state_is_mortal(state)) ledger->lasting_bytes += state.length;
     *sent = state;
+    if (state.type == TYPE_STRING) contents_release(&ledger->accounts[key].contents);
 }
 
 static bool is_status(const redisReply *reply, const char *status) {
@@ -61,6 +62,14 @@ static struct text describe(const redisReply *reply) {
     return text_of("%.200s", reply->type == REDIS_REPLY_NIL ? "nil" : reply->str);
 }
 
+static void check_answer(const struct ledger *ledger, const struct expectation *expected,
+                         const redisReply *reply) {
+    struct answer answer = action_read_reply(&expected->action, reply);
+    REQUIRE_THAT(answers_equal(answer, expected->answer), "'%s' on %s gave %s, not %s",
+                 expected->command, ledger_name(ledger, expected->key).data,
+                 answer_text(answer).data, answer_text(expected->answer).data);
+}
+
 bool ledger_take_reply(struct ledger *ledger, const redisReply *reply, uint64_t clock_ms) {
     REQUIRE_THAT(ledger->steps_acknowledged < ledger->steps_sent, "%s answers nothing",
                  describe(reply).data);
@@ -76,6 +85,10 @@ bool ledger_take_reply(struct ledger *ledger, const redisReply *reply, uint64_t 
     for (unsigned i = 0; i < step->command_count; i++) {
         const struct expectation *expected = &step->commands[i];
         const redisReply *part = step->transaction ? reply->element[i] : reply;
+        if (expected->kind == EXPECT_ANSWER) {
+            check_answer(ledger, expected, part);
+            continue;
+        }
         REQUIRE_THAT(is_expected(expected, part, step->passed_ms),
                      "%s %s wrongly gave %s at %" PRIu64 "; it had %zu bytes and expiry %" PRIu64,
                      expected->command, ledger_name(ledger, expected->key).data,
@@ -85,7 +98,8 @@ bool ledger_take_reply(struct ledger *ledger, const redisReply *reply, uint64_t 
     for (unsigned i = 0; i < step->change_count; i++) {
         struct account *account = &ledger->accounts[step->changes[i].key];
         /* A new expiry is no excuse for losing the key. */
-        if (!states_share_value(&account->acknowledged, &step->changes[i].state))
+        if (step->changes[i].rewrites ||
+            !states_share_value(&account->acknowledged, &step->changes[i].state))
             account->changed_ms = clock_ms;
         account->acknowledged = step->changes[i].state;
     }

@@ -7,16 +7,19 @@
 enum { MOST_COMMANDS = 4, MOST_KEYS_AT_ONCE = 4, MOST_STEPS = 128 };
 
 struct expectation {
-    enum { EXPECT_OK, EXPECT_INTEGER, EXPECT_VALUE, EXPECT_DELETION } kind;
+    enum { EXPECT_OK, EXPECT_INTEGER, EXPECT_VALUE, EXPECT_DELETION, EXPECT_ANSWER } kind;
     const char *command;
     unsigned key;
     uint64_t integer;
     struct state state; /* that a GET reads, or a DEL deletes */
+    struct action action;
+    struct answer answer; /* to the action */
 };
 
 struct change {
     unsigned key;
     struct state state;
+    bool rewrites; /* the value is written even if it stays the same */
 };
 
 /* A command or a transaction: what must happen whole or not at all. */
@@ -31,6 +34,7 @@ struct step {
 
 struct account {
     struct state sent, acknowledged;
+    struct contents contents; /* as sent, if it is a collection */
     uint64_t changed_ms; /* when its value did, on the traffic's clock; 0 if before the start */
 };
 
@@ -60,6 +64,7 @@ bool state_may_be_absent(struct state state);
 
 struct text ledger_name(const struct ledger *ledger, unsigned key);
 
+/* The caller sets the contents of a collection. */
 void ledger_set_sent(struct ledger *ledger, unsigned key, struct state state);
 
 /* Checks the next reply. True if it completes a step, whose changes are then acknowledged. */

@@ -1,38 +1,17 @@
-#include "tests/soak/script.h"
-
 #include <inttypes.h>
 
-enum { LONGEST_LIFE_MS = 4000, LONGEST_SEARCH = 2000, HOT_KEYS = 32 };
+#include "tests/soak/draft.h"
+
+enum { LONGEST_LIFE_MS = 4000, LONGEST_SEARCH = 2000 };
 
 #define LONGEST_EDIT (256 * KIB)
-
-struct draft {
-    struct script *script;
-    struct ledger *ledger;
-    redisContext *redis;
-    struct step *step;
-};
 
 #define QUEUE(draft, ...) REQUIRE(redisAppendCommand((draft)->redis, __VA_ARGS__) == REDIS_OK)
 #define NAME(draft, key) ledger_name((draft)->ledger, key).data
 
-static uint64_t below(struct draft *draft, uint64_t bound) {
-    return random_below(&draft->script->random, bound);
-}
-
-static struct state state_of(const struct draft *draft, unsigned key) {
-    return draft->ledger->accounts[key].sent;
-}
-
 /* Such a key is sure to be there when the command runs. */
 static bool is_lasting(struct state state) {
     return state.length && !state_is_mortal(state);
-}
-
-/* A few keys are hot, so that a pipeline often changes one several times. */
-static unsigned any_key(struct draft *draft) {
-    unsigned count = below(draft, 4) ? draft->ledger->key_count - QUIET_KEYS : HOT_KEYS;
-    return QUIET_KEYS + (unsigned)below(draft, count);
 }
 
 /* It gives up on finding one that is as asked after a while. */
@@ -43,22 +22,11 @@ static unsigned find_key(struct draft *draft, bool lasting) {
     return key;
 }
 
-static struct expectation *expect(struct draft *draft, const char *command, unsigned key) {
-    struct expectation *expected = &draft->step->commands[draft->step->command_count++];
-    *expected = (struct expectation){EXPECT_OK, command, key, .state = state_of(draft, key)};
-    return expected;
-}
-
 static void expect_integer(struct draft *draft, const char *command, unsigned key,
                            uint64_t integer) {
     struct expectation *expected = expect(draft, command, key);
     expected->kind = EXPECT_INTEGER;
     expected->integer = integer;
-}
-
-static void change(struct draft *draft, unsigned key, struct state state) {
-    draft->step->changes[draft->step->change_count++] = (struct change){key, state};
-    ledger_set_sent(draft->ledger, key, state);
 }
 
 static struct state new_state(struct draft *draft) {
@@ -88,6 +56,10 @@ static size_t edit_length(struct draft *draft) {
 /* --- Commands --------------------------------------------------------------------------------- */
 
 static void queue_get(struct draft *draft, unsigned key) {
+    if (state_of(draft, key).type != TYPE_STRING) {
+        queue_collection_read(draft, key);
+        return;
+    }
     QUEUE(draft, "GET %s", NAME(draft, key));
     expect(draft, "GET", key)->kind = EXPECT_VALUE;
     draft->step->bytes += state_of(draft, key).length;
@@ -143,7 +115,11 @@ static void queue_rename(struct draft *draft, unsigned from) {
     QUEUE(draft, "RENAME %s %s", NAME(draft, from), NAME(draft, to));
     (void)expect(draft, "RENAME", from);
     draft->step->bytes += state.length;
+    struct account *accounts = draft->ledger->accounts;
+    struct contents moved = contents_copy(&accounts[from].contents);
     if (from != to) change(draft, from, (struct state){0});
+    contents_release(&accounts[to].contents);
+    accounts[to].contents = moved;
     change(draft, to, state);
 }
 
@@ -185,9 +161,18 @@ static void queue_setrange(struct draft *draft, unsigned key) {
     change(draft, key, state);
 }
 
+static void queue_new_value(struct draft *draft, unsigned key) {
+    if (draft->script->most_items && !state_of(draft, key).length && below(draft, 5))
+        queue_collection_filling(draft, key, (enum value_type)(1 + below(draft, NEWEST_TYPE)));
+    else
+        queue_set(draft, key);
+}
+
 static void queue_quiet_write(struct draft *draft, unsigned key) {
     struct script *script = draft->script;
-    if (state_of(draft, key).length && below(draft, 2))
+    if (script->most_items)
+        queue_collection_filling(draft, key, (enum value_type)(TYPE_HASH + key % NEWEST_TYPE));
+    else if (state_of(draft, key).length && below(draft, 2))
         queue_setrange(draft, key);
     else
         queue_set_to(
@@ -218,10 +203,16 @@ static void queue_any(struct draft *draft) {
     size_t choice = below(draft, COUNT_OF(commands));
     bool needs_value = commands[choice].needs_value;
     unsigned key = needs_value ? find_key(draft, true) : any_key(draft);
-    if (needs_value && !is_lasting(state_of(draft, key)))
-        queue_set(draft, key);
+    void (*queue)(struct draft *, unsigned key) = commands[choice].queue;
+    struct state state = state_of(draft, key);
+    bool is_collection = state.type != TYPE_STRING;
+    bool edits = queue == queue_append || queue == queue_setrange || queue == queue_set;
+    if (!is_lasting(state) && (needs_value || (is_collection && queue == queue_get)))
+        queue_new_value(draft, key);
+    else if (is_collection && needs_value && (edits || below(draft, 2)))
+        queue_collection_edit(draft, key);
     else
-        commands[choice].queue(draft, key);
+        queue(draft, key);
 }
 
 static void queue_transaction(struct draft *draft) {
@@ -240,7 +231,7 @@ void script_queue_step(struct script *script, struct ledger *ledger, redisContex
     else if (!below(&draft, 8))
         queue_get(&draft, (unsigned)below(&draft, QUIET_KEYS));
     else if (held < script->bytes && below(&draft, 4))
-        queue_set(&draft, find_key(&draft, false));
+        queue_new_value(&draft, find_key(&draft, false));
     else if (held > script->bytes + margin)
         queue_del(&draft, find_key(&draft, true));
     else if (!below(&draft, 8))

@@ -1,5 +1,11 @@
 #include "tests/soak/state.h"
 
+struct state state_of_contents(const struct contents *contents, uint64_t expiry) {
+    if (!contents->count) return (struct state){0};
+    return (struct state){contents->type, contents_digest(contents), expiry,
+                          .length = contents->count * USUAL_ITEM_BYTES};
+}
+
 void state_add_patch(struct state *state, struct patch patch) {
     REQUIRE(state->patch_count < MOST_PATCHES);
     state->patches[state->patch_count++] = patch;
@@ -27,6 +33,7 @@ char *state_value(const struct state *state) {
 }
 
 bool state_is_in(const struct state *state, const redisReply *reply) {
+    if (state->type != TYPE_STRING) return false;
     if (reply->type != REDIS_REPLY_STRING || (size_t)reply->len != state->length) return false;
     char *value = state_value(state);
     bool same = memcmp(value, reply->str, state->length) == 0;
@@ -35,7 +42,7 @@ bool state_is_in(const struct state *state, const redisReply *reply) {
 }
 
 bool states_share_value(const struct state *one, const struct state *other) {
-    return one->seed == other->seed && one->length == other->length &&
+    return one->type == other->type && one->seed == other->seed && one->length == other->length &&
            one->patch_count == other->patch_count &&
            memcmp(one->patches, other->patches, one->patch_count * sizeof *one->patches) == 0;
 }

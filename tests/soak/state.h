@@ -1,6 +1,7 @@
 /* What a key holds, as a short recipe from which its bytes can be made again. */
 #pragma once
 
+#include "tests/support/action.h"
 #include "tests/support/redis.h"
 
 /* An expiry from here on (the year 2096) never falls due. */
@@ -15,8 +16,10 @@ struct patch {
 };
 
 /* A value is the first `length` bytes that its seed gives, with the patches laid over them in
- * order. Zeroed, the key is absent. */
+ * order. For a collection the seed is a digest of its items, and the length is an estimate of their
+ * bytes. Zeroed, the key is absent. */
 struct state {
+    enum value_type type;
     uint64_t seed, expiry;
     size_t length, patch_count;
     struct patch patches[MOST_PATCHES];
@@ -25,6 +28,8 @@ struct state {
 static inline bool state_is_mortal(struct state state) {
     return state.expiry && state.expiry < DISTANT_EXPIRY;
 }
+
+struct state state_of_contents(const struct contents *contents, uint64_t expiry);
 
 /* It lengthens the value if need be. */
 void state_add_patch(struct state *state, struct patch patch);

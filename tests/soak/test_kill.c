@@ -13,7 +13,8 @@ struct workload {
     unsigned usual_rounds, keys;
     size_t shortest, longest; /* of the values that SET stores */
     size_t memory, data, disk;
-    uint64_t stride; /* the steps that take a few milliseconds */
+    uint64_t stride;   /* the steps that take a few milliseconds */
+    size_t most_items; /* in a collection, or 0 for strings alone */
 };
 
 static const struct workload small_values = {.usual_rounds = 6,
@@ -34,6 +35,17 @@ static const struct workload large_values = {.usual_rounds = 3,
                                              .data = 30 * MIB,
                                              .disk = 192 * MIB,
                                              .stride = 40};
+
+/* Packed collections, trees in one object, and trees of pages, among some strings. */
+static const struct workload collections = {.usual_rounds = 2,
+                                            .keys = 900,
+                                            .shortest = 10,
+                                            .longest = 16000,
+                                            .memory = MIB,
+                                            .data = 5 * MIB,
+                                            .disk = 40 * MIB,
+                                            .stride = 150,
+                                            .most_items = 3000};
 
 struct tally {
     uint64_t in_flight, compactions, early_kills, lost, settled;
@@ -90,6 +102,7 @@ static void kill_rounds(struct run *run, const char *durability, const struct wo
     const char *const back_ends[] = {disk_io_at(0), disk_io_at(1) ? "uring" : "threads"};
     struct traffic *traffic = traffic_new(random_next(&run->random), load->keys, load->data);
     traffic_set_lengths(traffic, load->shortest, load->longest);
+    traffic_add_collections(traffic, load->most_items);
     struct tally tally = {0};
     uint64_t start_ms = 0;
     for (uint64_t round = 0;; round++) {
@@ -148,6 +161,18 @@ TEST(under_always_large_values_are_never_lost_or_kept_in_part) {
     kill_rounds(*state, "always", &large_values);
 }
 
+TEST(under_writeback_collections_are_never_stale_and_kept_once_settled) {
+    kill_rounds(*state, "writeback", &collections);
+}
+
+TEST(under_everysec_collections_are_never_lost_or_kept_in_part) {
+    kill_rounds(*state, "everysec", &collections);
+}
+
+TEST(under_always_collections_are_never_lost_or_kept_in_part) {
+    kill_rounds(*state, "always", &collections);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         RUN_TEST(under_writeback_small_values_are_never_stale_and_kept_once_settled),
@@ -156,6 +181,9 @@ int main(void) {
         RUN_TEST(under_writeback_large_values_are_never_stale_and_kept_once_settled),
         RUN_TEST(under_everysec_large_values_are_never_lost_or_kept_in_part),
         RUN_TEST(under_always_large_values_are_never_lost_or_kept_in_part),
+        RUN_TEST(under_writeback_collections_are_never_stale_and_kept_once_settled),
+        RUN_TEST(under_everysec_collections_are_never_lost_or_kept_in_part),
+        RUN_TEST(under_always_collections_are_never_lost_or_kept_in_part),
     };
     const char *only = getenv("FRAMECACHE_KILL_ONLY");
     struct text filter = text_of("*%s*", only ? only : "");

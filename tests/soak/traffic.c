@@ -34,7 +34,11 @@ struct traffic *traffic_new(uint64_t seed, unsigned keys, uint64_t bytes) {
 }
 
 void traffic_free(struct traffic *traffic) {
-    EACH_CONNECTION(connection, traffic) free(connection->ledger.accounts);
+    EACH_CONNECTION(connection, traffic) {
+        for (unsigned key = 0; key < connection->ledger.key_count; key++)
+            contents_release(&connection->ledger.accounts[key].contents);
+        free(connection->ledger.accounts);
+    }
     free(traffic);
 }
 
@@ -44,6 +48,10 @@ void traffic_set_lengths(struct traffic *traffic, size_t shortest, size_t longes
         connection->script.longest = longest;
         connection->script.quiet_length = longest / QUIET_SHARE + 1;
     }
+}
+
+void traffic_add_collections(struct traffic *traffic, size_t most_items) {
+    EACH_CONNECTION(connection, traffic) connection->script.most_items = most_items;
 }
 
 void traffic_connect(struct traffic *traffic, const struct process *server) {

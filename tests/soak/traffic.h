@@ -27,6 +27,9 @@ void traffic_free(struct traffic *traffic);
 
 void traffic_set_lengths(struct traffic *traffic, size_t shortest, size_t longest);
 
+/* Makes most keys hold collections, of up to about so many items. */
+void traffic_add_collections(struct traffic *traffic, size_t most_items);
+
 void traffic_connect(struct traffic *traffic, const struct process *server);
 
 /* Runs until at least so many more steps are acknowledged, and leaves the pipelines full. */
