@@ -133,7 +133,9 @@ static const char *category_of_group(const struct command *command) {
                  {"generic", "@keyspace"},
                  {"transactions", "@transaction"},
                  {"connection", "@connection"}};
-    for (size_t i = 0; command->handler && i < COUNT_OF(known); i++)
+    /* SORT is generic, but is not about keys as such. */
+    bool is_sort = command->flags & COMMAND_STAGED && strcmp(command->docs.group, "generic") == 0;
+    for (size_t i = 0; command->handler && !is_sort && i < COUNT_OF(known); i++)
         if (strcmp(command->docs.group, known[i].group) == 0) return known[i].category;
     return NULL;
 }

@@ -296,7 +296,9 @@ static void require_same_info(const redisReply *ours, const redisReply *theirs) 
         const redisReply *our = ours->element[SPECS]->element[i];
         const redisReply *their = theirs->element[SPECS]->element[i];
         if (strcmp(name, "pfcount") != 0) /* only Redis's writes to its key */
-            require_among(name, field_of(our, "flags"), field_of(their, "flags"));
+            /* Redis 7.0 says that this one, unlike its kin, reads the key that it overwrites. */
+            if (strcmp(name, "sinterstore") != 0)
+                require_among(name, field_of(our, "flags"), field_of(their, "flags"));
         assert_int_equal(spec_number(our, "begin_search", "index"),
                          spec_number(their, "begin_search", "index"));
         const char *kind = field_of(field_of(our, "find_keys"), "type")->str;
