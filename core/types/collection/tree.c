@@ -56,14 +56,13 @@ static bool descend_to_edge(struct tree *tree, const char *node, bool last) {
 
 /* --- Seeking by name -------------------------------------------------------------------------- */
 
-/* The name of the first element under a page. */
-static NOINLINE struct slice first_name_under(struct tree *tree, uint32_t page) {
+/* A cursor at the first element under a page. NULL on failure. */
+static NOINLINE struct tree *first_under(struct tree *tree, uint32_t page) {
     if (!tree->scout && (tree->scout = workspace_allocate(tree->owner->work, sizeof *tree)))
         *tree->scout = (struct tree){0};
-    if (!tree->scout) return slice_of("");
+    if (!tree->scout) return NULL;
     tree_init(tree->scout, tree->owner, tree->order, page, 0);
-    (void)descend_to_edge(tree->scout, enter_root(tree->scout), false);
-    return tree_name(tree->scout);
+    return descend_to_edge(tree->scout, enter_root(tree->scout), false) ? tree->scout : NULL;
 }
 
 /* As compare(), for a cell whose key does not decide. */
@@ -72,10 +71,15 @@ static int compare_name(struct tree *tree, const char *node, unsigned index,
     if (search->ignores_name) return search->after ? -1 : 1;
     struct cell cell = node_cell(node, tree->order, index);
     if (UNLIKELY(cell.flags & CELL_LONG_NAME)) {
-        if (!node_level(node))
+        if (!node_level(node)) {
             cell.name = tree_read_long(tree, &cell, CELL_LONG_NAME);
-        else if (slice_starts_with(search->name, cell.name))
-            cell.name = first_name_under(tree, node_child(node, index).page);
+        } else if (slice_starts_with(search->name, cell.name)) {
+            /* The child's first element stands in for a separator that was cut short. Removals may
+             * have left one there with a higher key, which comes after whatever its name is. */
+            struct tree *first = first_under(tree, node_child(node, index).page);
+            if (!first || (!search->ignores_key && tree_cell(first).key != search->key)) return 1;
+            cell.name = tree_name(first);
+        }
     }
     int order = compare_names(cell.name, search->name);
     return !order && search->after ? -1 : order;
