@@ -22,6 +22,8 @@ bool sorted_set_rank(struct collection *set, struct slice member, uint64_t *rank
 
 /* The cursor of `members` must be at the member, or at its place. */
 static void put(struct collection *set, struct slice member, double score, bool existed) {
+    /* Redis stores -0 as 0 in a small sorted set. */
+    if (score == 0 && set->packed && set->key) score = 0;
     if (!set->packed)
         tree_put(&set->members, collection_hash(set, member), member,
                  (struct slice){(const char *)&score, sizeof score}, existed);
