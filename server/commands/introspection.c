@@ -69,7 +69,9 @@ static void reply_keys(struct reply *reply, const struct command *command, const
         for (size_t i = (size_t)spec->first; i <= key_spec_last(spec, argv, argc);
              i += (size_t)spec->step, count++)
             reply_bulk(reply, argv[i]);
-    reply_wrap_in_array(reply, start, count);
+    size_t optional = command->optional_key ? command->optional_key(argv, argc) : 0;
+    if (optional) reply_bulk(reply, argv[optional]);
+    reply_wrap_in_array(reply, start, count + (optional > 0));
 }
 
 /* The spec whose keys are counted by an argument, which is then the last; or NULL. */

@@ -100,12 +100,25 @@ static void command_sort(struct call *call) {
     }
 }
 
+/* If STORE is given more than once, the last one counts. */
+static size_t find_destination(const struct slice *argv, size_t argc) {
+    size_t found = 0;
+    for (size_t i = 2; i + 1 < argc; i++) {
+        if (text_is(argv[i], "store"))
+            found = ++i;
+        else if (text_is(argv[i], "by") || text_is(argv[i], "get"))
+            i++;
+    }
+    return found;
+}
+
 /* --- Rows ------------------------------------------------------------------------------------- */
 
 /* clang-format off */
 const struct command sort_commands[] = {
     {.name = "sort", .handler = command_sort, .arity = -2, .flags = STAGED | GROWS,
      .types = LISTS | SETS | SORTED_SETS, .keys = {KEY(1, READ), UNNAMED(WRITE)},
+     .optional_key = find_destination,
      .docs = {"generic",
               "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA] [STORE newkey]",
               "Sorts a list, a set or a sorted set"}},

@@ -65,6 +65,8 @@ struct command {
     /* The bytes that it reads or patches in a value of this length. Of a paged value, only those
      * are read from the disk. Without it, none are. */
     struct byte_range (*part)(const struct call *, uint64_t length);
+    /* Optional, for COMMAND GETKEYS: the index of a key that an option names, or 0 for none. */
+    size_t (*optional_key)(const struct slice *argv, size_t argc);
     int value_offset; /* if it stores an argument as a key's value: how far after the key that is */
     struct {
         const char *group, *syntax, *summary;
