@@ -20,6 +20,7 @@ struct share {
 struct setup {
     const char *flags;
     enum { NO_DISK, STOPPED, KILLED } restart; /* how framecache ends between rounds */
+    bool high_thresholds; /* they allow more than a page holds, so the encodings may differ */
 };
 
 struct workload {
@@ -55,12 +56,24 @@ static const struct pattern *choose_pattern(struct run *run) {
     return &shares->patterns->rows[below(run, shares->patterns->count)];
 }
 
+static void add_command(struct run *run, struct comparer *client, const char *template) {
+    struct reply request = {0};
+    generator_add(&run->generator, template, &request);
+    comparer_add(client, buffer_bytes(&request.buffer), EXACT);
+    buffer_release(&request.buffer);
+}
+
 static void run_pipeline(struct run *run, struct comparer *client) {
     for (size_t left = 1 + below(run, MOST_PIPELINED); left > 0; left--) {
         const struct pattern *pattern = choose_pattern(run);
+        /* Redis's SORT fails on an ERANGE that an earlier command left in errno. A scan clears it.
+         */
+        if (strstr(pattern->template, "SORT")) add_command(run, client, "SSCAN none 0");
         struct reply request = {0};
         generator_add_carelessly(&run->generator, pattern->template, &request);
-        comparer_add(client, buffer_bytes(&request.buffer), pattern->likeness);
+        bool may_differ = pattern->likeness == ENCODING && run->setup->high_thresholds;
+        comparer_add(client, buffer_bytes(&request.buffer),
+                     may_differ ? SAME_TYPE : pattern->likeness);
         buffer_release(&request.buffer);
         if (comparer_asks_more(pattern->likeness)) break;
     }
@@ -68,11 +81,8 @@ static void run_pipeline(struct run *run, struct comparer *client) {
 }
 
 static void run_on_both(struct run *run, const char *template) {
-    struct reply request = {0};
-    generator_add(&run->generator, template, &request);
-    comparer_add(run->auditor, buffer_bytes(&request.buffer), EXACT);
+    add_command(run, run->auditor, template);
     comparer_run(run->auditor);
-    buffer_release(&request.buffer);
 }
 
 static void page_out_some(struct run *run) {
@@ -88,12 +98,15 @@ static void page_out_some(struct run *run) {
 
 /* Sets the sizes at which a collection stops being packed. */
 static void move_thresholds(struct run *run) {
-    run_on_both(run, "CONFIG SET hash-max-{listpack|ziplist}-entries {0|4|16|128|512} "
-                     "hash-max-{listpack|ziplist}-value {0|3|64|64|400} "
-                     "zset-max-{listpack|ziplist}-entries {0|4|16|128|128} "
-                     "zset-max-{listpack|ziplist}-value {0|3|64|64|400} "
-                     "set-max-intset-entries {0|4|16|512|512} "
-                     "list-max-{listpack|ziplist}-size {1|4|128|-1|-2|-2|-5}");
+    const char *entries = run->setup->high_thresholds ? "{16|2000|100000}" : "{0|4|16|128|512}";
+    const char *bytes = run->setup->high_thresholds ? "{64|1000|200000}" : "{0|3|64|64|260}";
+    run_on_both(run, text_of("CONFIG SET hash-max-{listpack|ziplist}-entries %s "
+                             "hash-max-{listpack|ziplist}-value %s "
+                             "zset-max-{listpack|ziplist}-entries %s "
+                             "zset-max-{listpack|ziplist}-value %s set-max-intset-entries %s "
+                             "list-max-{listpack|ziplist}-size {1|4|128|5000|-1|-2|-2|-5}",
+                             entries, bytes, entries, bytes, entries)
+                         .data);
     run_on_both(run, "CONFIG GET {{hash|zset}-max-{listpack|ziplist}-{entries|value}|"
                      "set-max-intset-entries|list-max-{listpack|ziplist}-size}");
 }
@@ -186,10 +199,10 @@ static void run_seeds(const struct workload *workload) {
 
 TEST(replies_about_strings_and_keys_agree_with_redis) {
     static const struct setup setups[] = {
-        {"--durability writeback", STOPPED},
-        {"--durability writeback", STOPPED},
-        {"--durability everysec", KILLED},
-        {"--durability always", KILLED},
+        {"--durability writeback", .restart = STOPPED},
+        {"--durability writeback", .restart = STOPPED},
+        {"--durability everysec", .restart = KILLED},
+        {"--durability always", .restart = KILLED},
     };
     run_seeds(&(struct workload){
         .shares = {{&string_patterns, 8}, {&key_patterns, 8}, {&server_patterns, 1}},
@@ -204,9 +217,9 @@ TEST(replies_about_strings_and_keys_agree_with_redis) {
 TEST(replies_about_long_strings_agree_with_redis) {
     /* In 2mb, some strings are larger than the pool. */
     static const struct setup setups[] = {
-        {"--durability always --maxmemory 2mb", KILLED},
-        {"--durability writeback --maxmemory 2mb", STOPPED},
-        {"--durability everysec", KILLED},
+        {"--durability always --maxmemory 2mb", .restart = KILLED},
+        {"--durability writeback --maxmemory 2mb", .restart = STOPPED},
+        {"--durability everysec", .restart = KILLED},
     };
     run_seeds(&(struct workload){
         .shares = {{&long_string_patterns, 34},
@@ -221,6 +234,34 @@ TEST(replies_about_long_strings_agree_with_redis) {
     });
 }
 
+TEST(replies_about_collections_agree_with_redis) {
+    static const struct setup setups[] = {
+        {"--durability writeback --maxmemory 2mb", .restart = STOPPED},
+        {"--durability everysec --maxmemory 4mb", .restart = KILLED},
+        {"--maxdisk 0", .restart = NO_DISK},
+        {"--durability always", .restart = KILLED},
+        {"--durability writeback --maxmemory 3mb", .restart = STOPPED, .high_thresholds = true},
+    };
+    run_seeds(&(struct workload){
+        .shares = {{&hash_patterns, 60},
+                   {&set_patterns, 60},
+                   {&sorted_set_patterns, 110},
+                   {&lexical_patterns, 40},
+                   {&list_patterns, 70},
+                   {&sort_patterns, 30},
+                   {&collection_key_patterns, 60},
+                   {&string_patterns, 12},
+                   {&key_patterns, 12},
+                   {&server_patterns, 1}},
+        .setups = setups,
+        .setup_count = COUNT_OF(setups),
+        .rounds = 8,
+        .pipelines_per_round = 200,
+        .keys = "{<collection>|<collection>|<collection>|{<key>|{w|o}:<odd-member>}}",
+        .has_collections = true,
+    });
+}
+
 int main(void) {
     /* Redis's SORT ALPHA follows the locale. */
     if (setenv("LC_ALL", "C", 1) != 0) return 1;
@@ -230,6 +271,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(replies_about_strings_and_keys_agree_with_redis),
         cmocka_unit_test(replies_about_long_strings_agree_with_redis),
+        cmocka_unit_test(replies_about_collections_agree_with_redis),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -10,7 +10,7 @@ static const struct type {
     {"string", "EXISTS", "GET", "", EXACT},
     {"hash", "HLEN", "HGETALL", "", PAIRS_ANY_ORDER},
     {"set", "SCARD", "SMEMBERS", "", ANY_ORDER},
-    {"zset", "ZCARD", "ZRANGE", "0 -1 WITHSCORES", EXACT},
+    {"zset", "ZCARD", "ZRANGE", "0 -1 WITHSCORES", SCORES},
     {"list", "LLEN", "LRANGE", "0 -1", EXACT},
 };
 

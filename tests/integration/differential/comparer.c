@@ -120,6 +120,26 @@ static void require_same_elements(const struct exchange *exchange, size_t width)
     require_same_parts(exchange, parts);
 }
 
+/* RESP2 does not tell a score from a member, so there this takes any string "-0" for a score. */
+static bool is_zero(struct slice leaf) {
+    return text_is(resp_text(leaf), "0") || text_is(resp_text(leaf), "-0");
+}
+
+static void require_same_but_for_zeros(const struct exchange *exchange) {
+    require_same_shape(exchange);
+    struct parts ours = resp_leaves(exchange->replies[OURS], 1);
+    struct parts theirs = resp_leaves(exchange->replies[REDIS], 1);
+    for (size_t i = 0; i < min_u64(ours.count, theirs.count); i++) {
+        if (slices_equal(ours.at[i], theirs.at[i])) continue;
+        if (is_zero(ours.at[i]) && is_zero(theirs.at[i])) continue;
+        show("framecache's element", ours.at[i], 0);
+        show("Redis's element", theirs.at[i], 0);
+        report(exchange, text_of("the replies differ at element %zu", i).data);
+    }
+    parts_release(&ours);
+    parts_release(&theirs);
+}
+
 static void require_close_times(const struct exchange *exchange) {
     long long ours = strtoll(exchange->replies[OURS].data + 1, NULL, 10);
     long long theirs = strtoll(exchange->replies[REDIS].data + 1, NULL, 10);
@@ -127,19 +147,21 @@ static void require_close_times(const struct exchange *exchange) {
         report(exchange, "the times differ");
 }
 
-static bool is_string_encoding(struct slice name) {
-    return text_is(name, "int") || text_is(name, "embstr") || text_is(name, "raw");
-}
-
-/* Redis's encoding of a string depends on the commands that made it. */
-static void require_like_encodings(const struct exchange *exchange) {
-    struct slice ours = resp_text(exchange->replies[OURS]);
-    struct slice theirs = resp_text(exchange->replies[REDIS]);
-    if (!is_string_encoding(ours) || !is_string_encoding(theirs))
-        report(exchange, "the encodings differ");
-}
-
 /* --- Replies that need more questions --------------------------------------------------------- */
+
+/* Rewrites a reply of members and scores as one flat list, with each score in one spelling. Only
+ * while a sorted set is small does Redis give -0 as 0, or all the digits of 1e+17 in ZSCAN. */
+static void respell_scores(struct buffer *reply) {
+    struct parts leaves = resp_leaves(buffer_bytes(reply), 1);
+    struct buffer flat = {0};
+    for (size_t i = 0; i + 1 < leaves.count; i += 2) {
+        buffer_append(&flat, leaves.at[i].data, leaves.at[i].length);
+        buffer_printf(&flat, ",%.17g\r\n", strtod(resp_text(leaves.at[i + 1]).data, NULL) + 0.0);
+    }
+    parts_release(&leaves);
+    buffer_release(reply);
+    *reply = flat;
+}
 
 /* Appends the elements of every call of the scan, until its cursor is 0. */
 static void follow_scan(struct comparer *comparer, const struct exchange *exchange, size_t side,
@@ -174,6 +196,7 @@ static void require_same_scan(struct comparer *comparer, const struct exchange *
     struct parts parts[SIDES];
     for (size_t side = 0; side < SIDES; side++) {
         follow_scan(comparer, exchange, side, &found[side]);
+        if (text_is(name, "ZSCAN")) respell_scores(&found[side]);
         parts[side] = resp_leaves(buffer_bytes(&found[side]), width);
         parts_sort(&parts[side]);
     }
@@ -192,8 +215,14 @@ static void require_valid_picks(struct comparer *comparer, const struct exchange
     }
     struct buffer contents =
         comparer_ask(comparer, REDIS, resp_request(listing, word_at(exchange, 1), options));
+    struct buffer picked = {0};
+    buffer_append(&picked, exchange->replies[OURS].data, exchange->replies[OURS].length);
+    if (pairs && *options) {
+        respell_scores(&contents);
+        respell_scores(&picked);
+    }
     struct parts all = resp_leaves(buffer_bytes(&contents), 1 + pairs);
-    struct parts picks = resp_leaves(exchange->replies[OURS], 1 + pairs);
+    struct parts picks = resp_leaves(buffer_bytes(&picked), 1 + pairs);
     size_t count = picks.count;
     parts_sort(&all);
     parts_sort(&picks);
@@ -204,6 +233,7 @@ static void require_valid_picks(struct comparer *comparer, const struct exchange
     parts_release(&all);
     parts_release(&picks);
     buffer_release(&contents);
+    buffer_release(&picked);
 }
 
 /* Has Redis add or remove the members that one side popped, each of which must change the set. */
@@ -233,11 +263,11 @@ static bool is_error_or_nil(struct slice reply) {
 static void judge_difference(struct comparer *comparer, const struct exchange *exchange,
                              enum likeness likeness) {
     struct slice ours = exchange->replies[OURS], theirs = exchange->replies[REDIS];
-    if (likeness == EXACT || ours.data[0] != theirs.data[0] || is_error_or_nil(ours) ||
-        is_error_or_nil(theirs))
+    if (likeness == EXACT || likeness == ENCODING || ours.data[0] != theirs.data[0] ||
+        is_error_or_nil(ours) || is_error_or_nil(theirs))
         report(exchange, "the replies differ");
+    if (likeness == SCORES) require_same_but_for_zeros(exchange);
     if (likeness == ABOUT) require_close_times(exchange);
-    if (likeness == ENCODING) require_like_encodings(exchange);
     if (likeness == ANY_ORDER) require_same_elements(exchange, 1);
     if (likeness == PAIRS_ANY_ORDER) require_same_elements(exchange, 2);
     if (likeness == WHOLE_SCAN) require_same_scan(NULL, exchange);

@@ -13,9 +13,10 @@
 
 enum likeness {
     EXACT,
+    SCORES,          /* exact, but for the sign of a zero, which depends on Redis's encoding */
     ABOUT,           /* times that are close */
     SAME_TYPE,       /* anything of the same RESP type */
-    ENCODING,        /* of OBJECT ENCODING */
+    ENCODING,        /* exact, unless the thresholds allow more than a page holds */
     ANY_ORDER,       /* the same elements */
     PAIRS_ANY_ORDER, /* the same fields, each with the same value */
     WHOLE_SCAN,      /* a scan that ends in its first call, with the same elements */
@@ -32,6 +33,7 @@ struct pattern {
 
 /* clang-format off */
 #define SAME(template) {template, EXACT}
+#define SCORED(template) {template, SCORES}
 #define PATTERNS(rows) {rows, sizeof(rows) / sizeof((rows)[0])}
 /* clang-format on */
 

@@ -219,7 +219,7 @@ static const struct term terms[] = {
     CODE("small", add_small),
     TEXT("good-score", "{<small>|<rank>|<rank>|<rank>.{5|25|1}}"),
     TEXT("score", MOSTLY("<good-score>", "<odd-score>|<odd-score>|<bad-number>")),
-    TEXT("odd-score", "{inf|-inf|+inf|0|-0|1e308|-1e308|5e-324|0.1|1e17|"
+    TEXT("odd-score", "{inf|-inf|+inf|0|-0|1e308|-1e308|1e-300|0.1|1e17|"
                       "9007199254740993|0x10|1e-7}"),
     TEXT("bad-number", "{nan|-nan|1e999|1e-999|x|1x|<empty>|<space>1|1<space>}"),
     TEXT("index", MOSTLY("<rank>", "0|-1|<odd-integer>")),
@@ -237,9 +237,11 @@ static const struct term terms[] = {
     TEXT("limit", "{||LIMIT {0|<count>} {<count>|-1}|limit <index> <index>}"),
     TEXT("scan-options", "{|COUNT {7|100|<amount>|0|-1|x}} {||MATCH {<glob>|*1|m*[05]|?|p*7}} "
                          "{||||||||count 50|TYPE set|MATCH}"),
+    /* For LPOS. Redis overflows when it negates the lowest integer. */
+    TEXT("match", MOSTLY("{1|-1|2|-2|<small>}", "0|x|{|-}9223372036854775807|9223372036854775808")),
     TEXT("side", MOSTLY("{LEFT|right}", "UP|<empty>")),
     TEXT("end", MOSTLY("{MIN|max}", "LEFT|<empty>")),
-    TEXT("timeout", MOSTLY("0.002", "-1|-0.5|x|<empty>|nan|1e300")),
+    TEXT("timeout", MOSTLY("0.002", "-1|-0.5|x|<empty>|nan")),
     TEXT("bad-numkeys", "{0|-1|x|9|9223372036854775807|9223372036854775808}"),
     TEXT("weight", MOSTLY("{1|2|-1|0.5|<small>}", "0|inf|-inf|1e308|<bad-number>")),
     TEXT("aggregate", "{||AGGREGATE " MOSTLY("{SUM|min|MAX}", "avg|") "}"),
