@@ -4,8 +4,8 @@
  *
  * A paged value is evicted whole, through any of its records. One that is in use is passed over, so
  * that its cold pages do not cost it its place. Each lap of the log that finds nothing else to
- * evict gives up some of that: first resident keys are taken, then past uses are forgotten, and
- * then any value may go. */
+ * evict gives up some of that: first resident keys are taken, then the older half of past uses is
+ * forgotten, then the rest, and then any value may go. */
 #include "core/pager/eviction.h"
 
 #include <inttypes.h>
@@ -23,7 +23,7 @@ enum {
 };
 
 /* The laps after which each of those happens. */
-enum { TAKE_RESIDENT_KEYS = 1, FORGET_USES, TAKE_ANY_VALUE };
+enum { TAKE_RESIDENT_KEYS = 1, FORGET_OLDER_USES, FORGET_USES, TAKE_ANY_VALUE };
 
 struct step {
     struct pager *pager;
@@ -80,6 +80,10 @@ static void pass_over(struct pager *pager) {
     leniency->passed = 0;
     if (++leniency->laps == TAKE_RESIDENT_KEYS)
         leniency->from_frames_until = pager->arrivals + pager->policy->count;
+    if (leniency->laps == FORGET_OLDER_USES) {
+        uint64_t remembered = min_u64(pager->arrivals - leniency->used_since, pager->policy->count);
+        leniency->used_since = pager->arrivals - remembered / 2;
+    }
     if (leniency->laps == FORGET_USES) leniency->used_since = pager->arrivals++;
 }
 

@@ -135,6 +135,27 @@ TEST(a_value_in_use_is_not_evicted_for_its_cold_pages) {
     }
 }
 
+/* The pool is larger than the store, so by the pool's measure every value is in use. */
+TEST(the_collections_that_were_used_last_outlive_others_that_are_resident) {
+    enum { USED = 14, RECENT = 3, KEYS = 60, ITEMS = 100 };
+    static const char item[2000];
+    struct bench self;
+    start(&self, 32 * MIB, 8 * MIB, "lru");
+    for (unsigned key = 0; key < KEYS; key++) {
+        for (unsigned i = 0; i < ITEMS; i++)
+            (void)console_run(self.console, "RPUSH %u %b", key, item, sizeof item);
+        assert_true(pager_save(self.rig.pager));
+        for (unsigned used = 0; used < min_u64(key, USED); used++)
+            REQUIRE_THAT(console_run(self.console, "LINDEX %u 0", used)->len,
+                         "list %u has been evicted for list %u", used, key);
+        for (unsigned recent = (unsigned)excess_u64(key, RECENT); recent < key; recent++)
+            REQUIRE_THAT(console_run(self.console, "EXISTS %u", recent)->integer,
+                         "list %u has been evicted for list %u", recent, key);
+    }
+    assert_in_range(rig_stats(&self.rig).keys_evicted, KEYS / 4, KEYS);
+    finish(&self);
+}
+
 TEST(a_store_that_is_full_of_values_in_use_still_takes_more) {
     enum { KEYS = 40, LENGTH = 600 * KIB };
     struct bench self;
@@ -170,6 +191,7 @@ int main(void) {
         cmocka_unit_test(a_copy_has_the_value_of_the_moment_that_it_ends),
         cmocka_unit_test(a_deleted_value_is_freed_in_steps_without_tombstones),
         cmocka_unit_test(a_value_in_use_is_not_evicted_for_its_cold_pages),
+        cmocka_unit_test(the_collections_that_were_used_last_outlive_others_that_are_resident),
         cmocka_unit_test(a_store_that_is_full_of_values_in_use_still_takes_more),
         cmocka_unit_test(a_long_value_that_is_one_object_gets_pages_at_its_first_edit),
     };
