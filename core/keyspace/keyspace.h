@@ -218,4 +218,7 @@ bool keyspace_watch(struct keyspace *keyspace, struct watcher *watcher, struct p
 /* Whether any has been written, deleted, evicted or has expired since. Paging changes nothing. */
 bool keyspace_watched_changed(const struct keyspace *keyspace, const struct watcher *watcher);
 
+/* Has those who watch the key, if it exists, see a change although it has not been written. */
+void keyspace_touch_watchers(struct keyspace *keyspace, struct pager_key *key);
+
 void keyspace_unwatch(struct keyspace *keyspace, struct watcher *watcher);

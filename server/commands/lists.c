@@ -201,7 +201,7 @@ const struct command list_commands[] = {
     {.name = "lset", .handler = command_lset, .arity = 4, .flags = STAGED | GROWS,
      .types = LISTS, .keys = {KEY(1, READ | WRITE)},
      .docs = {"list", "key index element", "Replaces one element"}},
-    {.name = "ltrim", .handler = command_ltrim, .arity = 4, .flags = STAGED,
+    {.name = "ltrim", .handler = command_ltrim, .arity = 4, .flags = STAGED | TOUCHES,
      .types = LISTS, .keys = {KEY(1, READ | DELETE)},
      .docs = {"list", "key start stop", "Removes the elements outside a range"}},
     {.name = "lrem", .handler = command_lrem, .arity = 4, .flags = STAGED,

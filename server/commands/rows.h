@@ -22,6 +22,7 @@ enum {
     COPIES = COMMAND_COPIES,
     STAGED = COMMAND_STAGED,
     BLOCKS = COMMAND_BLOCKS,
+    TOUCHES = COMMAND_TOUCHES,
 };
 
 /* clang-format off */

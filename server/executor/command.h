@@ -46,6 +46,7 @@ enum command_flag {
     COMMAND_COPIES = 1 << 12,     /* it stores a copy of its first key's value */
     COMMAND_STAGED = 1 << 13,     /* it works on collections, and needs no `plan`; see staged.h */
     COMMAND_BLOCKS = 1 << 14,     /* it may wait for a key to get elements; see blocking.h */
+    COMMAND_TOUCHES = 1 << 15,    /* it is STAGED, and WATCH sees a change even if there is none */
 };
 
 struct command {

@@ -29,10 +29,12 @@ static inline enum pager_status run_once(struct call *call, size_t mark) {
     bool waits = !call->atomic && staged_may_run_again(call->client), wrote = false;
     if (UNLIKELY(!begin(call, waits ? WORKSPACE_WAITS : WORKSPACE_BLOCKS))) return PAGER_NO_MEMORY;
     call->command->handler(call);
-    enum pager_status status =
-        is_refused(call, mark) ? work->status : workspace_commit(work, &wrote);
+    bool refused = is_refused(call, mark);
+    enum pager_status status = refused ? work->status : workspace_commit(work, &wrote);
     workspace_end(work);
     if (wrote) client_hold_replies(call->client, HOLD_FOR_COMMIT);
+    if (UNLIKELY(call->command->flags & COMMAND_TOUCHES) && !refused && status == PAGER_OK)
+        keyspace_touch_watchers(call->keyspace, &call->keys[0]);
     return status;
 }
 

@@ -35,6 +35,25 @@ TEST(a_subnormal_score_is_kept) {
     twins_finish(&twins);
 }
 
+TEST(watch_sees_the_same_writes_that_change_nothing) {
+    /* clang-format off */
+    static const char *const writes[] = {
+        "HSET h a 1", "HSETNX h a 2", "HDEL h x", "HINCRBY h a 0", "HINCRBYFLOAT none a inf",
+        "SADD s a", "SREM s x", "SMOVE s s a", "SMOVE s none x", "SPOP s 0", "SUNIONSTORE s s",
+        "SDIFFSTORE none s s", "ZADD z 1 a", "ZADD none XX 1 a", "ZADD z GT 0 a", "ZINCRBY z 0 a",
+        "ZREM z x", "ZREMRANGEBYRANK z 5 6", "ZPOPMIN z 0", "ZRANGESTORE z z 0 -1",
+        "LTRIM l 0 -1", "LTRIM l 0 x", "LTRIM h 0 -1", "LTRIM none 0 -1", "LPOP l 0", "LSET l 0 a",
+        "LREM l 0 x", "LINSERT l BEFORE x y", "LPUSHX none a", "LMOVE l l LEFT LEFT",
+        "SORT l ALPHA STORE l", "SORT l ALPHA LIMIT 0 0 STORE none",
+    };
+    /* clang-format on */
+    struct twins twins = twins_new("");
+    twins_agree(&twins, "HSET h a 1\nSADD s a\nZADD z 1 a\nRPUSH l a b");
+    for (size_t i = 0; i < COUNT_OF(writes); i++)
+        twins_agree(&twins, "WATCH h s z l none\n%s\nMULTI\nEXEC\nDEL none", writes[i]);
+    twins_finish(&twins);
+}
+
 TEST(the_encoding_changes_just_past_each_threshold) {
     static const char *const adders[] = {"HSET k value-of", "SADD k", "ZADD k 1", "RPUSH k"};
     struct twins twins = twins_new("");
@@ -78,6 +97,7 @@ int main(void) {
         cmocka_unit_test(a_member_with_a_long_prefix_is_found_after_its_neighbours_have_gone),
         cmocka_unit_test(only_a_small_sorted_set_drops_the_sign_of_zero),
         cmocka_unit_test(a_subnormal_score_is_kept),
+        cmocka_unit_test(watch_sees_the_same_writes_that_change_nothing),
         cmocka_unit_test(the_encoding_changes_just_past_each_threshold),
         cmocka_unit_test(a_small_collection_is_listed_in_the_same_order),
         cmocka_unit_test(a_string_that_was_set_whole_has_the_same_encoding),
