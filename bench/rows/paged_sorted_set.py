@@ -72,8 +72,9 @@ def run(lab: Lab, table: Table) -> None:
         f"{memory / MIB:.0f}mb, and is measured at {', '.join(SIZES)} of them. Reads are per "
         f"command, for a random member or rank. A cold command follows a PAGE OUT of the whole "
         f"set, and a steady one follows {lab.scaled(STEADY_REQUESTS):,} like it. Another client "
-        f"sends PINGs during the DEL and after it.")
-    for contender in lab.framecaches(memory, DISK):
+        f"sends PINGs during the DEL and after it. Read-around is off, as its buffers would hide "
+        f"reads of pages.")
+    for contender in lab.framecaches(memory, DISK, "--read-around", "no"):
         with noting_failure(table, contender.name):
             run_one(lab, table, contender)
 
