@@ -44,8 +44,9 @@ target_headers(keyspace PRIVATE core/keyspace)
 target_link_libraries(keyspace PUBLIC pager)
 
 add_library(types STATIC
-  types/collection/collection.c types/collection/commit.c types/collection/node.c
-  types/collection/overflow.c types/collection/pages.c types/collection/reads.c
+  types/collection/collection.c types/collection/commit.c types/collection/deferred.c
+  types/collection/node.c types/collection/overflow.c types/collection/pages.c
+  types/collection/prefetch.c types/collection/reads.c
   types/collection/tree.c types/collection/tree_edit.c types/collection/workspace.c
   types/algebra.c types/dictionary.c types/hash.c types/list.c types/set.c types/sort.c
   types/sorted_set.c
@@ -55,7 +56,8 @@ add_library(types STATIC
   types/bytes.c types/draft.c types/paged_string.c types/snapshot.c types/string.c)
 target_headers(types PUBLIC
   core/types/collection/collection.h core/types/collection/node.h core/types/collection/tree.h
-  core/types/collection/workspace.h core/types/algebra.h core/types/dictionary.h core/types/hash.h
+  core/types/collection/prefetch.h core/types/collection/workspace.h
+  core/types/algebra.h core/types/dictionary.h core/types/hash.h
   core/types/list.h core/types/set.h core/types/sort.h core/types/sorted_set.h
 
   core/types/bit_search.h core/types/bitfield.h core/types/combination.h core/types/hyperloglog.h

@@ -165,6 +165,10 @@ bool keyspace_begin_edit(struct keyspace *keyspace, struct pager_key *key,
 void keyspace_end_edit(struct keyspace *keyspace, struct pager_key *key, struct paged_value *value,
                        size_t written);
 
+/* Reports a change that needed no reservation; see pager_may_edit_in_place(). */
+void keyspace_note_edit_in_place(struct keyspace *keyspace, struct pager_key *key,
+                                 const struct paged_value *value, size_t written);
+
 /* Gives another key the value and expiry of `from`, which a move then deletes. `built` is a copy of
  * its pages that has been made already, or NULL. */
 enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *from,

@@ -61,6 +61,11 @@ void keyspace_end_edit(struct keyspace *keyspace, struct pager_key *key, struct 
     (void)note_write(keyspace, key, bytes, written, keyspace->size_before_edit);
 }
 
+void keyspace_note_edit_in_place(struct keyspace *keyspace, struct pager_key *key,
+                                 const struct paged_value *value, size_t written) {
+    (void)note_write(keyspace, key, value->bytes, written, key->name.length + value->bytes);
+}
+
 enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,
                                       int64_t expiry) {
     const struct entry *entry = entry_to_change(keyspace, key);

@@ -40,6 +40,10 @@ const struct page_sizes *pager_page_sizes(const struct pager *pager) {
     return &pager->page_sizes;
 }
 
+bool pager_has_paged_values(const struct pager *pager) {
+    return pager->values.count != 0;
+}
+
 static NOINLINE struct paged_value *value_unless_expired(struct pager *pager,
                                                          const struct entry *root) {
     return entry_expired(pager, root) ? NULL : values_of_entry(pager, root);
@@ -103,10 +107,40 @@ enum pager_status pager_read_page(struct pager *pager, struct paged_value *value
 
 bool pager_view_page(struct pager *pager, const struct paged_value *value, uint32_t number,
                      bool passing, struct pager_value *bytes, bool *resident) {
-    struct page page;
-    const struct entry *entry = find_page(pager, &page, value, number);
+    const struct entry *entry = values_page(pager, value, number);
     *resident &= is_resident(pager, entry);
-    return entry && entry->present && read_page(pager, &page, passing, bytes) == PAGER_OK;
+    if (UNLIKELY(!entry || !entry->present)) return false;
+    struct object *object = entry_object(pager, entry);
+    if (!passing && pager->store) {
+        struct pager_key key = {.fingerprint = page_fingerprint(&pager->secret, value->id, number),
+                                .database = PAGE_DATABASE};
+        (void)residency_reference(pager, &key, object);
+    }
+    view_object(pager, object, bytes);
+    return true;
+}
+
+static bool repeats(const struct page_wish *wishes, size_t index) {
+    return index && wishes[index].value == wishes[index - 1].value &&
+           wishes[index].number == wishes[index - 1].number;
+}
+
+void pager_prefetch_pages(struct pager *pager, struct page_wish *wishes, size_t count) {
+    struct pager_key keys[MOST_PAGE_WISHES], *key = keys;
+    for (size_t i = 0; i < count; i++) {
+        if (repeats(wishes, i)) continue;
+        key->database = PAGE_DATABASE;
+        key++->fingerprint =
+            page_fingerprint(&pager->secret, wishes[i].value->id, wishes[i].number);
+    }
+    pager_prefetch(pager, keys, (size_t)(key - keys));
+    key = keys;
+    for (size_t i = 0; i < count; i++) {
+        key += i && !repeats(wishes, i);
+        const struct object *page = key->entry ? entry_object(pager, key->entry) : NULL;
+        bool contiguous = page && !object_is(page, OBJECT_SCATTERED);
+        wishes[i].bytes = contiguous ? object_start(page) + FINGERPRINT_BYTES : NULL;
+    }
 }
 
 bool pager_has_page(const struct pager *pager, const struct paged_value *value, uint32_t number) {
@@ -240,16 +274,46 @@ bool pager_begin_edit(struct pager *pager, struct pager_key *key, struct paged_v
     return true;
 }
 
-void pager_end_edit(struct pager *pager, struct pager_key *key, struct paged_value *value) {
-    struct object *root = entry_object(pager, key_entry(pager, key));
+static inline void describe_in_root(struct pager *pager, struct object *root,
+                                    struct paged_value *value) {
     char description[ROOT_BYTES];
     values_encode_root(value, description);
-    struct frame_cursor cursor = object_value_cursor(pager->pool, root);
-    frame_cursor_write(&cursor, (struct slice){description, ROOT_BYTES});
+    if (LIKELY(!object_is(root, OBJECT_SCATTERED))) {
+        memcpy(object_start(root) + object_key_length(root), description, ROOT_BYTES);
+    } else {
+        struct frame_cursor cursor = object_value_cursor(pager->pool, root);
+        frame_cursor_write(&cursor, (struct slice){description, ROOT_BYTES});
+    }
+    value->used_at = pager->arrivals;
+}
+
+void pager_end_edit(struct pager *pager, struct pager_key *key, struct paged_value *value) {
+    struct object *root = entry_object(pager, key_entry(pager, key));
+    describe_in_root(pager, root, value);
     if (!pager->store) residency_weigh_root(pager, root, value->weight = value->frames);
     root->node.pinned = false;
-    value->used_at = pager->arrivals;
     budget_follow_table(pager);
+}
+
+/* --- Editing in place ------------------------------------------------------------------------- */
+
+bool pager_may_edit_in_place(struct pager *pager, struct pager_key *key,
+                             const struct paged_value *value) {
+    return !value->lost && has_no_record(pager, key_entry(pager, key)) &&
+           (!pager->store ||
+            (!logs_every_write(&pager->options.store) && !store_failing(pager->store)));
+}
+
+bool pager_page_is_dirty(const char *bytes, size_t *length) {
+    const struct object *page = (const void *)(bytes - SHORT_HEADER_BYTES - FINGERPRINT_BYTES);
+    *length = object_value_length(page);
+    return !page->place;
+}
+
+void pager_note_edit_in_place(struct pager *pager, struct pager_key *key,
+                              struct paged_value *value) {
+    value->edits++;
+    describe_in_root(pager, entry_object(pager, key_entry(pager, key)), value);
 }
 
 /* --- Pages ------------------------------------------------------------------------------------ */

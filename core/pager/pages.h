@@ -60,6 +60,8 @@ struct page_sizes {
 
 const struct page_sizes *pager_page_sizes(const struct pager *pager);
 
+bool pager_has_paged_values(const struct pager *pager);
+
 /* The key's value if it is made of pages and has not expired, and otherwise NULL. */
 struct paged_value *pager_paged_value(struct pager *pager, struct pager_key *key);
 
@@ -102,6 +104,18 @@ enum pager_status pager_read_page(struct pager *pager, struct paged_value *value
  * false. `resident` is cleared unless the policy holds the page. */
 bool pager_view_page(struct pager *pager, const struct paged_value *value, uint32_t number,
                      bool passing, struct pager_value *bytes, bool *resident);
+
+/* Overlaps the cache misses of finding some pages. It is not a reference. `bytes` is set to each
+ * that lies contiguous in frames, and otherwise to NULL. */
+struct page_wish {
+    const struct paged_value *value;
+    uint32_t number;
+    const char *bytes;
+};
+
+enum { MOST_PAGE_WISHES = 64 };
+
+void pager_prefetch_pages(struct pager *pager, struct page_wish *wishes, size_t count);
 
 bool pager_has_page(const struct pager *pager, const struct paged_value *value, uint32_t number);
 
@@ -147,6 +161,15 @@ void pager_patch_page(struct pager *pager, struct paged_value *value, uint32_t n
 /* Replaces a page without reading it, or with no bytes removes it. It fails in the same way. */
 void pager_put_page(struct pager *pager, struct paged_value *value, uint32_t number,
                     struct slice bytes);
+
+/* Dirty pages of a dirty value can be changed where they lie, without a reservation, as long as
+ * their lengths stay. `bytes` are what pager_view_page() has given as contiguous in this command,
+ * and `length` gets their length. The third function must follow the changes at once. */
+bool pager_may_edit_in_place(struct pager *pager, struct pager_key *key,
+                             const struct paged_value *value);
+bool pager_page_is_dirty(const char *bytes, size_t *length);
+void pager_note_edit_in_place(struct pager *pager, struct pager_key *key,
+                              struct paged_value *value);
 
 /* Copies a page, if there is one, to a value that lacks it. It uses the reserved buffer. */
 enum pager_status pager_copy_page(struct pager *pager, struct paged_value *from,

@@ -282,6 +282,10 @@ bool pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expi
 void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_length,
                        uint64_t old_size) {
     const struct entry *entry = key_entry(pager, key); /* a growing table may have evicted it */
+    /* An edit in place has been counted as a read, and has changed no size. */
+    if (UNLIKELY(key->estimated) && key->name.length + value_length == old_size && entry &&
+        entry->form == FORM_ROOT)
+        return;
     estimates_note(pager, key, entry ? entry_object(pager, entry) : NULL, USE_WRITE, value_length,
                    old_size);
 }

@@ -7,6 +7,7 @@
 #include "server/executor/client_needs.h"
 #include "server/executor/executor.h"
 #include "server/executor/ready.h"
+#include "server/executor/staged.h"
 #include "server/executor/upload.h"
 #include "server/log.h"
 
@@ -122,6 +123,8 @@ static FLATTEN bool resolve_batch(struct pipeline *pipeline, struct server *serv
         key_count += call->key_count;
     }
     pager_prefetch(server->pager, pipeline->keys, min_u64(key_count, KEPT_KEYS));
+    if (UNLIKELY(pager_has_paged_values(server->pager)))
+        staged_prefetch(pipeline->calls, pipeline->count);
     return true;
 }
 

@@ -33,9 +33,13 @@ static NOINLINE bool pages_available(const struct call *call, const struct paged
     return true;
 }
 
+/* The key must have an entry. */
 static inline bool value_available(const struct call *call, struct pager_key *key) {
-    const struct paged_value *paged = pager_paged_value(call->pager, key);
-    return UNLIKELY(paged) ? pages_available(call, paged) : pager_available(call->pager, key);
+    if (LIKELY(pager_find(call->pager, key)->form != FORM_ROOT))
+        return pager_available(call->pager, key);
+    const struct paged_value *paged =
+        call->command->part ? pager_paged_value(call->pager, key) : NULL;
+    return !paged || pages_available(call, paged);
 }
 
 /* False when out of memory. */

@@ -1,6 +1,7 @@
 #include "server/executor/staged.h"
 
 #include "base/scramble.h"
+#include "core/types/collection/prefetch.h"
 #include "server/client_memory.h"
 
 /* A rehearsal is cut short where it would need more. */
@@ -89,4 +90,28 @@ void staged_plan_estimate(const struct call *call) {
         keyspace_plan_estimate(call->keyspace, &call->keys[i],
                                call_key_access(call, i) & KEY_WRITE ? growth : 0, trees * pages);
     }
+}
+
+/* The fast commands of these types look up their arguments, or if they add elements every second
+ * one: a field before its value, or a member after its score. A wrong guess does no harm. */
+NOINLINE void staged_prefetch(const struct call *calls, size_t count) {
+    struct name_wish names[MOST_PAGE_WISHES];
+    size_t wished = 0;
+    const struct paged_value *value = NULL;
+    const struct entry *root = NULL;
+    for (const struct call *call = calls; call < calls + count; call++) {
+        const struct command *command = call->command;
+        if (!command || !(command->flags & COMMAND_FAST) ||
+            !(command->types & (HASHES | SETS | SORTED_SETS)))
+            continue;
+        const struct entry *entry = pager_find(call->pager, call->keys);
+        if (!entry || entry->form != FORM_ROOT || !(command->types >> entry->type & 1)) continue;
+        if (entry != root) value = pager_paged_value(call->pager, call->keys);
+        root = entry;
+        bool in_pairs = command->flags & COMMAND_GROWS && command->types != SETS;
+        size_t at = call->argc - 1 - (in_pairs && command->types == HASHES);
+        for (; value && at >= 2 && wished < COUNT_OF(names); at -= 1U + in_pairs)
+            names[wished++] = (struct name_wish){value, call->argv[at]};
+    }
+    if (wished > 1) prefetch_names(calls->pager, names, wished);
 }

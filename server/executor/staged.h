@@ -17,6 +17,9 @@ void staged_run(struct call *call);
 /* If the call is staged and has a key with pages, runs it only to start the reads that it needs. */
 void staged_rehearse(struct call *call);
 
+/* Prefetches what the calls of a batch are going to look up in large collections. */
+void staged_prefetch(const struct call *calls, size_t count);
+
 /* A command that has had to run again this often blocks, so that it is sure to finish. */
 static inline bool staged_may_run_again(const struct client *client) {
     enum { MOST_RUNS = 24 };

@@ -1,6 +1,7 @@
 #include "core/types/collection/collection.h"
 
 #include "core/types/collection/folded.h"
+#include "core/types/collection/hash_search.h"
 #include "core/types/collection/pages.h"
 #include "core/types/collection/reads.h"
 #include "core/types/paged_string.h"
@@ -33,6 +34,8 @@ static inline void make_empty(struct collection *self, struct pager_key *key,
     self->passing = (key && key->passing) || self->work->options.patience == WORKSPACE_REHEARSES;
     self->pages_read = self->written = 0;
     self->staged = (struct staged_pages){0};
+    self->deferred = NULL;
+    self->deferred_count = 0;
     plant_trees(self, true, 0);
 }
 
@@ -156,6 +159,7 @@ void collection_count_use(struct collection *collection) {
 void collection_clear(struct collection *collection) {
     hash_index_release(&collection->staged.index);
     collection->staged = (struct staged_pages){0};
+    collection->deferred = NULL;
     collection->value = NULL;
     collection->object = (struct slice){empty_leaf, sizeof empty_leaf};
     collection->page_end = FIRST_FREE_PAGE;
@@ -174,8 +178,7 @@ double collection_score(struct collection *collection) {
 }
 
 double collection_hash(const struct collection *collection, struct slice name) {
-    const struct secret *secret = pager_secret(collection->work->pager);
-    return (uint32_t)XXH3_64bits_withSecret(name.data, name.length, secret->bytes, SECRET_BYTES);
+    return hash_of_name(pager_secret(collection->work->pager), name);
 }
 
 /* --- From packed to a tree -------------------------------------------------------------------- */

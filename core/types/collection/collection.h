@@ -43,6 +43,8 @@ struct collection {
     uint64_t pages_read;
     size_t written; /* the bytes of its new elements */
     struct staged_pages staged;
+    struct deferred_change *deferred; /* see deferred.h */
+    unsigned deferred_count;
     struct slice new_object; /* set by the commit, unless it is stored in pages */
     struct scratch object_space, page_space;
 

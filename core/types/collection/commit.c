@@ -1,11 +1,8 @@
 /* Storing the collections that a command has changed: first all are planned, then all are written.
  */
+#include "core/types/collection/deferred.h"
 #include "core/types/collection/folded.h"
 #include "core/types/collection/pages.h"
-
-/* A node is padded to a multiple of this share of its size, so that most changes leave its page as
- * long as it was, and are copied over it in place. */
-enum { PADDING_SHARE = 16 };
 
 static bool is_to_be_stored(const struct collection *collection) {
     return collection->key && collection->changed;
@@ -42,10 +39,12 @@ static inline struct slice as_one_object(const struct collection *collection) {
 /* --- As pages --------------------------------------------------------------------------------- */
 
 static inline void pad_nodes(const struct collection *collection) {
-    size_t unit = (size_t)1 << floor_log2(collection_node_bytes(collection) / PADDING_SHARE);
     for (struct staged_page *page = collection->staged.first; page; page = page->next) {
         size_t size = staged_page_length(page);
-        page->length = (uint32_t)(page->is_node ? round_up(size, unit) : size);
+        bool pads = page->bytes && page->is_node;
+        page->length = (uint32_t)(pads ? pages_padded_length(collection, !node_level(page->bytes),
+                                                             size, page->stored_length)
+                                       : size);
         if (page->length > size) memset(page->bytes + size, 0, page->length - size);
     }
 }
@@ -119,6 +118,10 @@ static inline enum pager_status store(struct collection *collection) {
     return PAGER_OK;
 }
 
+static inline void count_uses(const struct workspace *work) {
+    for (struct collection *each = work->first; each; each = each->next) collection_count_use(each);
+}
+
 /* Storing one collection may evict another, whose value must last until its own turn. A key whose
  * write fails after another's has been made is evicted, so that the command is not seen half done.
  */
@@ -140,21 +143,43 @@ static enum pager_status store_all(struct workspace *work) {
     return status;
 }
 
-enum pager_status workspace_commit(struct workspace *work, bool *wrote) {
+static NOINLINE enum pager_status commit_staged(struct workspace *work) {
     struct keyspace *keyspace = work->options.keyspace;
-    bool changes = false;
+    for (struct collection *each = work->first; each; each = each->next) deferred_stage(each);
+    if (UNLIKELY(workspace_failed(work))) return work->status;
+    keyspace_plan_begin(keyspace, SIZE_MAX);
+    for (struct collection *each = work->first; each; each = each->next)
+        if (is_to_be_stored(each)) plan(each);
+    if (!workspace_failed(work)) work->status = keyspace_reserve(keyspace, work->options.waiter);
+    if (UNLIKELY(workspace_failed(work))) return work->status;
+    count_uses(work);
+    return store_all(work);
+}
+
+/* Counting a use may write other objects, so here it comes after the changes. */
+static inline void commit_in_place(struct workspace *work) {
+    for (struct collection *each = work->first; each; each = each->next) {
+        if (!is_to_be_stored(each)) continue;
+        deferred_make_in_place(each);
+        each->value->length = collection_count(each);
+        pager_note_edit_in_place(work->pager, each->key, each->value);
+    }
+    count_uses(work);
+    for (struct collection *each = work->first; each; each = each->next)
+        if (is_to_be_stored(each))
+            keyspace_note_edit_in_place(work->options.keyspace, each->key, each->value,
+                                        each->written);
+}
+
+enum pager_status workspace_commit(struct workspace *work, bool *wrote) {
+    bool in_place = true;
     *wrote = false;
     if (UNLIKELY(workspace_failed(work))) return work->status;
     for (struct collection *each = work->first; each; each = each->next) {
-        if (!is_to_be_stored(each)) continue;
-        if (!changes) keyspace_plan_begin(keyspace, SIZE_MAX);
-        changes = true;
-        plan(each);
+        *wrote |= is_to_be_stored(each);
+        in_place = in_place && (!is_to_be_stored(each) || deferred_fit_in_place(each));
     }
-    if (changes && !workspace_failed(work))
-        work->status = keyspace_reserve(keyspace, work->options.waiter);
-    if (UNLIKELY(workspace_failed(work))) return work->status;
-    for (struct collection *each = work->first; each; each = each->next) collection_count_use(each);
-    *wrote = changes;
-    return changes ? store_all(work) : PAGER_OK;
+    if (!in_place) return commit_staged(work);
+    commit_in_place(work);
+    return PAGER_OK;
 }

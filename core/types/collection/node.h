@@ -67,11 +67,19 @@ static inline size_t node_size(const char *node) {
     return (size_t)(node_cells(node) - node) + node_offset(node, node_count(node));
 }
 
+static inline uint32_t node_hash(const char *node, unsigned index) {
+    return (uint32_t)load_le(node_cells(node) + node_offset(node, index), BY_HASH);
+}
+
 static inline double node_key(const char *node, enum tree_order order, unsigned index) {
-    const char *at = node_cells(node) + node_offset(node, index);
     double key = 0;
-    if (order == BY_SCORE) memcpy(&key, at, sizeof key);
-    return order == BY_HASH ? (double)(uint32_t)load_le(at, BY_HASH) : key;
+    if (order == BY_SCORE) memcpy(&key, node_cells(node) + node_offset(node, index), sizeof key);
+    return order == BY_HASH ? node_hash(node, index) : key;
+}
+
+/* What the cell takes in the node. */
+static inline size_t node_cell_size(const char *node, unsigned index) {
+    return CELL_END_BYTES + node_offset(node, index + 1) - node_offset(node, index);
 }
 
 static inline struct cell node_cell(const char *node, enum tree_order order, unsigned index) {
@@ -112,6 +120,12 @@ static inline struct child node_child(const char *node, unsigned index) {
 
 static inline void node_set_child(char *node, unsigned index, struct child child) {
     memcpy(node + node_child_offset(node, index), &child, sizeof child);
+}
+
+/* `added` may have been negated. */
+static inline void node_count_in_child(char *node, unsigned index, uint32_t added) {
+    struct child child = node_child(node, index);
+    node_set_child(node, index, (struct child){child.page, child.count + added});
 }
 
 /* The elements in or below the cells from `first` to before `end`. */

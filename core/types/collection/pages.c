@@ -7,6 +7,7 @@
 enum {
     UNINDEXED_PAGES = 12,
     NODE_CAPACITY = MOST_COLLECTION_PAGE / 8 * 3 / 2,
+    PADDING_SHARE = 8, /* of a node */
     NUMBER_TRIES = 32,
     SPARE_NUMBERS_SHARE = 4, /* numbers are reused once this share of them is free */
 };
@@ -155,7 +156,7 @@ char *pages_edit_node(struct collection *collection, uint32_t number, size_t mor
     if (!page) {
         if (UNLIKELY(!(page = add(collection, number)))) return NULL;
         page->is_node = true;
-        page->stored_length = (uint32_t)old.length;
+        page->stored_length = collection->value ? (uint32_t)min_u64(old.length, NODE_CAPACITY) : 0;
     }
     size_t capacity = size + more <= NODE_CAPACITY ? NODE_CAPACITY : (size + more) * 3 / 2;
     return fill(collection->work, page, (struct slice){old.data, size}, capacity);
@@ -173,6 +174,18 @@ char *pages_put_node(struct collection *collection, uint32_t number, unsigned le
 char *pages_add_node(struct collection *collection, unsigned level, uint32_t *number) {
     *number = pages_choose_numbers(collection, 1);
     return pages_put_node(collection, *number, level);
+}
+
+size_t pages_padded_length(const struct collection *collection, bool is_leaf, size_t size,
+                           size_t stored_length) {
+    size_t full = collection_node_bytes(collection),
+           unit = (size_t)1 << floor_log2(full / PADDING_SHARE);
+    /* A list's leaves fill up, and empty, from end to end. */
+    bool is_queue = is_leaf && collection->type == TYPE_LIST && stored_length;
+    if (size > stored_length) return round_up(is_queue ? max_u64(size, full) : size, unit);
+    bool keeps_length =
+        stored_length - size < 2 * unit || (is_queue && size >= full / SPARSE_SHARE);
+    return keeps_length ? stored_length : round_up(size, unit);
 }
 
 /* --- Adding and freeing ----------------------------------------------------------------------- */

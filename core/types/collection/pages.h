@@ -8,6 +8,8 @@
 
 enum { ELEMENTS_ROOT, MEMBERS_ROOT, FIRST_FREE_PAGE };
 
+enum { SPARSE_SHARE = 4 }; /* a node with less than this share of its size may be merged */
+
 struct staged_page {
     struct staged_page *next;
     uint32_t number;
@@ -46,6 +48,11 @@ char *pages_edit_node(struct collection *collection, uint32_t number, size_t mor
 /* An empty node, in a page of this number or in a new page. */
 char *pages_put_node(struct collection *collection, uint32_t number, unsigned level);
 char *pages_add_node(struct collection *collection, unsigned level, uint32_t *number);
+
+/* The length of a node's page, given that of the page that it replaces, or 0. Nodes are padded, so
+ * that most changes leave their pages as long as they were. */
+size_t pages_padded_length(const struct collection *collection, bool is_leaf, size_t size,
+                           size_t stored_length);
 
 /* The first of so many consecutive numbers that no page has, for pages_add_bytes(). */
 uint32_t pages_choose_numbers(struct collection *collection, uint32_t count);

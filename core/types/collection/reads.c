@@ -7,7 +7,6 @@ enum {
     LONG_SCAN =
         1024,        /* leaves; after so many, running the command again costs more than blocking */
     REHEARSED = 256, /* pages, at the most */
-    CACHE_LINE = 64,
 };
 
 /* A command that blocks lets go of its reads whenever they have taken so much. */
@@ -121,8 +120,5 @@ struct slice reads_view_page(struct collection *collection, uint32_t number, str
                                   again || collection->passing, &page, &collection->resident)))
         return read_page(collection, number, space);
     if (!page.data) return copy_to(space, work, &page);
-    /* A search would otherwise miss the cache for each line in turn. */
-    if (!again && !node_level(page.data) && page.length <= collection_node_bytes(collection))
-        for (size_t at = CACHE_LINE; at < page.length; at += CACHE_LINE) prefetch(page.data + at);
     return (struct slice){page.data, page.length};
 }

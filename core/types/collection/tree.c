@@ -1,10 +1,13 @@
 /* Finding and reading a tree's elements. */
+#include "core/types/collection/deferred.h"
+#include "core/types/collection/hash_search.h"
 #include "core/types/collection/overflow.h"
 #include "core/types/collection/pages.h"
 
 enum {
     MOST_READ_AHEAD = 256, /* pages */
-    SHORT_SCAN = 16,       /* leaves; a longer one may be kept out of the frames */
+    CACHE_LINE = 64,
+    SHORT_SCAN = 16, /* leaves; a longer one may be kept out of the frames */
 };
 
 void tree_init(struct tree *tree, struct collection *owner, enum tree_order order, uint32_t root,
@@ -24,9 +27,12 @@ static inline const char *enter(struct tree *tree, unsigned depth, uint32_t page
         pages_report_damage(tree->owner);
         return NULL;
     }
+    deferred_stage_if_in(tree->owner, page);
+    const char *node = pages_view(tree->owner, page, &tree->node_space).data;
     tree->depth = depth;
     tree->path[depth].page = page;
-    return pages_view(tree->owner, page, &tree->node_space).data;
+    tree->path[depth].in_frames = node == tree->node_space.data ? NULL : node;
+    return node;
 }
 
 static inline const char *enter_root(struct tree *tree) {
@@ -65,7 +71,8 @@ static NOINLINE struct tree *first_under(struct tree *tree, uint32_t page) {
     return descend_to_edge(tree->scout, enter_root(tree->scout), false) ? tree->scout : NULL;
 }
 
-/* As compare(), for a cell whose key does not decide. */
+/* For a cell whose key does not decide: negative if it comes before what is searched for, and 0 if
+ * it is that. */
 static int compare_name(struct tree *tree, const char *node, unsigned index,
                         const struct search *search) {
     if (search->ignores_name) return search->after ? -1 : 1;
@@ -85,37 +92,57 @@ static int compare_name(struct tree *tree, const char *node, unsigned index,
     return !order && search->after ? -1 : order;
 }
 
-/* Negative if the cell comes before what is searched for, and 0 if it is that. */
-static inline int compare(struct tree *tree, const char *node, unsigned index,
-                          const struct search *search) {
-    double key = node_key(node, tree->order, index);
-    if (LIKELY(key != search->key && !search->ignores_key)) return key < search->key ? -1 : 1;
-    return compare_name(tree, node, index, search);
-}
-
-/* The first cell from `low` on that does not come before what is searched for. */
-static inline unsigned search_node(struct tree *tree, const char *node, unsigned low,
-                                   const struct search *search, bool *equal) {
+/* The first cell that does not come before what is searched for. */
+static inline unsigned search_scores(struct tree *tree, const char *node,
+                                     const struct search *search, bool *equal) {
+    unsigned low = first_searched(node);
+    /* It would otherwise miss the cache for each line in turn. */
+    if (node_level(node) == 0)
+        for (size_t at = CACHE_LINE, size = node_size(node); at < size; at += CACHE_LINE)
+            prefetch(node + at);
     *equal = false;
     for (unsigned high = node_count(node); low < high;) {
         unsigned middle = (low + high) / 2;
-        int order = compare(tree, node, middle, search);
-        if (UNLIKELY(!order)) {
-            *equal = true;
-            return middle;
+        double score = node_key(node, BY_SCORE, middle);
+        bool before = score < search->key;
+        if (UNLIKELY(score == search->key || search->ignores_key)) {
+            int order = compare_name(tree, node, middle, search);
+            if ((*equal = !order)) return middle;
+            before = order < 0;
         }
-        low = order < 0 ? middle + 1 : low;
-        high = order < 0 ? high : middle;
+        low = before ? middle + 1 : low;
+        high = before ? high : middle;
     }
     return low;
 }
 
-bool tree_seek(struct tree *tree, const struct search *search, uint64_t *rank) {
+/* The same for hashes. */
+static inline unsigned search_hashes(struct tree *tree, const char *node,
+                                     const struct search *search, bool *equal,
+                                     struct hash_search *hashes) {
+    hash_search_guess(hashes, node);
+    hash_search_settle(hashes, node);
+    unsigned index = hashes->index;
+    int order = 1;
+    while (index < node_count(node) && node_hash(node, index) == hashes->hash &&
+           (order = compare_name(tree, node, index, search)) < 0)
+        index++;
+    *equal = !order;
+    return index;
+}
+
+FLATTEN bool tree_seek(struct tree *tree, const struct search *search, uint64_t *rank) {
+    struct hash_search hashes =
+        hash_search_begin(tree->order == BY_HASH ? (int64_t)search->key : 0);
     bool equal;
-    if (rank) *rank = 0;
+    if (rank) {
+        deferred_stage(tree->owner);
+        *rank = 0;
+    }
     for (const char *node = enter_root(tree); node;) {
         bool inner = node_level(node);
-        unsigned index = search_node(tree, node, inner, search, &equal);
+        unsigned index = tree->order == BY_HASH ? search_hashes(tree, node, search, &equal, &hashes)
+                                                : search_scores(tree, node, search, &equal);
         index -= inner && !equal;
         if (rank) *rank += node_elements(node, 0, index);
         if (!inner) return stop_at(tree, node, index) && equal;
@@ -150,7 +177,8 @@ static unsigned child_with_rank(const char *node, uint64_t *rank, uint64_t *coun
     return index;
 }
 
-bool tree_seek_rank(struct tree *tree, uint64_t rank) {
+FLATTEN bool tree_seek_rank(struct tree *tree, uint64_t rank) {
+    deferred_stage(tree->owner);
     uint64_t count = tree->count;
     const char *node = enter_root(tree);
     while (node && node_level(node))
@@ -226,7 +254,8 @@ static void read_elements_ahead(struct tree *tree, enum cell_flag part) {
     }
 }
 
-struct slice tree_read_long(struct tree *tree, const struct cell *cell, enum cell_flag part) {
+NOINLINE struct slice tree_read_long(struct tree *tree, const struct cell *cell,
+                                     enum cell_flag part) {
     struct overflow overflow = overflow_of(part_of(cell, part));
     if (tree->leaf && tree->steps && pages_would_block(tree->owner, overflow.first))
         read_elements_ahead(tree, part);

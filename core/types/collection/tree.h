@@ -28,6 +28,7 @@ struct tree {
     struct tree *scout; /* a second cursor, for searches that have to look ahead */
     struct path_step {
         uint32_t page, index;
+        const char *in_frames; /* the node, unless it is scattered or on the disk; for deferred.h */
     } path[MOST_TREE_LEVELS];
 };
 

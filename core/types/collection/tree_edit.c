@@ -3,11 +3,12 @@
  * A node that outgrows its size is split. One that falls below a quarter of it is merged with a
  * neighbour if the two fit in three quarters, and an empty one is removed. Cells are never shifted
  * between neighbours, so a removal never needs more room. */
+#include "core/types/collection/deferred.h"
 #include "core/types/collection/overflow.h"
 #include "core/types/collection/pages.h"
 
 /* Shares of a node's size. */
-enum { CELL_SHARE = 4, SEPARATOR_SHARE = 8, SPARSE_SHARE = 4 };
+enum { CELL_SHARE = 4, SEPARATOR_SHARE = 8 };
 
 /* The nodes on the cursor's path, once they are being edited. The leaf is at `tree->depth`. */
 struct edit {
@@ -22,6 +23,7 @@ static bool begin_edit(struct edit *edit, struct tree *tree, size_t more, uint64
     edit->tree = tree;
     edit->node_bytes = collection_node_bytes(tree->owner);
     tree->leaf = NULL;
+    deferred_stage(tree->owner);
     char *leaf = pages_edit_node(tree->owner, tree->path[tree->depth].page, more);
     if (UNLIKELY(!leaf)) return false;
     edit->nodes[tree->depth] = leaf;
@@ -30,9 +32,7 @@ static bool begin_edit(struct edit *edit, struct tree *tree, size_t more, uint64
         const struct path_step *step = &tree->path[depth];
         char *node = edit->nodes[depth] = pages_edit_node(tree->owner, step->page, 0);
         if (UNLIKELY(!node)) return false;
-        struct child child = node_child(node, step->index);
-        node_set_child(node, step->index,
-                       (struct child){child.page, child.count + (uint32_t)added});
+        node_count_in_child(node, step->index, (uint32_t)added);
     }
     tree->count += added;
     return true;
@@ -128,8 +128,7 @@ static bool split(struct edit *edit, unsigned depth, enum edge edge) {
     node_remove(left, kept, node_count(right));
 
     uint32_t moved = (uint32_t)node_elements(right, 0, node_count(right));
-    struct child child = node_child(parent, index);
-    node_set_child(parent, index, (struct child){child.page, child.count - moved});
+    node_count_in_child(parent, index, -moved);
     struct cell separator =
         node_level(left) ? node_cell(right, tree->order, 0) : separator_between(edit, left, right);
     put_child(tree, parent, index + 1, false, separator, (struct child){page, moved});
@@ -176,15 +175,16 @@ void tree_put(struct tree *tree, double key, struct slice name, struct slice val
         shorten(tree, &cell, places);
         size = cell_size(&cell, tree->order);
     }
-    if (replaces)
-        size = excess_u64(size, CELL_END_BYTES + node_offset(tree->leaf, index + 1) -
-                                    node_offset(tree->leaf, index));
-    struct edit edit;
-    if (UNLIKELY(!begin_edit(&edit, tree, size, !replaces))) return;
-    char *leaf = edit.nodes[tree->depth];
-    node_put(leaf, tree->order, index, replaces, &cell);
     if (tree->root == ELEMENTS_ROOT) owner->written += name.length + value.length;
-    if (!owner->packed && UNLIKELY(node_size(leaf) > edit.node_bytes)) split_path(&edit);
+    size_t old_size = node_size(tree->leaf);
+    size_t new_size = old_size + size - (replaces ? node_cell_size(tree->leaf, index) : 0);
+    bool splits = !owner->packed && new_size > collection_node_bytes(owner);
+    if (!splits && deferred_note(tree, replaces, &cell, new_size)) return;
+
+    struct edit edit;
+    if (UNLIKELY(!begin_edit(&edit, tree, excess_u64(new_size, old_size), !replaces))) return;
+    node_put(edit.nodes[tree->depth], tree->order, index, replaces, &cell);
+    if (UNLIKELY(splits)) split_path(&edit);
 }
 
 /* --- Merging ---------------------------------------------------------------------------------- */
@@ -205,10 +205,16 @@ static bool merge(const struct edit *edit, char *parent, unsigned index) {
     node_append(left, node, 0);
     /* The separator of a first cell may be out of date, as nothing has looked at it. */
     if (node_level(left)) put_child(tree, left, joint, true, separator, node_child(node, 0));
-    node_set_child(parent, index, (struct child){low.page, low.count + high.count});
+    node_count_in_child(parent, index, high.count);
     node_remove(parent, index + 1, 1);
     pages_free(tree->owner, high.page);
     return true;
+}
+
+/* Merging is tried only then, so that a queue does not read a neighbour for every pop. */
+static bool becomes_sparse(const struct tree *tree, size_t old_size, size_t size) {
+    size_t sparse = collection_node_bytes(tree->owner) / SPARSE_SHARE;
+    return old_size >= sparse && size < sparse;
 }
 
 /* For a node that has shrunk from `old_size`. True if its parent has lost a cell for it. */
@@ -221,8 +227,7 @@ static bool tidy(const struct edit *edit, unsigned depth, size_t old_size) {
         pages_free(tree->owner, tree->path[depth].page);
         return true;
     }
-    size_t sparse = edit->node_bytes / SPARSE_SHARE;
-    return old_size >= sparse && node_size(node) < sparse &&
+    return becomes_sparse(tree, old_size, node_size(node)) &&
            ((index && merge(edit, parent, index - 1)) ||
             (index + 1 < node_count(parent) && merge(edit, parent, index)));
 }
@@ -246,9 +251,13 @@ static bool remove_from_leaf(struct tree *tree, unsigned count) {
     unsigned depth = tree->depth, index = tree->path[depth].index;
     for (unsigned i = 0; i < count && !tree->owner->packed; i++)
         free_overflow(tree, tree->leaf, index + i);
+    size_t old_size = node_size(tree->leaf), size = old_size - node_cell_size(tree->leaf, index);
+    if (count == 1 && node_count(tree->leaf) > 1 && !becomes_sparse(tree, old_size, size) &&
+        deferred_note(tree, true, NULL, size))
+        return true;
+
     struct edit edit;
     if (UNLIKELY(!begin_edit(&edit, tree, 0, -(uint64_t)count))) return false;
-    size_t old_size = node_size(edit.nodes[depth]);
     node_remove(edit.nodes[depth], index, count);
     for (; depth; depth--) {
         size_t parent_size = node_size(edit.nodes[depth - 1]);

@@ -58,7 +58,7 @@ bool workspace_begin(struct workspace *work, const struct workspace_options *opt
 
 /* Counts the references to its keys, and stores its changes, if it has any. The result is `status`
  * or else as for keyspace_reserve(), and unless it is OK nothing has changed. `wrote` says whether
- * anything has, in which case keyspace_finish() must follow. */
+ * it had changes, in which case keyspace_finish() must follow. */
 enum pager_status workspace_commit(struct workspace *work, bool *wrote);
 
 void workspace_end(struct workspace *work);
