@@ -72,6 +72,25 @@ TEST(the_encoding_changes_just_past_each_threshold) {
     twins_finish(&twins);
 }
 
+TEST(a_set_is_of_integers_until_it_is_given_anything_else) {
+    static const char *const changes[] = {
+        "SADD s -9223372036854775808",
+        "SADD s 9223372036854775808",
+        "SADD s -0",
+        "SADD s a\nSREM s a",
+        "SMOVE mixed s 2",
+        "SMOVE mixed s a",
+        "SUNIONSTORE s s mixed",
+        "SINTERSTORE s s mixed",
+        "COPY mixed s REPLACE",
+    };
+    struct twins twins = twins_new("");
+    for (size_t i = 0; i < COUNT_OF(changes); i++)
+        twins_agree(&twins, "FLUSHDB\nSADD s 1\nSADD mixed 1 2 a\n%s\nOBJECT ENCODING s",
+                    changes[i]);
+    twins_finish(&twins);
+}
+
 TEST(a_small_collection_is_listed_in_the_same_order) {
     struct twins twins = twins_new("");
     twins_agree(&twins, "HSET h c 1 a 2 b 3 a longer\nHDEL h c\nHSET h c 4\n"
@@ -99,6 +118,7 @@ int main(void) {
         cmocka_unit_test(a_subnormal_score_is_kept),
         cmocka_unit_test(watch_sees_the_same_writes_that_change_nothing),
         cmocka_unit_test(the_encoding_changes_just_past_each_threshold),
+        cmocka_unit_test(a_set_is_of_integers_until_it_is_given_anything_else),
         cmocka_unit_test(a_small_collection_is_listed_in_the_same_order),
         cmocka_unit_test(a_string_that_was_set_whole_has_the_same_encoding),
     };

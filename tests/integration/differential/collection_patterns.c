@@ -134,16 +134,17 @@ static const struct pattern sorts[] = {
     {"{SORT|SORT_RO} <sortable> {BY constant|BY <lookup> ALPHA} <direction> <gets>", ANY_ORDER},
     SAME("SORT <sortable> {|ALPHA|BY <lookup>|BY nosort} <direction> <limit> "
          "{|GET <lookup>} STORE <list>"),
-    SAME("{SORT_RO <sortable> STORE <key>|SORT <sortable> {LIMIT 1|BY|GET|STORE|UP}}"),
+    SAME("{SORT_RO <sortable> STORE <key>|SORT list:<style> {LIMIT 1|BY|GET|STORE|UP}}"),
 };
 
 /* These also put collections under the keys that the commands on strings use. */
 static const struct pattern keys[] = {
     SAME("TYPE <collection>"),
-    {"OBJECT ENCODING {hash|set|lexical|list}:<style>", ENCODING},
-    {"OBJECT encoding {hash|set|lexical}:{odd|<style>}", ENCODING},
-    /* Redis's answer depends on how a string was made, and on whether SORT has read a sorted set. */
-    {"OBJECT ENCODING {zset:<style>|<key>}", SAME_TYPE},
+    {"OBJECT ENCODING {hash|lexical|list}:<style>", ENCODING},
+    {"OBJECT encoding {hash|lexical}:{odd|<style>}", ENCODING},
+    /* In Redis it depends on how a string was made, on whether SORT has read a sorted set, and on
+     * which members SPOP took. test_collection_edges.c compares these encodings. */
+    {"OBJECT ENCODING {{set|zset}:<style>|<key>}", SAME_TYPE},
     {"{OBJECT REFCOUNT|MEMORY USAGE} <collection>", SAME_TYPE},
     SAME("OBJECT {|ENCODING|nosuch <key>}"),
     {"SCAN 0 TYPE {hash|set|zset|list|string|ZSET|stream} {|COUNT 3} {|MATCH *:[io]*}", SCANNED},
