@@ -5,13 +5,15 @@
 
 enum { LONG_FAULT = 25 }; /* requests, which outlasts several retries */
 
-static void sweep_with(enum scenario_values values, uint64_t seed, enum fake_fault fault, uint64_t count) {
+static void sweep_with(enum scenario_values values, uint64_t seed, enum fake_fault fault,
+                       uint64_t count) {
     for (enum scenario_kind kind = SCENARIO_WRITEBACK; kind <= SCENARIO_ALWAYS; kind++) {
         uint64_t met = 0;
         bool reached = true;
         for (uint64_t skipped = (seed + fault) % sweep_stride(values); reached;
              skipped += sweep_stride(values)) {
-            world_describe("with fault %d for %" PRIu64 " requests after %" PRIu64 ", scenario %d, values %d",
+            world_describe("with fault %d for %" PRIu64 " requests after %" PRIu64
+                           ", scenario %d, values %d",
                            fault, count, skipped, kind, values);
             struct world *world = scenario_create(seed, kind, values);
             fake_disk_plan(world->rig.disk, fault, skipped, count);
@@ -30,6 +32,8 @@ static void sweep_with(enum scenario_values values, uint64_t seed, enum fake_fau
 
 static void sweep(uint64_t seed, enum fake_fault fault, uint64_t count) {
     sweep_with(SCENARIO_STRINGS, seed, fault, count);
+    /* Few requests can stop short, so a long stride would pass over all of them. */
+    if (fault == FAULT_SHORT) count = sweep_stride(SCENARIO_COLLECTIONS);
     sweep_with(SCENARIO_COLLECTIONS, seed, fault, count);
 }
 
