@@ -161,11 +161,15 @@ static void queue_setrange(struct draft *draft, unsigned key) {
     change(draft, key, state);
 }
 
+/* A collection needs a free key. Without the DEL, short strings could come to hold every key, and
+ * the values would never amount to the script's bytes. */
 static void queue_new_value(struct draft *draft, unsigned key) {
-    if (draft->script->most_items && !state_of(draft, key).length && below(draft, 5))
-        queue_collection_filling(draft, key, (enum value_type)(1 + below(draft, NEWEST_TYPE)));
-    else
+    if (!draft->script->most_items || !below(draft, 5))
         queue_set(draft, key);
+    else if (state_of(draft, key).length)
+        queue_del(draft, key);
+    else
+        queue_collection_filling(draft, key, (enum value_type)(1 + below(draft, NEWEST_TYPE)));
 }
 
 static void queue_quiet_write(struct draft *draft, unsigned key) {
