@@ -15,6 +15,8 @@ enum {
     CHECK_EVERY = 32,       /* new keys between checks of the memory */
     POLICY_PAGES = 12,      /* partly used pages at the ends of the policies' arrays */
     LARGEST_SHARE = 16,     /* no object counts for more than 1/16 of a shadow's frames */
+    SATURATED = 16,         /* hits in a row, after which more of them change no policy's mind */
+    SIZE_TOLERANCE = 16,    /* such a key's size is followed to within this share */
 };
 
 static const char *const names[SHADOWS] = {
@@ -28,6 +30,8 @@ struct shadows {
     uint64_t switches;
     struct policy *real, *policies[SHADOWS];
     uint32_t added; /* keys, since the memory was checked */
+    uint32_t last_id;
+    uint64_t repeats; /* references to that key in a row */
     bool any_expiry;
     size_t memory_limit, frame_bytes;
     double most_objects; /* that memory has been found to allow */
@@ -253,6 +257,21 @@ static void count_read(struct shadows *shadows, const struct use *use, unsigned 
                                            holders, &shadows->reporter);
 }
 
+/* One key, such as a queue, can get most of a server's commands. Simulating each would take longer
+ * than the command. */
+static bool is_idle_repeat(struct shadows *shadows, uint32_t id, const struct use *use) {
+    shadows->repeats = id == shadows->last_id ? shadows->repeats + 1 : 0;
+    shadows->last_id = id;
+    if (shadows->repeats < SATURATED || id == NO_SHADOW_KEY || use->kind == USE_FAULT ||
+        use->kind == USE_MISS)
+        return false;
+    const struct shadow_key *tracked = tracked_at(shadows, id);
+    uint64_t old = policy_node(&shadows->keys.hosts[0], id)->size,
+             frames = frames_in_sample(shadows, use->frames);
+    return tracked->holders == (1U << SHADOWS) - 1 && tracked->expiry == use->expiry &&
+           !tracked->missed && max_u64(old, frames) - min_u64(old, frames) <= old / SIZE_TOLERANCE;
+}
+
 void shadows_note(struct shadows *shadows, const struct use *use, int64_t unix_ms) {
     uint32_t id = shadow_keys_find(&shadows->keys, use->key);
     if (id != NO_SHADOW_KEY && has_expired(tracked_at(shadows, id)->expiry, unix_ms)) {
@@ -260,6 +279,10 @@ void shadows_note(struct shadows *shadows, const struct use *use, int64_t unix_m
         id = NO_SHADOW_KEY;
     }
     bool read = (unsigned)use->kind < READ_KINDS, fresh = read;
+    if (is_idle_repeat(shadows, id, use)) {
+        shadows->totals.reads += read;
+        return;
+    }
     unsigned holders = 0;
     if (id != NO_SHADOW_KEY) {
         struct shadow_key *tracked = tracked_at(shadows, id);

@@ -52,6 +52,16 @@ struct values {
     bool recovered;              /* pages are counted by their values from here on */
 };
 
+/* The entries of pages that have been looked up lately, by a hash of their names. Each is good
+ * while the table's version is the same. */
+enum { RECENT_PAGES = 256 };
+
+struct recent_page {
+    uint64_t id, version;
+    uint32_t number;
+    struct entry *entry;
+};
+
 /* How long eviction has been passing over paged values that are in use. */
 struct leniency {
     uint64_t passed;     /* records, in this lap of the log */
@@ -93,6 +103,7 @@ struct pager {
     /* What is stored. */
     struct database_usage usage[TABLE_DATABASES];
     struct values values;
+    struct recent_page recent_pages[RECENT_PAGES];
     struct page_sizes page_sizes;
     uint64_t stored_bytes; /* the sum of the databases' */
     uint64_t dirty_frames;

@@ -12,6 +12,11 @@ static uint64_t word_of(struct slice name) {
     if (LIKELY(name.length == 3)) /* GET, SET, DEL and TTL */
         return (uint64_t)(bytes[0] << 16 | bytes[1] << 8 | bytes[2]) | 0x202020U;
     uint64_t word = 0;
+    if (name.length >= 4 && name.length < WORD_BYTES) { /* two loads that overlap, and no loop */
+        word = (uint64_t)__builtin_bswap32((uint32_t)load_le(bytes, 4)) << 8 * (name.length - 4) |
+               __builtin_bswap32((uint32_t)load_le(bytes + name.length - 4, 4));
+        return word | 0x2020202020202020U >> 8 * (WORD_BYTES - name.length);
+    }
     for (size_t i = excess_u64(name.length, WORD_BYTES); i < name.length; i++)
         word = word << 8 | bytes[i] | 0x20U;
     return word;
