@@ -11,16 +11,27 @@ struct reply {
 
 enum { REPLY_HEADER_BYTES = INTEGER_TEXT_BYTES + 3 };
 
-/* Writes a type byte, a number and CRLF, and returns what follows. */
+/* Four digits of a number below 10,000, with the first in the lowest byte and no '0' added. */
+static inline uint32_t reply_digits(uint32_t number) {
+    uint32_t high = number / 100, low = number % 100;
+    return high / 10 | high % 10 << 8 | low / 10 << 16 | low % 10 << 24;
+}
+
+/* Writes a type byte, a number and CRLF, and returns what follows. Digits are written several at
+ * once, and the leading zeros are shifted out. */
 static inline char *reply_put_header(char *to, char type, int64_t number) {
     *to++ = type;
     if (LIKELY(number >= 0 && number < 10000)) {
-        /* Four digits at once, of which the leading zeros are shifted out. */
-        uint32_t small = (uint32_t)number, high = small / 100, low = small % 100;
-        uint32_t digits = high / 10 | high % 10 << 8 | low / 10 << 16 | low % 10 << 24;
+        uint32_t digits = reply_digits((uint32_t)number);
         unsigned zeros = (unsigned)__builtin_ctz(digits | 1U << 24) / 8;
         store_le(to, (digits | 0x30303030U) >> 8 * zeros, 4);
         to += 4 - zeros;
+    } else if (number >= 0 && number < 100000000) {
+        uint64_t digits = reply_digits((uint32_t)number / 10000) |
+                          (uint64_t)reply_digits((uint32_t)number % 10000) << 32;
+        unsigned zeros = (unsigned)__builtin_ctzll(digits) / 8;
+        store_le(to, (digits | 0x3030303030303030U) >> 8 * zeros, 8);
+        to += 8 - zeros;
     } else {
         to += text_from_integer(to, number);
     }

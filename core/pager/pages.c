@@ -44,14 +44,19 @@ bool pager_has_paged_values(const struct pager *pager) {
     return pager->values.count != 0;
 }
 
-static NOINLINE struct paged_value *value_unless_expired(struct pager *pager,
-                                                         const struct entry *root) {
-    return entry_expired(pager, root) ? NULL : values_of_entry(pager, root);
+/* A command asks for its key's value several times, and so may the next. */
+static NOINLINE struct paged_value *
+value_unless_expired(struct pager *pager, const struct pager_key *key, const struct entry *root) {
+    if (entry_expired(pager, root)) return NULL;
+    struct paged_value *last = pager->values.last_found;
+    if (last && value_is_of(pager, last, key->database, key->fingerprint)) return last;
+    return pager->values.last_found = values_of_entry(pager, root);
 }
 
 struct paged_value *pager_paged_value(struct pager *pager, struct pager_key *key) {
     const struct entry *entry = key_entry(pager, key);
-    return LIKELY(!entry || entry->form != FORM_ROOT) ? NULL : value_unless_expired(pager, entry);
+    return LIKELY(!entry || entry->form != FORM_ROOT) ? NULL
+                                                      : value_unless_expired(pager, key, entry);
 }
 
 static uint64_t pool_bytes(const struct pager *pager) {

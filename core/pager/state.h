@@ -48,8 +48,9 @@ struct values {
     uint64_t next_id, first_id_with_pages;
     uint64_t pages_in_policy;
     uint32_t flushes[DATABASE_COUNT];
-    struct paged_value *growing; /* one of its pages is being written */
-    bool recovered;              /* pages are counted by their values from here on */
+    struct paged_value *last_found; /* by its key, or NULL */
+    struct paged_value *growing;    /* one of its pages is being written */
+    bool recovered;                 /* pages are counted by their values from here on */
 };
 
 /* The entries of pages that have been looked up lately, by a hash of their names. Each is good

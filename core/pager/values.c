@@ -48,6 +48,7 @@ void values_init(struct pager *pager) {
 void values_free(struct pager *pager, struct paged_value *value) {
     struct values *values = &pager->values;
     values->count -= value->id != 0;
+    if (values->last_found == value) values->last_found = NULL;
     hash_index_remove(&values->index, &value->by_id);
     hash_index_remove(&values->index, &value->by_key);
     list_remove(&value->link);
@@ -144,9 +145,7 @@ struct paged_value *values_of_entry(const struct pager *pager, const struct entr
     for (;; link = hash_index_next(link)) {
         assert(link);
         struct paged_value *value = CONTAINER_OF(link, struct paged_value, by_key);
-        if (value_has_key(pager, value) && value->database == database &&
-            fingerprints_equal(value_key(value), key))
-            return value;
+        if (value_is_of(pager, value, database, key)) return value;
     }
 }
 

@@ -36,6 +36,12 @@ static inline struct fingerprint value_key(const struct paged_value *value) {
     return (struct fingerprint){value->key_high, value->key_low};
 }
 
+static inline bool value_is_of(const struct pager *pager, const struct paged_value *value,
+                               unsigned database, struct fingerprint key) {
+    return fingerprints_equal(value_key(value), key) && value->database == database &&
+           value_has_key(pager, value);
+}
+
 /* --- Changes ---------------------------------------------------------------------------------- */
 
 void values_give_key(struct pager *pager, struct paged_value *value, unsigned database,

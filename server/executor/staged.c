@@ -97,8 +97,6 @@ void staged_plan_estimate(const struct call *call) {
 NOINLINE void staged_prefetch(const struct call *calls, size_t count) {
     struct name_wish names[MOST_PAGE_WISHES];
     size_t wished = 0;
-    const struct paged_value *value = NULL;
-    const struct entry *root = NULL;
     for (const struct call *call = calls; call < calls + count; call++) {
         const struct command *command = call->command;
         if (!command || !(command->flags & COMMAND_FAST) ||
@@ -106,12 +104,11 @@ NOINLINE void staged_prefetch(const struct call *calls, size_t count) {
             continue;
         const struct entry *entry = pager_find(call->pager, call->keys);
         if (!entry || entry->form != FORM_ROOT || !(command->types >> entry->type & 1)) continue;
-        if (entry != root) value = pager_paged_value(call->pager, call->keys);
-        root = entry;
+        const struct paged_value *value = pager_paged_value(call->pager, call->keys);
         bool in_pairs = command->flags & COMMAND_GROWS && command->types != SETS;
         size_t at = call->argc - 1 - (in_pairs && command->types == HASHES);
         for (; value && at >= 2 && wished < COUNT_OF(names); at -= 1U + in_pairs)
             names[wished++] = (struct name_wish){value, call->argv[at]};
     }
-    if (wished > 1) prefetch_names(calls->pager, names, wished);
+    if (wished > 1) prefetch_names(calls->pager, &call_workspace(calls)->hints, names, wished);
 }

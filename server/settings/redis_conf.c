@@ -38,7 +38,7 @@ bool redis_conf_knows(struct slice name) {
         "bind-source-addr", "busy-reply-threshold", "client-*-limit", "cluster-*", "crash-*",
         "daemonize", "databases", "dbfilename", "disable-thp", "dynamic-hz", "enable-*",
         "hide-user-data-from-log", "hz", "ignore-warnings", "io-threads*",
-        "jemalloc-bg-thread", "latency-*", "lazyfree-*", "lfu-decay-time", "lfu-log-factor", "list-*",
+        "jemalloc-bg-thread", "latency-*", "lazyfree-*", "lfu-decay-time", "lfu-log-factor",
         "loadmodule", "locale-collate", "logfile", "loglevel", "lua-*", "masterauth", "masteruser",
         "max-new-*", "maxmemory-eviction-tenacity", "maxmemory-samples", "min-replicas-*",
         "min-slaves-*", "no-appendfsync-on-rewrite", "notify-keyspace-events", "oom-score-adj*",

@@ -34,7 +34,7 @@ struct settings {
     int64_t slowlog_threshold_us;
     uint64_t slowlog_max_len;
     struct packing packing;
-    uint64_t hll_sparse_max_bytes;
+    uint64_t list_compress_depth, hll_sparse_max_bytes;
     bool noeviction; /* when_full was set by that name for a policy, so another name undoes it */
     bool maxmemory_given, maxmemory_clients_given; /* rather than left at their defaults */
 };

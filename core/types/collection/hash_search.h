@@ -27,13 +27,14 @@ static inline unsigned first_searched(const char *node) {
 
 /* Sets `index` to the guess, and starts to load the cells around it. */
 static inline void hash_search_guess(struct hash_search *search, const char *node) {
-    enum { CACHE_LINE = 64, LINES_AROUND = 2 };
+    enum { CACHE_LINE = 64 };
+    ptrdiff_t lines =
+        node_level(node) ? 1 : 4; /* a leaf has longer cells, and is less often cached */
     float share = (float)(search->hash - search->low) / (float)(search->high - search->low + 1);
     int64_t guess = (int64_t)(share * (float)node_count(node) + 0.5F);
     search->index = (unsigned)clamp_u64((uint64_t)guess, first_searched(node), node_count(node));
     const char *cell = node_cells(node) + node_offset(node, search->index);
-    for (ptrdiff_t line = -LINES_AROUND; line <= LINES_AROUND; line++)
-        prefetch(cell + line * CACHE_LINE);
+    for (ptrdiff_t line = -lines; line <= lines; line++) prefetch(cell + line * CACHE_LINE);
 }
 
 /* Moves `index` to the first cell whose hash is not lower, and narrows the range to the gap there.

@@ -11,11 +11,11 @@ static uint16_t *ends_of(char *node) {
     return (uint16_t *)(void *)(node + NODE_HEADER_BYTES);
 }
 
-/* In blocks of a fixed size, which the compiler turns into vector instructions. */
-static void add_to_ends(uint16_t *ends, size_t count, size_t amount) {
-    enum { BLOCK = 8 };
-    for (; count >= BLOCK; count -= BLOCK, ends += BLOCK)
-        for (size_t i = 0; i < BLOCK; i++) ends[i] = (uint16_t)(ends[i] + amount);
+static inline void add_to_ends(uint16_t *ends, size_t count, size_t amount) {
+    typedef uint16_t block __attribute__((vector_size(16), aligned(2), may_alias));
+    enum { IN_BLOCK = sizeof(block) / sizeof *ends };
+    for (; count >= IN_BLOCK; count -= IN_BLOCK, ends += IN_BLOCK)
+        *(block *)ends += (uint16_t)amount;
     for (size_t i = 0; i < count; i++) ends[i] = (uint16_t)(ends[i] + amount);
 }
 

@@ -3,7 +3,8 @@
 #include "core/types/collection/hash_search.h"
 #include "core/types/collection/pages.h"
 
-FLATTEN void prefetch_names(struct pager *pager, const struct name_wish *names, size_t count) {
+FLATTEN void prefetch_names(struct pager *pager, struct search_hints *hints,
+                            const struct name_wish *names, size_t count) {
     struct page_wish pages[MOST_PAGE_WISHES];
     struct hash_search searches[MOST_PAGE_WISHES];
     for (size_t i = 0; i < count; i++) {
@@ -18,8 +19,14 @@ FLATTEN void prefetch_names(struct pager *pager, const struct name_wish *names, 
         size_t unfinished = 0;
         for (size_t i = 0; i < count; i++) {
             const char *node = pages[i].bytes;
-            if (!node || !node_level(node)) continue;
+            if (!node) continue;
             hash_search_settle(&searches[i], node);
+            struct search_hint *hint = &hints->by_hash[searches[i].hash % SEARCH_HINTS];
+            if (depth < HINTED_LEVELS) hint->indexes[depth] = (uint8_t)searches[i].index;
+            if (!node_level(node)) {
+                hint->hash = (uint32_t)searches[i].hash;
+                continue;
+            }
             searches[unfinished] = searches[i];
             pages[unfinished].value = pages[i].value;
             pages[unfinished++].number = node_child(node, searches[i].index - 1).page;

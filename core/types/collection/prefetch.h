@@ -4,7 +4,7 @@
  * down its trees a level at a time overlaps those misses. It changes nothing, and reads no disk. */
 #pragma once
 
-#include "core/pager/pages.h"
+#include "core/types/collection/workspace.h"
 
 struct name_wish {
     const struct paged_value *value; /* of a hash, a set or a sorted set */
@@ -12,4 +12,5 @@ struct name_wish {
 };
 
 /* `count` is at most MOST_PAGE_WISHES. */
-void prefetch_names(struct pager *pager, const struct name_wish *names, size_t count);
+void prefetch_names(struct pager *pager, struct search_hints *hints, const struct name_wish *names,
+                    size_t count);

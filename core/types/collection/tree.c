@@ -120,7 +120,13 @@ static inline unsigned search_scores(struct tree *tree, const char *node,
 static inline unsigned search_hashes(struct tree *tree, const char *node,
                                      const struct search *search, bool *equal,
                                      struct hash_search *hashes) {
-    hash_search_guess(hashes, node);
+    const struct search_hint *hint =
+        &tree->owner->work->hints.by_hash[(uint64_t)hashes->hash % SEARCH_HINTS];
+    if (hint->hash == hashes->hash && tree->depth < HINTED_LEVELS)
+        hashes->index =
+            (unsigned)clamp_u64(hint->indexes[tree->depth], first_searched(node), node_count(node));
+    else
+        hash_search_guess(hashes, node);
     hash_search_settle(hashes, node);
     unsigned index = hashes->index;
     int order = 1;

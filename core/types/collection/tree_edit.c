@@ -19,7 +19,7 @@ struct edit {
 
 /* Gets the path's nodes ready, with room for `more` bytes in the leaf, and counts `added` elements,
  * which may be a negated number. False on failure. */
-static bool begin_edit(struct edit *edit, struct tree *tree, size_t more, uint64_t added) {
+static NOINLINE bool begin_edit(struct edit *edit, struct tree *tree, size_t more, uint64_t added) {
     edit->tree = tree;
     edit->node_bytes = collection_node_bytes(tree->owner);
     tree->leaf = NULL;
@@ -44,7 +44,7 @@ static void put_child(const struct tree *tree, char *node, unsigned index, bool 
     node_put(node, tree->order, index, replaces, &separator);
 }
 
-static void free_overflow(struct tree *tree, const char *leaf, unsigned index) {
+static inline void free_overflow(struct tree *tree, const char *leaf, unsigned index) {
     struct cell cell = node_cell(leaf, tree->order, index);
     if (UNLIKELY(cell.flags & CELL_LONG_NAME)) overflow_free(tree->owner, overflow_of(cell.name));
     if (UNLIKELY(cell.flags & CELL_LONG_VALUE)) overflow_free(tree->owner, overflow_of(cell.value));
@@ -161,7 +161,8 @@ static NOINLINE void shorten(struct tree *tree, struct cell *cell, struct overfl
     }
 }
 
-void tree_put(struct tree *tree, double key, struct slice name, struct slice value, bool replaces) {
+FLATTEN void tree_put(struct tree *tree, double key, struct slice name, struct slice value,
+                      bool replaces) {
     struct collection *owner = tree->owner;
     if (UNLIKELY(tree->count == MOST_ELEMENTS && !replaces))
         workspace_fail(owner->work, PAGER_TOO_LARGE);

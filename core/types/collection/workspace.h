@@ -38,6 +38,17 @@ struct workspace_options {
     uint64_t seed;     /* of random picks; the same for every run of a command */
 };
 
+/* Where prefetch.h has lately found some hashes in their trees. A search starts from there, so one
+ * that is out of date, or is for another tree, only makes it slower. */
+enum { SEARCH_HINTS = 256, HINTED_LEVELS = 4 };
+
+struct search_hints {
+    struct search_hint {
+        uint32_t hash;
+        uint8_t indexes[HINTED_LEVELS];
+    } by_hash[SEARCH_HINTS];
+};
+
 /* Zeroed, it is ready to begin. Only `status` is for the caller to read. */
 struct workspace {
     enum pager_status status;
@@ -51,6 +62,7 @@ struct workspace {
     void *spare_nodes;           /* buffers, each of which starts with a pointer to the next */
     struct pager_waiter blocker; /* holds the reads that it blocks for */
     bool has_blocked;
+    struct search_hints hints;
 };
 
 /* False when out of memory. */
