@@ -43,25 +43,4 @@ target_headers(keyspace PUBLIC core/keyspace/keyspace.h)
 target_headers(keyspace PRIVATE core/keyspace)
 target_link_libraries(keyspace PUBLIC pager)
 
-add_library(types STATIC
-  types/collection/collection.c types/collection/commit.c types/collection/deferred.c
-  types/collection/node.c types/collection/overflow.c types/collection/pages.c
-  types/collection/prefetch.c types/collection/reads.c
-  types/collection/tree.c types/collection/tree_edit.c types/collection/workspace.c
-  types/algebra.c types/dictionary.c types/hash.c types/list.c types/set.c types/sort.c
-  types/sorted_set.c
-
-  types/accumulator.c types/bit_search.c types/bitfield.c types/combination.c
-  types/hll_estimate.c types/hyperloglog.c types/lcs.c types/patches.c
-  types/bytes.c types/draft.c types/paged_string.c types/snapshot.c types/string.c)
-target_headers(types PUBLIC
-  core/types/collection/collection.h core/types/collection/node.h core/types/collection/tree.h
-  core/types/collection/prefetch.h core/types/collection/workspace.h
-  core/types/algebra.h core/types/dictionary.h core/types/hash.h
-  core/types/list.h core/types/set.h core/types/sort.h core/types/sorted_set.h
-
-  core/types/bit_search.h core/types/bitfield.h core/types/combination.h core/types/hyperloglog.h
-  core/types/lcs.h
-  core/types/bytes.h core/types/draft.h core/types/snapshot.h core/types/string.h)
-target_headers(types PRIVATE core/types)
-target_link_libraries(types PUBLIC keyspace PRIVATE m)
+add_subdirectory(types)

@@ -33,13 +33,13 @@ target_link_libraries(executor PUBLIC types protocol settings m)
 
 # The commands. A test that links this can run them on a client's buffers.
 add_library(commands STATIC
-  commands/bitfield.c commands/bitop.c commands/bits.c commands/hyperloglog.c commands/lcs.c
-  commands/algebra.c commands/elements.c commands/hashes.c commands/list_pops.c commands/lists.c
-  commands/object.c commands/pops.c commands/sets.c commands/sort.c commands/sorted_set_pops.c
-  commands/sorted_set_ranges.c commands/sorted_sets.c
-  commands/admin.c commands/clients.c commands/config.c commands/counters.c commands/expiry.c
-  commands/introspection.c commands/keys.c commands/listing.c commands/page.c commands/ranges.c
-  commands/session.c commands/strings.c commands/table.c commands/transactions.c
+  commands/admin.c commands/algebra.c commands/bitfield.c commands/bitop.c commands/bits.c
+  commands/clients.c commands/config.c commands/counters.c commands/elements.c commands/expiry.c
+  commands/hashes.c commands/hyperloglog.c commands/introspection.c commands/keys.c commands/lcs.c
+  commands/list_pops.c commands/listing.c commands/lists.c commands/object.c commands/page.c
+  commands/pops.c commands/ranges.c commands/session.c commands/sets.c commands/sort.c
+  commands/sorted_set_pops.c commands/sorted_set_ranges.c commands/sorted_sets.c commands/strings.c
+  commands/table.c commands/transactions.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c)
 target_headers(commands PUBLIC server/access.h server/commands server/stats)
 target_link_libraries(commands PUBLIC executor server_rules PkgConfig::JANSSON)

@@ -1,9 +1,9 @@
 /* The drafts of a client's next command or transaction: the long values that it will store, built
- * beforehand a slice in each turn of the loop. core/types/draft.h describes one. */
+ * beforehand a slice in each turn of the loop. core/types/string/draft.h describes one. */
 #pragma once
 
-#include "core/types/combination.h"
-#include "core/types/draft.h"
+#include "core/types/string/combination.h"
+#include "core/types/string/draft.h"
 
 /* Zeroed, there are none. */
 struct drafts {

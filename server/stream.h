@@ -6,8 +6,8 @@
  */
 #pragma once
 
-#include "core/types/bit_search.h"
-#include "core/types/snapshot.h"
+#include "core/types/string/bit_search.h"
+#include "core/types/string/snapshot.h"
 #include "protocol/reply.h"
 
 struct stream {

@@ -1,7 +1,7 @@
 /* BITFIELD and BITFIELD_RO: integers of any width inside a string. */
 #include <stdlib.h>
 
-#include "core/types/bitfield.h"
+#include "core/types/string/bitfield.h"
 #include "server/client_memory.h"
 #include "server/commands/rows.h"
 

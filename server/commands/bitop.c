@@ -1,6 +1,6 @@
 /* BITOP. Short sources are read beforehand and combined at once. Long ones are combined in steps,
  * as a draft, after which the command runs again and stores the result. */
-#include "core/types/combination.h"
+#include "core/types/string/combination.h"
 #include "server/client_memory.h"
 #include "server/commands/rows.h"
 

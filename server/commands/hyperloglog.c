@@ -1,5 +1,5 @@
 /* PFADD, PFCOUNT and PFMERGE. Each works on copies of its strings, so an error changes nothing. */
-#include "core/types/hyperloglog.h"
+#include "core/types/string/hyperloglog.h"
 #include "server/commands/rows.h"
 
 static struct byte_range part_hll(const struct call *call, uint64_t length) {

@@ -1,7 +1,7 @@
 /* LCS: the longest common subsequence of two strings. */
 #include <stdlib.h>
 
-#include "core/types/lcs.h"
+#include "core/types/string/lcs.h"
 #include "server/client_memory.h"
 #include "server/commands/rows.h"
 

@@ -5,7 +5,7 @@
  * command to clients. The handler is then plain synchronous code; see call.h. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 #include "protocol/text.h"
 
 struct call;

@@ -92,23 +92,35 @@ void staged_plan_estimate(const struct call *call) {
     }
 }
 
-/* The fast commands of these types look up their arguments, or if they add elements every second
- * one: a field before its value, or a member after its score. A wrong guess does no harm. */
+/* The fast commands of hashes, sets and sorted sets look up their arguments. If they add elements
+ * it is every second one: a field before its value, or a member after its score. A wrong guess does
+ * no harm. Returns the new number of names. */
+static size_t add_names(const struct call *call, struct name_wish *names, size_t count) {
+    const struct command *command = call->command;
+    const struct paged_value *value = pager_paged_value(call->pager, call->keys);
+    if (!value || !(command->flags & COMMAND_FAST) ||
+        !((command->types & ~(unsigned)LISTS) >> value->type & 1))
+        return count;
+    bool in_pairs = command->flags & COMMAND_GROWS && command->types != SETS;
+    for (size_t at = call->argc - 1 - (in_pairs && command->types == HASHES);
+         at >= 2 && count < MOST_PAGE_WISHES; at -= 1U + in_pairs)
+        names[count++] = (struct name_wish){value, call->argv[at]};
+    return count;
+}
+
 NOINLINE void staged_prefetch(const struct call *calls, size_t count) {
     struct name_wish names[MOST_PAGE_WISHES];
     size_t wished = 0;
+    const struct entry *last = NULL;
     for (const struct call *call = calls; call < calls + count; call++) {
-        const struct command *command = call->command;
-        if (!command || !(command->flags & COMMAND_FAST) ||
-            !(command->types & (HASHES | SETS | SORTED_SETS)))
-            continue;
-        const struct entry *entry = pager_find(call->pager, call->keys);
-        if (!entry || entry->form != FORM_ROOT || !(command->types >> entry->type & 1)) continue;
-        const struct paged_value *value = pager_paged_value(call->pager, call->keys);
-        bool in_pairs = command->flags & COMMAND_GROWS && command->types != SETS;
-        size_t at = call->argc - 1 - (in_pairs && command->types == HASHES);
-        for (; value && at >= 2 && wished < COUNT_OF(names); at -= 1U + in_pairs)
-            names[wished++] = (struct name_wish){value, call->argv[at]};
+        bool staged = call->key_count && call->command->flags & COMMAND_STAGED;
+        const struct entry *entry = staged ? pager_find(call->pager, call->keys) : NULL;
+        if (entry && entry->form == FORM_ROOT) {
+            /* For the policy, a run of commands on one large collection is one use of its root. */
+            call->keys->referenced = entry == last;
+            wished = add_names(call, names, wished);
+        }
+        last = entry;
     }
     if (wished > 1) prefetch_names(calls->pager, &call_workspace(calls)->hints, names, wished);
 }

@@ -1,7 +1,7 @@
 /* A call and the strings that it reads and stores, which may be long. */
 #pragma once
 
-#include "core/types/string.h"
+#include "core/types/string/string.h"
 #include "server/executor/call.h"
 
 /* --- Reading ---------------------------------------------------------------------------------- */

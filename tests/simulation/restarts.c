@@ -1,5 +1,5 @@
 /* Stops and crashes, and what the promises allow to be found after each. */
-#include "core/types/string.h"
+#include "core/types/string/string.h"
 #include "tests/simulation/world.h"
 #include "tests/support/allocations.h"
 

@@ -4,7 +4,7 @@
 #include "core/types/collection/hash_search.h"
 #include "core/types/collection/pages.h"
 #include "core/types/collection/reads.h"
-#include "core/types/paged_string.h"
+#include "core/types/string/paged_string.h"
 
 static const char empty_leaf[NODE_HEADER_BYTES];
 

@@ -29,7 +29,7 @@ static inline unsigned first_searched(const char *node) {
 static inline void hash_search_guess(struct hash_search *search, const char *node) {
     enum { CACHE_LINE = 64 };
     ptrdiff_t lines =
-        node_level(node) ? 1 : 4; /* a leaf has longer cells, and is less often cached */
+        node_level(node) ? 1 : 3; /* a leaf has longer cells, and is less often cached */
     float share = (float)(search->hash - search->low) / (float)(search->high - search->low + 1);
     int64_t guess = (int64_t)(share * (float)node_count(node) + 0.5F);
     search->index = (unsigned)clamp_u64((uint64_t)guess, first_searched(node), node_count(node));

@@ -181,7 +181,7 @@ size_t pages_padded_length(const struct collection *collection, bool is_leaf, si
     size_t full = collection_node_bytes(collection),
            unit = (size_t)1 << floor_log2(full / PADDING_SHARE);
     /* A list's leaves fill up, and empty, from end to end. */
-    bool is_queue = is_leaf && collection->type == TYPE_LIST && stored_length;
+    bool is_queue = is_leaf && collection->type == TYPE_LIST;
     if (size > stored_length) return round_up(is_queue ? max_u64(size, full) : size, unit);
     bool keeps_length =
         stored_length - size < 2 * unit || (is_queue && size >= full / SPARSE_SHARE);

@@ -1,9 +1,9 @@
-#include "core/types/combination.h"
+#include "core/types/string/combination.h"
 
 #include <stdlib.h>
 
-#include "core/types/accumulator.h"
-#include "core/types/string.h"
+#include "core/types/string/accumulator.h"
+#include "core/types/string/string.h"
 
 enum {
     CHUNK_PAGES = 60,        /* a whole number of large pages, so that none is read twice */

@@ -2,7 +2,7 @@
  * missing, or the part past the end of one that is short, reads as zeros. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 /* The page size for a string that is stored whole. One that is read at once has large pages, which
  * cost less to handle. A longer one is more likely to be edited. */

@@ -10,7 +10,7 @@
  * So the key does not change unless every read has succeeded. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 enum bitfield_action { BITFIELD_GET, BITFIELD_SET, BITFIELD_ADD };
 enum bitfield_overflow { OVERFLOW_WRAP, OVERFLOW_SATURATE, OVERFLOW_FAIL };

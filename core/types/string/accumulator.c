@@ -1,4 +1,4 @@
-#include "core/types/accumulator.h"
+#include "core/types/string/accumulator.h"
 
 /* Sixteen bytes at any address, which the compiler keeps in a vector register. */
 typedef char block __attribute__((vector_size(16), aligned(1)));

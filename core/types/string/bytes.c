@@ -1,4 +1,4 @@
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 static const char zeros[SHORT_LENGTH_MAX];
 

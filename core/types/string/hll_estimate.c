@@ -1,7 +1,7 @@
 /* The hash and the estimator of a HyperLogLog. Both must give exactly what Redis's give. */
 #include <math.h>
 
-#include "core/types/hyperloglog.h"
+#include "core/types/string/hyperloglog.h"
 
 enum { INDEX_BITS = 14, HIGHEST_RANK = 64 - INDEX_BITS + 1, RANKS = 64 };
 

@@ -1,4 +1,4 @@
-#include "core/types/lcs.h"
+#include "core/types/string/lcs.h"
 
 #include <stdlib.h>
 

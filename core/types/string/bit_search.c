@@ -1,4 +1,4 @@
-#include "core/types/bit_search.h"
+#include "core/types/string/bit_search.h"
 
 void bit_search_visit(void *context, struct slice piece) {
     struct bit_search *search = context;

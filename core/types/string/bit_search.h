@@ -1,7 +1,7 @@
 /* Finding the first bit of a range that is set, or that is clear. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 /* The context of bit_search_visit(), which must be shown the bytes that hold the bits from `next`
  * to `last`, in order. Bit 0 is the highest bit of a string's first byte. */

@@ -1,9 +1,9 @@
-#include "core/types/bitfield.h"
+#include "core/types/string/bitfield.h"
 
 #include <stdlib.h>
 
-#include "core/types/patches.h"
-#include "core/types/string.h"
+#include "core/types/string/patches.h"
+#include "core/types/string/string.h"
 
 enum { MOST_FIELD_BYTES = 9 }; /* 64 bits that start in the middle of a byte */
 

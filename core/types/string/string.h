@@ -4,7 +4,7 @@
  * TOO_LARGE if the string would be longer than MAX_VALUE_BYTES. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 /* --- Reading ---------------------------------------------------------------------------------- */
 

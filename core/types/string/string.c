@@ -1,6 +1,6 @@
-#include "core/types/string.h"
+#include "core/types/string/string.h"
 
-#include "core/types/paged_string.h"
+#include "core/types/string/paged_string.h"
 
 static const struct pager_value empty = {.data = ""};
 

@@ -1,6 +1,6 @@
-#include "core/types/draft.h"
+#include "core/types/string/draft.h"
 
-#include "core/types/paged_string.h"
+#include "core/types/string/paged_string.h"
 
 enum { SLICES_AT_ONCE = 2 }; /* in the most that a command may write without a draft */
 

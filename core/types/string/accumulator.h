@@ -1,7 +1,7 @@
 /* A buffer into which the same range of several strings is combined, bit by bit. */
 #pragma once
 
-#include "core/types/combination.h"
+#include "core/types/string/combination.h"
 
 /* The bytes start as zeros, and `blank` as true. */
 struct accumulator {

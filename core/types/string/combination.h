@@ -10,7 +10,7 @@
  * draft. That work is wasted if a paged source changes meanwhile. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 enum bit_operator { BITS_AND, BITS_OR, BITS_XOR, BITS_NOT };
 

@@ -4,7 +4,7 @@
  * changes a page that the snapshot has yet to read, the snapshot is given a copy of that page. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 /* Whose memory the copies are. */
 struct snapshot_owner {

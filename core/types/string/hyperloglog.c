@@ -1,5 +1,5 @@
 /* The two encodings. hll_estimate.c has the hash and the estimator. */
-#include "core/types/hyperloglog.h"
+#include "core/types/string/hyperloglog.h"
 
 enum { ENCODING_BYTE = 4, ESTIMATE_OFFSET = 8, LAST_ESTIMATE_BYTE = 15, OUT_OF_DATE = 0x80 };
 

@@ -1,4 +1,4 @@
-#include "core/types/snapshot.h"
+#include "core/types/string/snapshot.h"
 
 #include <stdlib.h>
 

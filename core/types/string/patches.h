@@ -1,7 +1,7 @@
 /* Changing several small parts of a string in one edit, so that a crash cannot keep only some. */
 #pragma once
 
-#include "core/types/bytes.h"
+#include "core/types/string/bytes.h"
 
 struct patch {
     uint64_t offset;

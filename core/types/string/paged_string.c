@@ -1,6 +1,6 @@
-#include "core/types/paged_string.h"
+#include "core/types/string/paged_string.h"
 
-#include "core/types/snapshot.h"
+#include "core/types/string/snapshot.h"
 
 uint32_t paged_string_page_bytes(const struct pager *pager, uint64_t length) {
     const struct page_sizes *sizes = pager_page_sizes(pager);

@@ -1,7 +1,7 @@
-#include "core/types/patches.h"
+#include "core/types/string/patches.h"
 
-#include "core/types/paged_string.h"
-#include "core/types/snapshot.h"
+#include "core/types/string/paged_string.h"
+#include "core/types/string/snapshot.h"
 
 struct patches {
     patch_source next;
