@@ -2,10 +2,10 @@
  * first waiting writer needs, is below the eviction point. They are also evicted when compaction
  * cannot free the space that an append needs, and then only as many bytes as are missing.
  *
- * A paged value is evicted whole, through any of its records. One that is in use is passed over, so
- * that its cold pages do not cost it its place. Each lap of the log that finds nothing else to
- * evict gives up some of that: first resident keys are taken, then the older half of past uses is
- * forgotten, then the rest, and then any value may go. */
+ * A paged value is evicted whole. Meeting a record of one that is not in use evicts the least
+ * recently used of them all, so cold pages never cost a value its place. Each lap of the log that
+ * finds nothing else to evict lowers the bar: first resident keys are taken, then the older half of
+ * past uses is forgotten, then the rest, and then any value may go. */
 #include "core/pager/eviction.h"
 
 #include <inttypes.h>
@@ -87,16 +87,36 @@ static void pass_over(struct pager *pager) {
     if (leniency->laps == FORGET_USES) leniency->used_since = pager->arrivals++;
 }
 
-/* Evicts the value that a root or a page belongs to, unless it is spared or in use. */
+static bool is_spared(const struct step *step, const struct paged_value *value) {
+    return value_has_key(step->pager, value) &&
+           claims_find(step->spared, value->database, value_key(value));
+}
+
+/* Of the values that have a key, and are neither held nor spared. NULL if there is none. */
+static struct paged_value *least_recently_used(const struct step *step) {
+    struct paged_value *oldest = NULL;
+    for (unsigned database = 0; database < DATABASE_COUNT; database++) {
+        struct link *list = &step->pager->values.keyed[database], *link = list->next;
+        while (link != list && (value_at(link)->holders || is_spared(step, value_at(link))))
+            link = link->next;
+        if (link != list && (!oldest || value_at(link)->used_at < oldest->used_at))
+            oldest = value_at(link);
+    }
+    return oldest;
+}
+
+/* Evicts a paged value, unless the one that a root or a page belongs to is spared or in use. */
 static bool evict_value(const struct step *step, const struct entry *entry) {
     struct pager *pager = step->pager;
     struct paged_value *value = values_of_entry(pager, entry);
-    struct entry *root = values_root(pager, value);
-    if (root && claims_find(step->spared, value->database, value_key(value))) return false;
+    if (is_spared(step, value)) return false;
     if (pager->leniency.laps < TAKE_ANY_VALUE && is_in_use(pager, value)) {
         pass_over(pager);
         return false;
     }
+    struct paged_value *oldest = value->lost ? NULL : least_recently_used(step);
+    if (oldest) value = oldest;
+    struct entry *root = values_root(pager, value);
     /* Evicting a value that is held frees nothing, unless it is taken from its holders too. */
     values_lose(pager, value, CHANGE_EVICTED);
     pager->log_shortfall = excess_u64(pager->log_shortfall, value->bytes);

@@ -232,7 +232,7 @@ void pager_count_use(struct pager *pager, struct pager_key *key, struct paged_va
                            !pager_would_flood(pager, value->bytes);
     if (UNLIKELY(!root->present) && !key->passing) install_root(pager, key, value);
     struct object *object = entry_object(pager, root);
-    if (!key->passing) value->used_at = pager->arrivals;
+    if (!key->passing) values_note_use(pager, value);
     if (object && !key->passing) (void)residency_reference(pager, key, object);
     ++*(resident ? &references->hits : &references->faults);
     estimates_note(pager, key, object, resident ? USE_HIT : USE_FAULT, value->bytes, 0);
@@ -324,7 +324,7 @@ static inline void describe_in_root(struct pager *pager, struct object *root,
         struct frame_cursor cursor = object_value_cursor(pager->pool, root);
         frame_cursor_write(&cursor, (struct slice){description, ROOT_BYTES});
     }
-    value->used_at = pager->arrivals;
+    values_note_use(pager, value);
 }
 
 void pager_end_edit(struct pager *pager, struct pager_key *key, struct paged_value *value) {

@@ -37,8 +37,8 @@ struct database_usage {
 
 /* Every paged value is in one of these lists, unless it is lost, empty and still held. */
 struct values {
-    struct link keyed[DATABASE_COUNT];
-    struct link spare;   /* not in use yet */
+    struct link keyed[DATABASE_COUNT]; /* the least recently used first */
+    struct link spare;                 /* not in use yet */
     struct link keyless; /* only held: being built, or being read after its key has gone */
     struct link lost;    /* its key is to be removed */
     struct link flushed; /* its key has gone with its database */

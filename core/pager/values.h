@@ -48,6 +48,15 @@ void values_give_key(struct pager *pager, struct paged_value *value, unsigned da
                      struct fingerprint key);
 void values_take_key(struct pager *pager, struct paged_value *value);
 
+/* For a value that has a key, and has just been read or edited. */
+static inline void values_note_use(struct pager *pager, struct paged_value *value) {
+    struct link *list = &pager->values.keyed[value->database];
+    value->used_at = pager->arrivals;
+    if (list->prev == &value->link || value->lost) return;
+    list_remove(&value->link);
+    list_append(list, &value->link);
+}
+
 /* Every value of the database loses its key. With `values_clear`, all pages are gone too. */
 void values_flush(struct pager *pager, unsigned database);
 void values_clear(struct pager *pager);

@@ -185,6 +185,25 @@ TEST(a_long_value_that_is_one_object_gets_pages_at_its_first_edit) {
     finish(&self);
 }
 
+TEST(values_in_use_outlast_colder_ones_when_the_pool_is_larger_than_the_store) {
+    enum { VALUES = 120, HOT = 12 };
+    for (unsigned saves = 0; saves < 2; saves++) {
+        struct bench self;
+        start(&self, 32 * MIB, 8 * MIB, "lru");
+        for (unsigned i = 0; i < VALUES; i++) {
+            set(self.console, text_of("%u", i).data, 200 * KIB, i);
+            if (saves) assert_true(pager_save(self.rig.pager));
+            for (unsigned hot = 0; hot < min_u64(HOT, i); hot++) {
+                (void)console_run(self.console, "GETBIT %u 0", hot);
+                REQUIRE_THAT(console_run(self.console, "EXISTS %u", hot)->integer == 1,
+                             "value %u is gone after %u SETs", hot, i + 1);
+            }
+        }
+        assert_in_range(console_run(self.console, "DBSIZE")->integer, HOT, VALUES / 2);
+        finish(&self);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_long_set_is_built_in_slices_that_nobody_sees),
@@ -194,6 +213,7 @@ int main(void) {
         cmocka_unit_test(the_collections_that_were_used_last_outlive_others_that_are_resident),
         cmocka_unit_test(a_store_that_is_full_of_values_in_use_still_takes_more),
         cmocka_unit_test(a_long_value_that_is_one_object_gets_pages_at_its_first_edit),
+        cmocka_unit_test(values_in_use_outlast_colder_ones_when_the_pool_is_larger_than_the_store),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
