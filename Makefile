@@ -68,9 +68,10 @@ fuzz:
 soak: soak-model soak-sweeps soak-kill soak-mixed
 
 soak-model:
-	@$(compile_tests) test_model test_transactions
+	@$(compile_tests) test_model test_transactions test_full_collections
 	FRAMECACHE_SEEDS=3000 $(BUILD)/tests/test_model
 	FRAMECACHE_SEEDS=1000 $(BUILD)/tests/test_transactions
+	FRAMECACHE_SEEDS=400 $(BUILD)/tests/test_full_collections
 
 soak-sweeps:
 	@$(compile_tests) test_fault_sweep test_allocation_sweep test_damage

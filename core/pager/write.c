@@ -36,6 +36,7 @@ static NOINLINE void take_room_of_dead_values(struct pager *pager) {
 }
 
 static inline void assert_reserved(const struct pager *pager, const struct pager_key *key) {
+    (void)pager, (void)key; /* assertions may be compiled out */
     assert(pager->plan.open);
     /* Where every write is logged, a key without a claim would be acknowledged and never logged. */
     assert(!logs_every_write(&pager->options.store) || key->database == PAGE_DATABASE ||

@@ -26,7 +26,12 @@ async function nodeRedis(RESP) {
     [keys].flat().forEach((key) => found.add(key));
   }
   assert.equal(found.size, 2000);
-  await assert.rejects(client.hSet('h', 'f', 'v'), /unknown command/);
+  assert.equal(await client.hSet('h', 'f', 'v'), 1);
+  assert.deepEqual({ ...await client.hGetAll('h') }, { f: 'v' });
+  assert.equal(await client.zAdd('z', { score: 1.5, value: 'm' }), 1);
+  assert.deepEqual(await client.zRangeWithScores('z', 0, -1), [{ score: 1.5, value: 'm' }]);
+  assert.equal(await client.del(['h', 'z']), 2);
+  await assert.rejects(client.xLen('stream'), /unknown command/);
   await client.quit();
 }
 

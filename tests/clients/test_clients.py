@@ -125,8 +125,8 @@ class Clients(unittest.TestCase):
 
     def test_benchmark(self):
         output = self.run_program("redis-benchmark", "-p", str(self.port), "-a", PASSWORD, "-q",
-                                  "-t", "ping,set,get,incr,mset", "-n", "5000", "-r", "50000")
-        self.assertEqual(output.count("requests per second"), 6, output)
+                                  "-n", "3000", "-r", "50000")
+        self.assertEqual(output.count("requests per second"), 20, output)
         self.assertNotRegex(output.lower(), "warning|error")
 
     def test_redis_py(self):

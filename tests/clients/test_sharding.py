@@ -22,7 +22,21 @@ PASSING = """
     INCRBYFLOAT {a} 0.5; SETBIT {b} 9 1; GETBIT {b} 9; BITCOUNT {b}; TYPE {a}; EXISTS {a};
     EXPIRE {a} 500; PEXPIRE {a} 500000; EXPIREAT {a} 9999999999; PEXPIREAT {a} 9999999999000;
     PERSIST {a}; TTL {a}; PTTL {a}; TOUCH {a} {b}; COPY {a} {{{a}}}2; GETDEL {{{a}}}2; DEL {a} {b};
-    MSET {a} 1 {b} 2; UNLINK {a} {b}"""
+    MSET {a} 1 {b} 2; UNLINK {a} {b};
+    SET {a} x; BITPOS {a} 1; BITFIELD {a} GET u4 0; PFADD p e; PFCOUNT p; PFMERGE p p;
+    HSET h f 1; HMSET h g 2; HSETNX h f 3; HGET h f; HMGET h f g; HGETALL h; HKEYS h; HVALS h;
+    HLEN h; HEXISTS h f; HSTRLEN h f; HINCRBY h f 1; HINCRBYFLOAT h f 1.5; HSCAN h 0; HDEL h g;
+    HRANDFIELD h; SADD s 1 2; SREM s 2; SCARD s; SISMEMBER s 1; SMISMEMBER s 1 2; SMEMBERS s;
+    SRANDMEMBER s; SSCAN s 0; SMOVE s s 1; SUNION s s; SINTER s s; SDIFF s s; SUNIONSTORE s s;
+    SINTERSTORE s s; SDIFFSTORE s s; SORT s; SPOP s; ZADD z 1 a 1 b; ZINCRBY z 1 c; ZCARD z;
+    ZSCORE z a; ZMSCORE z a b; ZRANK z a; ZREVRANK z a; ZSCAN z 0; ZRANGE z 0 1; ZREVRANGE z 0 1;
+    ZRANGEBYSCORE z 0 1; ZREVRANGEBYSCORE z 1 0; ZRANGEBYLEX z - +; ZREVRANGEBYLEX z + -;
+    ZCOUNT z 0 1; ZLEXCOUNT z - +; ZRANGESTORE z z 0 -1; ZUNIONSTORE z 1 z; ZINTERSTORE z 1 z;
+    ZDIFFSTORE z 1 z; ZUNION 1 z; ZINTER 1 z; ZDIFF 1 z; ZPOPMIN z; ZPOPMAX z; ZRANDMEMBER z;
+    ZREM z b; ZREMRANGEBYRANK z 0 1; ZREMRANGEBYSCORE z 0 1; ZREMRANGEBYLEX z - +; LPUSH l a;
+    RPUSH l b; LPUSHX l c; RPUSHX l d; LINSERT l BEFORE a e; LLEN l; LINDEX l 1; LSET l 0 f;
+    LPOS l a; LMOVE l l LEFT RIGHT; RPOPLPUSH l l; LRANGE l 0 -1; LREM l 0 a; LTRIM l 0 2; LPOP l;
+    RPOP l"""
 
 
 def documented_as_passing() -> set[str]:

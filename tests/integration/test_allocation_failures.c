@@ -302,13 +302,16 @@ TEST(commands_on_keys) {
         /* These replies outgrow the buffer. */
         {.steps = {"ECHO @900", "NONSENSE @200", "INCR n", "ECHO @750", "INCRBYFLOAT n 1e3000",
                    "SET big new GET", "INCR a"}},
+        {.steps = {"HSET c f 1 long @3000", "RPUSH d @9000 @9000 x", "PAGE OUT c d",
+                   "LMOVE d d LEFT RIGHT", "HINCRBY c f 2", "HGET c long", "SORT d ALPHA LIMIT 0 1",
+                   "BLPOP d 0", "DEL c d"}},
         {.steps = {"~KEYS *", "~SCAN 0 MATCH *old* COUNT 1000", "~RANDOMKEY"}},
         {.steps = {"WATCH a cold absent", "MULTI", "INCR cold", "GET big", "SET a @2000",
                    "GET colder", "INCR n", "EXEC", "MULTI", "~KEYS c*", "DEL n", "EXEC"}},
         {.steps = {"GET big", "SET b @3000", "INCR cold", "ECHO @100"}, .monitored = true},
     };
     play_scenes("", scenes, COUNT_OF(scenes));
-    play_scenes("--durability always --disk-io threads", scenes + 4, 1);
+    play_scenes("--durability always --disk-io threads", scenes + 5, 1);
 }
 
 TEST(commands_about_the_server) {

@@ -57,12 +57,11 @@ static void require_sample_pages(redisContext *redis) {
     redis_expect(redis, "4102444800001", "PEXPIRETIME dense");
 }
 
-/* Every later release must open these stores, so a sample is never written again. Each was left by
- * a kill, with a sealed segment of provisional records, an unsealed one, and a journal. */
-static void open_sample(unsigned version) {
+/* Every later release must open these stores, so a sample is never written again. */
+static struct process start_on_sample(const char *name) {
     struct process server = process_prepare();
     glob_t files;
-    struct text pattern = text_of(SOURCE_DIRECTORY "/tests/samples/format-%u/*", version);
+    struct text pattern = text_of(SOURCE_DIRECTORY "/tests/samples/%s/*", name);
     REQUIRE(glob(pattern.data, 0, NULL, &files) == 0);
     for (size_t i = 0; i < files.gl_pathc; i++) {
         size_t length;
@@ -73,6 +72,13 @@ static void open_sample(unsigned version) {
     }
     globfree(&files);
     process_start(&server, "--dir .");
+    return server;
+}
+
+/* Each was left by a kill, with a sealed segment of provisional records, an unsealed one, and a
+ * journal. */
+static void open_sample(unsigned version) {
+    struct process server = start_on_sample(text_of("format-%u", version).data);
     redisContext *redis = redis_connect(&server);
     redis_expect(redis, "[\"one\", \"\xff\r\n\", \"two\", \"new\", nil, nil, nil]",
                  "MGET plain %b timed overwritten expired deleted journalled", "bin\0ary",
@@ -102,6 +108,32 @@ TEST(a_store_of_format_version_3_opens) {
     open_sample(3);
 }
 
+TEST(collections_of_format_version_3_open_in_every_form) {
+    struct process server = start_on_sample("format-3-collections");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "[\"b\", \"1\", \"a\", \"2\"]", "HGETALL packed:hash");
+    redis_expect(redis, "[\"-3\", \"7\", \"10\"]", "SMEMBERS packed:integers");
+    redis_expect(redis, "[\"b\", \"a\"]", "SMEMBERS packed:set");
+    redis_expect(redis, "[\"a\", \"-1\", \"b\", \"2.5\"]", "ZRANGE packed:zset 0 -1 WITHSCORES");
+    redis_expect(redis, "[\"a\", \"\", \"c\"]", "LRANGE packed:list 0 -1");
+    redis_expect(redis, "4102444800000", "PEXPIRETIME folded:hash");
+    redis_expect(redis, "\"vvv*", "HGET folded:hash long");
+    redis_expect(redis, "\"vvv*", "HGET paged:hash long");
+    redis_expect(redis, "20000", "HSTRLEN paged:hash long");
+    for (unsigned i = 0; i < 60; i++) {
+        redis_expect(redis, text_of("\"%u\"", 15 * i).data, "HGET paged:hash field:%u", 15 * i);
+        redis_expect(redis, "1", "SISMEMBER paged:set member:%u", 18 * i);
+        redis_expect(redis, text_of("\"%050u\"", 100 + 6 * i).data, "LINDEX paged:list %u", 6 * i);
+        char prefix[300];
+        memset(prefix, 'p', sizeof prefix);
+        redis_expect(redis, text_of("%u", i).data, "ZRANK paged:zset %b%03u", prefix, sizeof prefix,
+                     i);
+    }
+    redis_expect(redis, "10", "DBSIZE");
+    redisFree(redis);
+    process_finish(&server);
+}
+
 TEST(quiet_keys_survive_a_kill_and_a_flush_does_too) {
     struct process server = process_new("--writeback-seconds 1");
     redisContext *redis = redis_connect(&server);
@@ -129,6 +161,7 @@ int main(void) {
         cmocka_unit_test(a_store_of_format_version_1_opens),
         cmocka_unit_test(a_store_of_format_version_2_opens),
         cmocka_unit_test(a_store_of_format_version_3_opens),
+        cmocka_unit_test(collections_of_format_version_3_open_in_every_form),
         cmocka_unit_test(quiet_keys_survive_a_kill_and_a_flush_does_too),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

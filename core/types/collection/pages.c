@@ -8,6 +8,7 @@ enum {
     UNINDEXED_PAGES = 12,
     NODE_CAPACITY = MOST_COLLECTION_PAGE / 8 * 3 / 2,
     PADDING_SHARE = 8, /* of a node */
+    MOST_PADDING = MOST_COLLECTION_PAGE / 8 / PADDING_SHARE,
     NUMBER_TRIES = 32,
     SPARE_NUMBERS_SHARE = 4, /* numbers are reused once this share of them is free */
 };
@@ -145,21 +146,33 @@ void pages_request(struct collection *collection, uint32_t number) {
 
 /* --- Nodes ------------------------------------------------------------------------------------ */
 
-char *pages_edit_node(struct collection *collection, uint32_t number, size_t more) {
+/* `least` is a capacity that it must have. */
+static inline char *edit_node(struct collection *collection, uint32_t number, size_t more,
+                              size_t least) {
     if (UNLIKELY(!prepare(collection))) return NULL;
     struct staged_page *page = find(&collection->staged, number);
     struct slice old = page ? (struct slice){page->bytes, 0}
                             : view_stored(collection, number, &collection->page_space, true);
     if (UNLIKELY(!old.data)) return NULL;
     size_t size = node_size(old.data);
-    if (page && size + more <= page->capacity) return page->bytes;
+    if (page && max_u64(size + more, least) <= page->capacity) return page->bytes;
     if (!page) {
         if (UNLIKELY(!(page = add(collection, number)))) return NULL;
         page->is_node = true;
         page->stored_length = collection->value ? (uint32_t)min_u64(old.length, NODE_CAPACITY) : 0;
     }
-    size_t capacity = size + more <= NODE_CAPACITY ? NODE_CAPACITY : (size + more) * 3 / 2;
+    size_t capacity = size + more > NODE_CAPACITY ? (size + more) * 3 / 2
+                      : least                     ? least
+                                                  : round_up(old.length, MOST_PADDING);
     return fill(collection->work, page, (struct slice){old.data, size}, capacity);
+}
+
+char *pages_edit_node(struct collection *collection, uint32_t number, size_t more) {
+    return edit_node(collection, number, more, NODE_CAPACITY);
+}
+
+char *pages_shrink_node(struct collection *collection, uint32_t number) {
+    return edit_node(collection, number, 0, 0);
 }
 
 char *pages_put_node(struct collection *collection, uint32_t number, unsigned level) {

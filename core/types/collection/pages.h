@@ -41,9 +41,12 @@ void pages_report_damage(struct collection *collection);
 
 /* --- Changing --------------------------------------------------------------------------------- */
 
-/* A node to be changed in place. It has room for half a node more than its usual size, or if it is
- * packed for `more` bytes. */
+/* A node to be changed in place, with room for `more` bytes. It may move if it is asked for again.
+ * Unless it is packed, it has room for half a node more than its usual size. */
 char *pages_edit_node(struct collection *collection, uint32_t number, size_t more);
+
+/* The same with no room to grow, for a command that may remove from a great many nodes. */
+char *pages_shrink_node(struct collection *collection, uint32_t number);
 
 /* An empty node, in a page of this number or in a new page. */
 char *pages_put_node(struct collection *collection, uint32_t number, unsigned level);

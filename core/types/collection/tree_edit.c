@@ -24,7 +24,11 @@ static NOINLINE bool begin_edit(struct edit *edit, struct tree *tree, size_t mor
     edit->node_bytes = collection_node_bytes(tree->owner);
     tree->leaf = NULL;
     deferred_stage(tree->owner);
-    char *leaf = pages_edit_node(tree->owner, tree->path[tree->depth].page, more);
+    uint32_t page = tree->path[tree->depth].page;
+    /* Removing a range of a sorted set takes a few members from each leaf of its tree by hash. */
+    char *leaf = tree->order == BY_HASH && (int64_t)added < 0
+                     ? pages_shrink_node(tree->owner, page)
+                     : pages_edit_node(tree->owner, page, more);
     if (UNLIKELY(!leaf)) return false;
     edit->nodes[tree->depth] = leaf;
     if (!added && node_size(leaf) + more <= edit->node_bytes) return true;
