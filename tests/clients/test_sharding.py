@@ -152,6 +152,14 @@ class Sharding(ProgramTest):
         self.assertTrue(proxy.copy(here, there, replace=True))
         self.assertEqual(proxy.get(there), VALUES[there])
 
+    def test_zunion_goes_by_its_count_of_keys(self) -> None:
+        proxy = self.start_proxy()
+        keys = [shard[0] for shard in self.fill(proxy)]
+        proxy.delete(*keys)
+        for key in keys:
+            proxy.zadd(key, {"member": 1})
+        self.assertEqual(sorted(len(proxy.zunion([key])) for key in keys), [0, 0, 1])
+
     def test_a_password(self) -> None:
         for shard in self.shards:
             shard.config_set("requirepass", "secret")

@@ -304,7 +304,7 @@ TEST(commands_on_keys) {
                    "SET big new GET", "INCR a"}},
         {.steps = {"HSET c f 1 long @3000", "RPUSH d @9000 @9000 x", "PAGE OUT c d",
                    "LMOVE d d LEFT RIGHT", "HINCRBY c f 2", "HGET c long", "SORT d ALPHA LIMIT 0 1",
-                   "BLPOP d 0", "DEL c d"}},
+                   "BLPOP d 0.01", "DEL c d"}},
         {.steps = {"~KEYS *", "~SCAN 0 MATCH *old* COUNT 1000", "~RANDOMKEY"}},
         {.steps = {"WATCH a cold absent", "MULTI", "INCR cold", "GET big", "SET a @2000",
                    "GET colder", "INCR n", "EXEC", "MULTI", "~KEYS c*", "DEL n", "EXEC"}},

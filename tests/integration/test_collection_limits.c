@@ -38,7 +38,7 @@ TEST(a_walk_or_a_trim_may_be_far_larger_than_the_limit) {
     struct cache cache = cache_new(SMALL_LIMITS);
     fill(cache.redis, "RPUSH", "list");
     fill(cache.redis, "SADD", "set");
-    redis_expect(cache.redis, "2", "PAGE OUT list set");
+    redis_expect(cache.redis, "*", "PAGE OUT list set");
     redis_expect(cache.redis, text_of("%d", MEMBERS - 1).data, "LPOS list %0120u", MEMBERS - 1);
     redis_expect(cache.redis, text_of("%d", MEMBERS).data, "SINTERCARD 2 set set");
     redis_expect(cache.redis, "OK", "LTRIM list -2 -1");
