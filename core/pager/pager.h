@@ -185,6 +185,11 @@ static inline bool pager_waiting(const struct pager_waiter *waiter) {
     return waiter->pending || !list_empty(&waiter->stalled);
 }
 
+/* For a writer that was woken, and turns out to need no room. Others need not wait behind it. */
+static inline void pager_leave_line(struct pager_waiter *waiter) {
+    if (UNLIKELY(!list_empty(&waiter->in_line))) list_remove(&waiter->in_line);
+}
+
 /* Stops waiting, and lets go of all reads. */
 void pager_waiter_reset(struct pager_waiter *waiter);
 

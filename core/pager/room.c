@@ -280,7 +280,7 @@ NOINLINE enum pager_status pager_reserve(struct pager *pager, struct pager_waite
                  : answer == REFUSE      ? PAGER_FULL
                                          : PAGER_DISK_FAILED;
     }
-    if (UNLIKELY(!list_empty(&waiter->in_line))) list_remove(&waiter->in_line);
+    pager_leave_line(waiter);
     return status;
 }
 

@@ -29,11 +29,14 @@ void reply_element(struct call *call, struct collection *collection, enum elemen
         reply_double(call->reply, collection_score(collection));
 }
 
-/* False, with an error for a reply, if so many elements could not fit even if they were empty. */
-static bool may_fit(struct call *call, uint64_t count) {
-    enum { LEAST_BYTES = sizeof "$0\r\n\r\n" - 1 };
+enum { EMPTY_ELEMENT_BYTES = sizeof "$0\r\n\r\n" - 1 };
+
+/* Whether so many elements of at least `bytes` each could fit in the reply. If not, the reply
+ * fails.
+ */
+static bool may_fit(struct call *call, uint64_t count, uint64_t bytes) {
     size_t limit = call->reply->buffer.limit;
-    if (LIKELY(count <= (limit && limit != SIZE_MAX ? limit : 4 * GIB) / LEAST_BYTES)) return true;
+    if (LIKELY(count <= (limit && limit != SIZE_MAX ? limit : 4 * GIB) / bytes)) return true;
     call->reply->buffer.failed = call->reply->buffer.full = true;
     return false;
 }
@@ -41,7 +44,7 @@ static bool may_fit(struct call *call, uint64_t count) {
 FLATTEN void reply_elements(struct call *call, struct collection *collection, struct ranks ranks,
                             bool backwards, enum element_form form) {
     uint64_t left = ranks.count;
-    if (!left || !may_fit(call, left)) return;
+    if (!left || !may_fit(call, left, EMPTY_ELEMENT_BYTES)) return;
     for (bool more = collection_seek(collection, ranks.first + (backwards ? left - 1 : 0)); more;
          more = --left && !call->reply->buffer.failed && collection_step(collection, backwards))
         reply_element(call, collection, form);
@@ -118,12 +121,19 @@ void command_scan_elements(struct call *call) {
 struct picks {
     struct call *call;
     enum element_form form;
+    size_t mark;
+    uint64_t count, done;
 };
 
+/* The first picks show about how long the reply will be, so one that is hopeless is given up early.
+ */
 static bool reply_with_pick(void *context, struct collection *collection) {
-    const struct picks *picks = context;
+    enum { SAMPLE = 4096 };
+    struct picks *picks = context;
     reply_element(picks->call, collection, picks->form);
-    return !picks->call->reply->buffer.failed;
+    if (picks->call->reply->buffer.failed) return false;
+    return ++picks->done != SAMPLE ||
+           may_fit(picks->call, picks->count / 2, (call_mark(picks->call) - picks->mark) / SAMPLE);
 }
 
 /* The count and the option that follow the key. If they are wrong, replies so and returns false. */
@@ -147,10 +157,10 @@ void command_pick_elements(struct call *call) {
     bool with_details = false;
     if (call->argc > 2 && !parse_picks(call, &asked, &with_details)) return;
     struct collection *collection = call_open(call, 0);
-    struct picks picks = {call, form_for(call, with_details)};
     uint64_t total = collection_count(collection);
     uint64_t count = asked < 0 && total ? -(uint64_t)asked : min_u64((uint64_t)asked, total);
-    if (!may_fit(call, with_details ? 2 * count : count)) return;
+    if (!may_fit(call, with_details ? 2 * count : count, EMPTY_ELEMENT_BYTES)) return;
+    struct picks picks = {call, form_for(call, with_details), call_mark(call), count, 0};
     if (call->argc > 2)
         reply_element_array(call, count, picks.form);
     else if (!count)

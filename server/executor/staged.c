@@ -55,6 +55,7 @@ NOINLINE FLATTEN void staged_run(struct call *call) {
             break;
         }
     }
+    pager_leave_line(&client->waiter);
     client->runs = 0;
     client->seed = scramble(client->seed + 1);
     (void)call_failed_since(call, mark, status);
@@ -76,19 +77,32 @@ void staged_rehearse(struct call *call) {
     buffer_release(&unsent.buffer);
 }
 
+/* Where no key can be evicted to make up for a low guess, it allows for splitting nodes, or for
+ * turning a packed collection into a tree. */
+static uint64_t margin_for(const struct call *call, struct pager_key *key) {
+    struct pager_key_info info;
+    bool refuses = call->server->settings.when_full == WHEN_FULL_REFUSE;
+    return refuses && keyspace_peek(call->keyspace, key, &info)
+               ? min_u64(info.size, MOST_COLLECTION_PAGE)
+               : 0;
+}
+
 /* The request is about as long as the elements that it adds, and a sorted set has each twice. A
  * list is changed at its ends, and any other type once for each element. */
 void staged_plan_estimate(const struct call *call) {
     enum { PATH_PAGES = 3 };
     const struct command *command = call->command;
     uint64_t trees = command->types == SORTED_SETS ? 2 : 1;
-    uint64_t growth = command->flags & COMMAND_GROWS ? trees * call->size : 0;
     for (size_t i = 0; i < call->key_count; i++) {
-        if (!(call_key_access(call, i) & (KEY_WRITE | KEY_DELETE))) continue;
-        bool is_new = keyspace_planned_presence(call->keyspace, &call->keys[i]) != PERHAPS_PRESENT;
-        uint64_t pages = (command->types == LISTS ? 0 : call->argc / 2) + (is_new ? PATH_PAGES : 0);
-        keyspace_plan_estimate(call->keyspace, &call->keys[i],
-                               call_key_access(call, i) & KEY_WRITE ? growth : 0, trees * pages);
+        struct pager_key *key = &call->keys[i];
+        unsigned access = call_key_access(call, i);
+        if (!(access & (KEY_WRITE | KEY_DELETE))) continue;
+        /* An estimate leaves its key in doubt, so this is the first for the key. */
+        bool is_first = keyspace_planned_presence(call->keyspace, key) != PERHAPS_PRESENT;
+        uint64_t pages =
+            (command->types == LISTS ? 0 : call->argc / 2) + (is_first ? PATH_PAGES : 0);
+        uint64_t growth = trees * call->size + (is_first ? margin_for(call, key) : 0);
+        keyspace_plan_estimate(call->keyspace, key, access & KEY_WRITE ? growth : 0, trees * pages);
     }
 }
 

@@ -1,4 +1,4 @@
-/* Commands on collections that need more memory than a client may have. */
+/* Commands on collections that need more memory or room than they may have. */
 #include "tests/support/cache.h"
 
 enum { MEMBERS = 40000, BATCH = 100 };
@@ -46,11 +46,41 @@ TEST(a_walk_or_a_trim_may_be_far_larger_than_the_limit) {
     cache_finish(&cache);
 }
 
+TEST(a_count_of_long_picks_is_refused_before_the_reply_has_grown) {
+    struct cache cache = cache_new("--maxmemory 4mb");
+    redis_expect(cache.redis, "1", "SADD set %0100u", 1);
+    redis_expect(cache.redis, "OOM the reply is larger than*", "SRANDMEMBER set -30000000");
+    assert_in_range(redis_stat(cache.redis, "memory", "client_peak_bytes"), 0, 4 * MIB);
+    cache_finish(&cache);
+}
+
+/* Sooner or later a push needs a new node, which is far more than the request. */
+TEST(a_small_transaction_on_a_full_cache_runs_whole_or_not_at_all) {
+    static const char *const disks[] = {"--maxdisk 0", "--maxdisk 2mb"};
+    for (size_t i = 0; i < COUNT_OF(disks); i++) {
+        struct cache cache =
+            cache_new(text_of("--maxmemory 2mb --when-full refuse %s", disks[i]).data);
+        struct text reply = {0};
+        for (unsigned n = 0; !strstr(reply.data, "EXECABORT"); n++) {
+            redis_expect(cache.redis, "OK", "MULTI");
+            redis_expect(cache.redis, "QUEUED", "RPUSH list %0300u", n);
+            redis_expect(cache.redis, "QUEUED", "ZADD board %u %0100u", n * 7919 % 1000, n);
+            QUEUE(cache.redis, "EXEC");
+            reply = redis_next(cache.redis);
+            REQUIRE_THAT(reply.data[0] != '[' || !strstr(reply.data, "OOM"), "EXEC gave %s",
+                         reply.data);
+        }
+        cache_finish(&cache);
+    }
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_result_that_is_too_large_to_build_is_refused_and_changes_nothing),
         cmocka_unit_test(a_pop_whose_reply_does_not_fit_takes_nothing),
         cmocka_unit_test(a_walk_or_a_trim_may_be_far_larger_than_the_limit),
+        cmocka_unit_test(a_count_of_long_picks_is_refused_before_the_reply_has_grown),
+        cmocka_unit_test(a_small_transaction_on_a_full_cache_runs_whole_or_not_at_all),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -13,7 +13,8 @@ uint64_t sweep_stride(enum scenario_values values) {
 }
 
 struct world *scenario_create(uint64_t seed, enum scenario_kind kind, enum scenario_values values) {
-    struct world *world = world_create(seed, kind == SCENARIO_NO_DISK ? 0 : MIB, values == SCENARIO_STRINGS ? KEYS : MIXED_KEYS, LARGEST);
+    struct world *world = world_create(seed, kind == SCENARIO_NO_DISK ? 0 : MIB,
+                                       values == SCENARIO_STRINGS ? KEYS : MIXED_KEYS, LARGEST);
     struct pager_options *options = &world->rig.options;
     options->store.durability =
         kind == SCENARIO_NO_DISK ? DURABILITY_WRITEBACK : (enum durability)kind;

@@ -6,8 +6,8 @@
 
 enum { LONG_SHORTAGE = 30 };
 
-static void sweep(uint64_t seed, enum scenario_kind kind, enum scenario_values values, const struct policy_type *policy,
-                  uint64_t count) {
+static void sweep(uint64_t seed, enum scenario_kind kind, enum scenario_values values,
+                  const struct policy_type *policy, uint64_t count) {
     uint64_t first = 1 + seed % sweep_stride(values);
     for (bool reached = true; reached; first += sweep_stride(values)) {
         world_describe("with %" PRIu64 " allocations failing from number %" PRIu64
@@ -30,14 +30,15 @@ static void sweep(uint64_t seed, enum scenario_kind kind, enum scenario_values v
 static void fail_in_the_engine(uint64_t seed) {
     for (enum scenario_kind kind = SCENARIO_WRITEBACK; kind <= SCENARIO_NO_DISK; kind++) {
         for (enum scenario_values values = 0; values < SCENARIO_VALUE_CHOICES; values++) {
-        sweep(seed, kind, values, NULL, 1);
-        sweep(seed, kind, values, NULL, LONG_SHORTAGE);
-}
+            sweep(seed, kind, values, NULL, 1);
+            sweep(seed, kind, values, NULL, LONG_SHORTAGE);
+        }
     }
 }
 
 static void fail_in_each_policy(uint64_t seed) {
-    for (size_t i = 0; policy_at(i); i++) sweep(seed, SCENARIO_NO_DISK, SCENARIO_STRINGS, policy_at(i), 3);
+    for (size_t i = 0; policy_at(i); i++)
+        sweep(seed, SCENARIO_NO_DISK, SCENARIO_STRINGS, policy_at(i), 3);
 }
 
 /* False if there are fewer allocations than that. The group grows the page table and the policy's
