@@ -164,7 +164,7 @@ static void command_lcs(struct call *call) {
 /* clang-format off */
 const struct command lcs_commands[] = {
     {.name = "lcs", .handler = command_lcs, .arity = -3,
-     .types = STRINGS, .keys = {{1, 2, 1, READ}}, .part = whole_value,
+     .types = STRINGS, .keys = {{1, 2, 1, READ, false}}, .part = whole_value,
      .docs = {"string", "key1 key2 [LEN] [IDX] [MINMATCHLEN length] [WITHMATCHLEN]",
               "Finds the longest common subsequence of two values"}},
     {0},
