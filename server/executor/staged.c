@@ -118,7 +118,8 @@ static size_t add_names(const struct call *call, struct name_wish *names, size_t
     bool in_pairs = command->flags & COMMAND_GROWS && command->types != SETS;
     for (size_t at = call->argc - 1 - (in_pairs && command->types == HASHES);
          at >= 2 && count < MOST_PAGE_WISHES; at -= 1U + in_pairs)
-        names[count++] = (struct name_wish){value, call->argv[at]};
+        names[count++] = (struct name_wish){value, call->argv[at], call->access & KEY_WRITE,
+                                            call->access & KEY_DELETE};
     return count;
 }
 

@@ -67,6 +67,12 @@ static inline size_t node_size(const char *node) {
     return (size_t)(node_cells(node) - node) + node_offset(node, node_count(node));
 }
 
+static inline void node_prefetch(const char *node) {
+    enum { CACHE_LINE = 64 };
+    for (size_t at = CACHE_LINE, size = node_size(node); at < size + CACHE_LINE; at += CACHE_LINE)
+        prefetch(node + at);
+}
+
 static inline uint32_t node_hash(const char *node, unsigned index) {
     return (uint32_t)load_le(node_cells(node) + node_offset(node, index), BY_HASH);
 }

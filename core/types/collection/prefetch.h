@@ -9,6 +9,7 @@
 struct name_wish {
     const struct paged_value *value; /* of a hash, a set or a sorted set */
     struct slice name;
+    bool adds, removes; /* if it is absent, and if it is present */
 };
 
 /* `count` is at most MOST_PAGE_WISHES. */

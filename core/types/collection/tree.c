@@ -6,8 +6,7 @@
 
 enum {
     MOST_READ_AHEAD = 256, /* pages */
-    CACHE_LINE = 64,
-    SHORT_SCAN = 16, /* leaves; a longer one may be kept out of the frames */
+    SHORT_SCAN = 16,       /* leaves; a longer one may be kept out of the frames */
 };
 
 void tree_init(struct tree *tree, struct collection *owner, enum tree_order order, uint32_t root,
@@ -97,9 +96,7 @@ static inline unsigned search_scores(struct tree *tree, const char *node,
                                      const struct search *search, bool *equal) {
     unsigned low = first_searched(node);
     /* It would otherwise miss the cache for each line in turn. */
-    if (node_level(node) == 0)
-        for (size_t at = CACHE_LINE, size = node_size(node); at < size; at += CACHE_LINE)
-            prefetch(node + at);
+    if (node_level(node) == 0) node_prefetch(node);
     *equal = false;
     for (unsigned high = node_count(node); low < high;) {
         unsigned middle = (low + high) / 2;
