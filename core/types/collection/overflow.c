@@ -1,6 +1,7 @@
 #include "core/types/collection/overflow.h"
 
 #include "core/types/collection/pages.h"
+#include "core/types/collection/reads.h"
 
 enum { READ_AHEAD = 64 }; /* pages */
 
@@ -14,7 +15,7 @@ static bool view(struct collection *collection, struct overflow overflow, uint32
     size_t rest = overflow.length - (size_t)index * collection->page_bytes;
     *page = pages_view(collection, overflow.first + index, space);
     if (page->data && page->length != min_u64(rest, collection->page_bytes))
-        pages_report_damage(collection);
+        reads_report_damage(collection);
     return page->data && !collection->work->halted;
 }
 

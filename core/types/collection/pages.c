@@ -100,19 +100,11 @@ static struct staged_page *clear_page(struct collection *collection, uint32_t nu
 
 /* --- Reading ---------------------------------------------------------------------------------- */
 
-void pages_report_damage(struct collection *collection) {
-    struct workspace *work = collection->work;
-    /* After a failure, a change may have been left half made in the staged pages. */
-    if (!workspace_failed(work) && collection->value)
-        pager_lose_value(work->pager, collection->value, CHANGE_LOST);
-    workspace_fail(work, collection->value ? PAGER_WAIT : PAGER_DISK_FAILED);
-}
-
 static NOINLINE struct slice view_folded(struct collection *collection, uint32_t number) {
     struct folded_page page;
     for (size_t offset = FOLDED_HEADER_BYTES; folded_next(collection->object, &offset, &page);)
         if (page.number == number) return page.bytes;
-    pages_report_damage(collection);
+    reads_report_damage(collection);
     return (struct slice){0};
 }
 
@@ -126,7 +118,7 @@ struct slice pages_view(struct collection *collection, uint32_t number, struct s
     if (UNLIKELY(collection->work->halted)) return (struct slice){0};
     const struct staged_page *page = find(&collection->staged, number);
     if (!page) return view_stored(collection, number, space, false);
-    if (UNLIKELY(!page->bytes)) pages_report_damage(collection);
+    if (UNLIKELY(!page->bytes)) reads_report_damage(collection);
     return (struct slice){page->bytes, staged_page_length(page)};
 }
 

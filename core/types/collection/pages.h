@@ -36,9 +36,6 @@ bool pages_available(struct collection *collection, uint32_t number);
 bool pages_would_block(struct collection *collection, uint32_t number);
 void pages_request(struct collection *collection, uint32_t number);
 
-/* A page is missing or makes no sense. The key is removed, and the command runs again. */
-void pages_report_damage(struct collection *collection);
-
 /* --- Changing --------------------------------------------------------------------------------- */
 
 /* A node to be changed in place, with room for `more` bytes. It may move if it is asked for again.

@@ -1,7 +1,5 @@
 #include "core/types/collection/reads.h"
 
-#include "core/types/collection/pages.h"
-
 enum {
     READS_SHARE = 4, /* of the workspace's memory */
     LONG_SCAN =
@@ -75,6 +73,14 @@ static bool fetch(struct collection *collection, uint32_t number) {
 
 /* --- Viewing ---------------------------------------------------------------------------------- */
 
+void reads_report_damage(struct collection *collection) {
+    struct workspace *work = collection->work;
+    /* After a failure, a change may have been left half made in the staged pages. */
+    if (!workspace_failed(work) && collection->value)
+        pager_lose_value(work->pager, collection->value, CHANGE_LOST);
+    workspace_fail(work, collection->value ? PAGER_WAIT : PAGER_DISK_FAILED);
+}
+
 static struct slice copy_to(struct scratch *space, struct workspace *work,
                             const struct pager_value *value) {
     char *to = scratch_take(space, work, value->length);
@@ -103,7 +109,7 @@ static NOINLINE struct slice read_page(struct collection *collection, uint32_t n
         pager_read_page(work->pager, collection->value, number, collection->passing, &page);
     if (status == PAGER_OK && page.length) return copy_to(space, work, &page);
     if (status == PAGER_OK || status == PAGER_ABSENT)
-        pages_report_damage(collection);
+        reads_report_damage(collection);
     else
         workspace_fail(work, status);
     return (struct slice){0};

@@ -20,3 +20,6 @@ void reads_request_page(struct collection *collection, uint32_t number);
 
 /* Whether a page that is not in memory would now be blocked for. */
 bool reads_would_block(const struct workspace *work);
+
+/* A page is missing or makes no sense. The key is removed, and the command runs again. */
+void reads_report_damage(struct collection *collection);

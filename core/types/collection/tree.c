@@ -3,6 +3,7 @@
 #include "core/types/collection/hash_search.h"
 #include "core/types/collection/overflow.h"
 #include "core/types/collection/pages.h"
+#include "core/types/collection/reads.h"
 
 enum {
     MOST_READ_AHEAD = 256, /* pages */
@@ -23,7 +24,7 @@ void tree_init(struct tree *tree, struct collection *owner, enum tree_order orde
 /* Enters a node at this depth. NULL on failure. */
 static inline const char *enter(struct tree *tree, unsigned depth, uint32_t page) {
     if (UNLIKELY(depth == MOST_TREE_LEVELS)) {
-        pages_report_damage(tree->owner);
+        reads_report_damage(tree->owner);
         return NULL;
     }
     deferred_stage_if_in(tree->owner, page);
