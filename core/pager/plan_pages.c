@@ -273,9 +273,13 @@ void pager_plan_put_page(struct pager *pager, struct claim *claim, uint32_t numb
     resize_pages(pager, claim, change);
 }
 
+/* The log cannot be compacted during a group, so running short of it costs a refusal, while asking
+ * for too much only starts compaction early. Guesses at it are therefore multiplied by this. */
+enum { LOG_MARGIN = 2 };
+
 /* The pages that have been counted as rewritten are never more than the value has. */
 static void estimate_rewrites(struct plan_totals *totals, struct claim *claim, uint64_t pages) {
-    pages = min_u64(pages, excess_u64(claim->pages.entries, claim->estimated_pages));
+    pages = min_u64(LOG_MARGIN * pages, excess_u64(claim->pages.entries, claim->estimated_pages));
     claim->estimated_pages += (uint32_t)pages;
     uint64_t bytes = pages * (claim->pages.footprint / claim->pages.entries + MOST_MARKER_BYTES);
     plan_records(totals, 2 * pages, bytes);
@@ -286,6 +290,7 @@ void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t grow
                          uint64_t pages) {
     struct plan_totals *totals = &pager->plan.totals;
     uint32_t page_bytes = pager->page_sizes.of_collections;
+    plan_records(totals, 0, (LOG_MARGIN - 1) * growth);
     if (claim->pages.page_bytes) {
         plan_object(pager, claim, ROOT_BYTES, WRITE_PERHAPS);
         estimate_rewrites(totals, claim, pages);

@@ -74,6 +74,33 @@ TEST(a_small_transaction_on_a_full_cache_runs_whole_or_not_at_all) {
     }
 }
 
+TEST(ordinary_transactions_all_run_on_a_full_store_that_logs_every_write) {
+    enum { ROUNDS = 100, HASHES = 100, BOARD = 30000 };
+    struct cache cache = cache_new("--maxmemory 4mb --maxdisk 8mb --durability everysec");
+    for (unsigned i = 0; i < BOARD; i++)
+        QUEUE(cache.redis, "ZADD board %u %u", i * 7919 % BOARD, i);
+    for (unsigned i = 0; i < BOARD; i++) freeReplyObject(redis_reply(cache.redis));
+    for (unsigned n = 0; n < ROUNDS * HASHES;) {
+        unsigned queued = 1;
+        QUEUE(cache.redis, "MULTI");
+        do {
+            QUEUE(cache.redis, "HSET %u field %0700u", n, n);
+            if (n % 10 == 0)
+                QUEUE(cache.redis, "ZADD board %u %u", n * 31 % BOARD, n * 7907 % BOARD);
+            queued += n % 10 == 0 ? 2 : 1;
+        } while (++n % HASHES);
+        QUEUE(cache.redis, "EXEC");
+        while (queued--) freeReplyObject(redis_reply(cache.redis));
+        redisReply *replies = redis_reply(cache.redis);
+        assert_int_equal(replies->elements, HASHES + HASHES / 10);
+        for (size_t i = 0; i < replies->elements; i++)
+            REQUIRE_THAT(replies->element[i]->type == REDIS_REPLY_INTEGER, "%s",
+                         replies->element[i]->str);
+        freeReplyObject(replies);
+    }
+    cache_finish(&cache);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_result_that_is_too_large_to_build_is_refused_and_changes_nothing),
@@ -81,6 +108,7 @@ int main(void) {
         cmocka_unit_test(a_walk_or_a_trim_may_be_far_larger_than_the_limit),
         cmocka_unit_test(a_count_of_long_picks_is_refused_before_the_reply_has_grown),
         cmocka_unit_test(a_small_transaction_on_a_full_cache_runs_whole_or_not_at_all),
+        cmocka_unit_test(ordinary_transactions_all_run_on_a_full_store_that_logs_every_write),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
