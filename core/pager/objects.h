@@ -52,7 +52,6 @@ struct page_table *pager_table(const struct pager *pager);
 uint64_t pager_key_count(const struct pager *pager);
 
 struct pager_key_info {
-    enum value_type type;
     int64_t expiry;  /* Unix milliseconds, or 0 for never */
     bool resident;   /* for a paged value, this is about its root */
     uint64_t size;   /* of key and value, less any missing pages; up to 0.8% more if paged out */

@@ -149,8 +149,7 @@ struct pager_key_info pager_describe(const struct pager *pager, const struct ent
                              : object_frames_for(pager->pool, 0, entry_size(pager, entry));
     uint64_t memory = (frames << frames_shift(pager->pool)) + TABLE_BYTES_PER_KEY;
     if (UNLIKELY(entry->form == FORM_ROOT)) memory += memory_of_pages(pager, entry);
-    return (struct pager_key_info){.type = entry->type,
-                                   .expiry = entry_expiry(pager, entry),
+    return (struct pager_key_info){.expiry = entry_expiry(pager, entry),
                                    .resident = object && !object_is(object, OBJECT_VICTIM),
                                    .size = pager_size(pager, entry),
                                    .memory = memory};
