@@ -2,10 +2,11 @@
  * first waiting writer needs, is below the eviction point. They are also evicted when compaction
  * cannot free the space that an append needs, and then only as many bytes as are missing.
  *
- * A paged value is evicted whole. Meeting a record of one that is not in use evicts the least
- * recently used of them all, so cold pages never cost a value its place. Each lap of the log that
- * finds nothing else to evict lowers the bar: first resident keys are taken, then the older half of
- * past uses is forgotten, then the rest, and then any value may go. */
+ * A paged value is evicted whole. When eviction meets a record of one that is not in use, it takes
+ * the least recently used paged value, so a value is never chosen because some of its pages are
+ * cold. After each lap of the log that finds nothing to evict, it protects less: first resident
+ * keys may go, then values whose last use is in the older half of recent history, then any that is
+ * not held, and then any value. */
 #include "core/pager/eviction.h"
 
 #include <inttypes.h>

@@ -51,8 +51,8 @@ enum { LEAST_COLLECTION_PAGE = 2048, MOST_COLLECTION_PAGE = 16384 };
 /* The sizes that suit the pool, in bytes. */
 struct page_sizes {
     uint32_t small, large; /* of a page that is edited, and of one that is mostly read whole */
-    uint32_t
-        of_collections; /* a power of two, which is also the most that one object of them holds */
+    /* A collection's largest page, and its largest form as one object. It is a power of two. */
+    uint32_t of_collections;
     uint64_t stored_whole; /* the longest value that is stored as one object */
     uint64_t edited_whole; /* the longest that is edited as one */
     uint64_t at_once;      /* the most that is read or written without letting others run */
@@ -164,7 +164,7 @@ void pager_put_page(struct pager *pager, struct paged_value *value, uint32_t num
 
 /* Dirty pages of a dirty value can be changed where they lie, without a reservation, as long as
  * their lengths stay. `bytes` are what pager_view_page() has given as contiguous in this command,
- * and `length` gets their length. The third function must follow the changes at once. */
+ * and `length` gets their length. Call pager_note_edit_in_place() straight after the changes. */
 bool pager_may_edit_in_place(struct pager *pager, struct pager_key *key,
                              const struct paged_value *value);
 bool pager_page_is_dirty(const char *bytes, size_t *length);

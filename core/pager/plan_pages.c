@@ -273,8 +273,9 @@ void pager_plan_put_page(struct pager *pager, struct claim *claim, uint32_t numb
     resize_pages(pager, claim, change);
 }
 
-/* The log cannot be compacted during a group, so running short of it costs a refusal, while asking
- * for too much only starts compaction early. Guesses at it are therefore multiplied by this. */
+/* The log cannot be compacted during a group, so a command that finds it full is refused. Asking
+ * for too much usually only starts compaction early. Estimates of log space are multiplied by this.
+ */
 enum { LOG_MARGIN = 2 };
 
 /* The pages that have been counted as rewritten are never more than the value has. */

@@ -283,7 +283,8 @@ bool pager_write_expiry(struct pager *pager, struct pager_key *key, int64_t expi
 void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_length,
                        uint64_t old_size) {
     const struct entry *entry = key_entry(pager, key); /* a growing table may have evicted it */
-    /* An edit in place has been counted as a read, and has changed no size. */
+    /* The estimators learn nothing from an edit of a paged value that the command has read already,
+     * if its size stays the same. */
     if (UNLIKELY(key->estimated) && key->name.length + value_length == old_size && entry &&
         entry->form == FORM_ROOT)
         return;
