@@ -161,6 +161,7 @@ static void adopt(const struct reading *reading, struct audit *audit) {
     struct ledger *ledger = reading->ledger;
     for (unsigned key = 0; key < ledger->key_count; key++) {
         struct state found = reading->found[key];
+        audit->acknowledged_bytes += ledger->accounts[key].acknowledged.length;
         ledger_set_sent(ledger, key, found);
         ledger->accounts[key] = (struct account){found, found, ledger->accounts[key].contents, 0};
         audit->present += found.length > 0;

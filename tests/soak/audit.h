@@ -6,7 +6,8 @@
 
 struct audit {
     uint64_t present, bytes;
-    uint64_t lost;    /* as the promise allows */
+    uint64_t acknowledged_bytes; /* of the values before the restart, found or not */
+    uint64_t lost;               /* as the promise allows */
     uint64_t settled; /* written since the start before, yet long enough ago to be required */
 };
 

@@ -121,7 +121,10 @@ static void kill_rounds(struct run *run, const char *durability, const struct wo
                                       : audit_writeback(traffic, &run->server, SETTLING_MS);
         tally.lost += audit.lost;
         tally.settled += audit.settled;
-        REQUIRE_THAT(round != 1 || audit.bytes > 3 * load->memory, "too little was stored");
+        /* Under writeback most values may rightly be lost, as a fast machine rewrites most keys
+         * in the last second. */
+        REQUIRE_THAT(round != 1 || audit.acknowledged_bytes > 3 * load->memory,
+                     "only %" PRIu64 " bytes were stored", audit.acknowledged_bytes);
         if (round == rounds) break;
         uint64_t long_ms = lossless ? 1 : SETTLING_MS + 200;
         load_and_kill(run, traffic, load->stride, round % LONG_ROUND_EVERY ? 0 : long_ms, &tally);
