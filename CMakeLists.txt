@@ -45,6 +45,8 @@ find_package(Threads REQUIRED)
 pkg_check_modules(LIBEVENT REQUIRED IMPORTED_TARGET libevent>=2.1)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 pkg_check_modules(LIBURING REQUIRED IMPORTED_TARGET liburing>=2.0)
+pkg_check_modules(LUAJIT REQUIRED IMPORTED_TARGET luajit>=2.1)
+pkg_check_modules(LIBMD REQUIRED IMPORTED_TARGET libmd) # for SHA-1
 pkg_check_modules(XXHASH REQUIRED libxxhash>=0.8) # used as a header only
 include_directories(SYSTEM ${XXHASH_INCLUDE_DIRS})
 
