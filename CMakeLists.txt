@@ -75,6 +75,7 @@ add_custom_target(programs) # everything but the tests
 add_subdirectory(base)
 add_subdirectory(core)
 add_subdirectory(protocol)
+add_subdirectory(server/scripting/libraries)
 add_subdirectory(server)
 add_subdirectory(toolkit)
 add_subdirectory(bench)
