@@ -11,9 +11,9 @@ static int unpack(lua_State *lua) {
 
 /* Returns the offset at which to go on, or -1 at the end of the input, and then the values. */
 static int unpack_part(lua_State *lua, lua_Integer limit, lua_Integer offset) {
+    struct slice whole = string_argument(lua, 1);
     lua_settop(lua, 1);
     if (limit == 0 && offset == 0) return unpack(lua); /* as in Redis, with no offset */
-    struct slice whole = string_argument(lua, 1);
     if (offset < 0 || limit < 0) /* Redis gives the input's length for the limit */
         RAISE(lua, "Invalid request to unpack with offset of %d and limit of %d.", (int)offset,
               (int)whole.length);
