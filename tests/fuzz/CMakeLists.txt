@@ -25,3 +25,5 @@ foreach(source ${sources})
     set_tests_properties(fuzz/${name} PROPERTIES TIMEOUT 600)
   endif()
 endforeach()
+
+target_link_libraries(fuzz_lua_libraries PRIVATE lua_libraries)
