@@ -7,15 +7,19 @@
 #include "protocol/decimal.h"
 
 /* All of it or none. */
-static void line(struct reply *reply, char type, const char *text) {
-    if (!buffer_reserve(&reply->buffer, strlen(text) + 3)) return;
-    buffer_append(&reply->buffer, &type, 1);
-    buffer_append_text(&reply->buffer, text);
-    buffer_append_text(&reply->buffer, "\r\n");
+void reply_line(struct reply *reply, char type, struct slice text) {
+    char *to = buffer_reserve(&reply->buffer, text.length + 3);
+    if (!to) return;
+    *to++ = type;
+    for (const char *at = text.data; at < text.data + text.length; at++)
+        *to++ = (char)(*at == '\r' || *at == '\n' ? ' ' : *at);
+    *to++ = '\r';
+    *to = '\n';
+    reply->buffer.end += text.length + 3;
 }
 
 void reply_status(struct reply *reply, const char *text) {
-    line(reply, '+', text);
+    reply_line(reply, '+', slice_of(text));
 }
 
 void reply_error(struct reply *reply, const char *format, ...) {
@@ -24,8 +28,7 @@ void reply_error(struct reply *reply, const char *format, ...) {
     va_start(arguments, format);
     (void)vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    for (char *at = text; (at = strpbrk(at, "\r\n"));) *at = ' ';
-    line(reply, '-', text);
+    reply_line(reply, '-', slice_of(text));
 }
 
 void reply_bulk(struct reply *reply, struct slice bytes) {
@@ -38,12 +41,17 @@ void reply_text(struct reply *reply, const char *text) {
 }
 
 void reply_verbatim(struct reply *reply, struct slice text) {
+    reply_verbatim_as(reply, "txt", text);
+}
+
+void reply_verbatim_as(struct reply *reply, const char *format, struct slice text) {
     if (!reply->resp3) {
         reply_bulk(reply, text);
         return;
     }
     reply_header(reply, '=', (int64_t)text.length + 4);
-    buffer_append_text(&reply->buffer, "txt:");
+    buffer_append_text(&reply->buffer, format);
+    buffer_append_text(&reply->buffer, ":");
     buffer_append(&reply->buffer, text.data, text.length);
     buffer_append_text(&reply->buffer, "\r\n");
 }
@@ -76,12 +84,10 @@ void reply_wrap_in_array(struct reply *reply, size_t length, size_t count) {
 void reply_double(struct reply *reply, double value) {
     char space[SCORE_TEXT_BYTES];
     struct slice text = text_from_score(space, value);
-    if (!reply->resp3) {
+    if (reply->resp3)
+        reply_line(reply, ',', text);
+    else
         reply_bulk(reply, text);
-        return;
-    }
-    space[text.length] = '\0';
-    line(reply, ',', space);
 }
 
 void reply_null_array(struct reply *reply) {

@@ -80,6 +80,10 @@ void reply_status(struct reply *reply, const char *text);
 void reply_error(struct reply *reply, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
+/* A status, an error or a big number, as `type` says. The text may be of any length, and its line
+ * breaks become spaces. */
+void reply_line(struct reply *reply, char type, struct slice text);
+
 void reply_bulk(struct reply *reply, struct slice bytes);
 void reply_text(struct reply *reply, const char *text);
 
@@ -87,6 +91,9 @@ void reply_text(struct reply *reply, const char *text);
 void reply_verbatim(struct reply *reply, struct slice text);
 void reply_map(struct reply *reply, size_t pairs);
 void reply_set(struct reply *reply, size_t count);
+
+/* Verbatim text whose format, of three characters, is other than "txt". */
+void reply_verbatim_as(struct reply *reply, const char *format, struct slice text);
 
 /* Moves the short replies past `from` back to `to`. Both are lengths that the buffer has had. This
  * is for a header that can be written only after what it describes. */

@@ -22,8 +22,8 @@ add_library(executor STATIC
   blocking.c client.c client_memory.c drafts.c engine.c grants.c log.c server.c slowlog.c spares.c
   stream.c timing.c
   executor/call.c executor/client_needs.c executor/executor.c executor/lookup.c executor/monitors.c
-  executor/pipeline.c executor/ready.c executor/refusal.c executor/staged.c executor/transaction.c
-  executor/unblock.c executor/upload.c executor/values.c)
+  executor/pipeline.c executor/ready.c executor/refusal.c executor/script_run.c executor/staged.c
+  executor/transaction.c executor/unblock.c executor/upload.c executor/values.c)
 target_headers(executor PUBLIC
   server/executor server/blocking.h server/client.h server/client_memory.h server/drafts.h
   server/engine.h
@@ -31,18 +31,26 @@ target_headers(executor PUBLIC
   server/stream.h server/timing.h)
 target_link_libraries(executor PUBLIC types protocol settings m)
 
+add_library(scripting STATIC
+  scripting/builtins.c scripting/cache.c scripting/from_lua.c scripting/interpreter.c
+  scripting/read_only.c scripting/redis_table.c scripting/sandbox.c scripting/scripting.c
+  scripting/source.c scripting/to_lua.c)
+target_headers(scripting PUBLIC server/scripting)
+target_link_libraries(scripting PUBLIC executor PRIVATE lua_libraries PkgConfig::LUAJIT PkgConfig::LIBMD)
+
 # The commands. A test that links this can run them on a client's buffers.
 add_library(commands STATIC
   commands/admin.c commands/algebra.c commands/bitfield.c commands/bitop.c commands/bits.c
   commands/clients.c commands/config.c commands/counters.c commands/elements.c commands/expiry.c
   commands/hashes.c commands/hyperloglog.c commands/introspection.c commands/keys.c commands/lcs.c
   commands/list_pops.c commands/listing.c commands/lists.c commands/object.c commands/page.c
-  commands/pops.c commands/ranges.c commands/session.c commands/sets.c commands/sort.c
+  commands/pops.c commands/ranges.c commands/scripts.c commands/session.c commands/sets.c
+  commands/sort.c
   commands/sorted_set_pops.c commands/sorted_set_ranges.c commands/sorted_sets.c commands/strings.c
   commands/table.c commands/transactions.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c)
 target_headers(commands PUBLIC server/access.h server/commands server/stats)
-target_link_libraries(commands PUBLIC executor server_rules PkgConfig::JANSSON)
+target_link_libraries(commands PUBLIC executor scripting server_rules PkgConfig::JANSSON)
 
 # All but main(), so that tests can link the same server with other libraries.
 add_library(service STATIC

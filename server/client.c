@@ -6,9 +6,8 @@ static void end_wait(struct pager_waiter *waiter) {
     client_wake(CONTAINER_OF(waiter, struct client, waiter));
 }
 
-void client_init(struct client *client, struct server *server,
-                 void (*wake)(struct pager_waiter *)) {
-    client->id = ++server->last_client_id;
+void client_init_unlisted(struct client *client, const struct server *server,
+                          void (*wake)(struct pager_waiter *)) {
     client->created_ms = client->active_ms = server->now.steady_ms;
     client->authenticated = client->ever_authenticated = !*server->settings.requirepass;
     client->seed = XXH3_64bits_withSeed(server->run_id, sizeof server->run_id, client->id);
@@ -17,6 +16,12 @@ void client_init(struct client *client, struct server *server,
     stream_init(&client->stream, &client->waiter);
     list_init(&client->monitoring);
     list_init(&client->grant.link);
+}
+
+void client_init(struct client *client, struct server *server,
+                 void (*wake)(struct pager_waiter *)) {
+    client->id = ++server->last_client_id;
+    client_init_unlisted(client, server, wake);
     list_append(&server->clients, &client->link);
     server->client_count++;
     server->counters.connections++;

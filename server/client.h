@@ -107,6 +107,7 @@ struct client {
     /* Optional. Whether its peer has closed the connection, even if that has not been read yet. */
     bool (*has_hung_up)(struct client *);
 
+    struct client *caller;           /* NULL unless it runs the commands of that client's script */
     struct blocked_command *blocked; /* NULL unless it waits for a key */
     struct transaction transaction;
     struct watcher watcher;
@@ -126,6 +127,10 @@ struct client {
 
 /* Enters a zeroed client in the server's list. `wake` is called when it has something new to do. */
 void client_init(struct client *client, struct server *server, void (*wake)(struct pager_waiter *));
+
+/* The same for a client that has no connection and is in no list, as that of scripts is. */
+void client_init_unlisted(struct client *client, const struct server *server,
+                          void (*wake)(struct pager_waiter *));
 void client_release(struct client *client, struct server *server);
 
 /* Back to the state of a new connection. */
@@ -188,6 +193,11 @@ static inline bool client_never_authenticated(const struct client *client,
 static inline void client_wake(struct client *client) {
     if (client->state != CLIENT_CLOSING) client->state = CLIENT_RUNNING;
     client->on_wake(&client->waiter);
+}
+
+/* Whether its script is running. Its buffers must then be left as they are. */
+static inline bool client_is_in_script(const struct client *client, const struct server *server) {
+    return server->scripts.caller == client;
 }
 
 /* Whether the server is keeping its next command waiting. */

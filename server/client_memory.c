@@ -78,6 +78,7 @@ struct client *client_memory_reclaim(struct server *server) {
     spares_release(&server->spares);
     for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
         struct client *client = CONTAINER_OF(link, struct client, link);
+        if (client_is_in_script(client, server)) continue;
         buffer_shrink(&client->input);
         buffer_shrink(&client->reply.buffer);
         buffer_shrink(&client->transaction.commands.buffer);
@@ -90,7 +91,8 @@ struct client *client_memory_reclaim(struct server *server) {
             group->heaviest = client;
     }
     /* Reads that nobody holds any more free themselves, and a shared one is counted once. */
-    size_t total = min_u64(others.bytes + unauthenticated.bytes, limited_total(server));
+    size_t total = min_u64(others.bytes + unauthenticated.bytes + client_memory_shared(server),
+                           limited_total(server));
     /* It aims a sixteenth below the limit, or else every request would repeat this walk. */
     uint64_t limit = server->settings.maxmemory_clients;
     if (total <= limit - limit / 16) return NULL;

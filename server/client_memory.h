@@ -21,6 +21,7 @@ enum {
     SHARE_UNSIZED = 1,
     SHARE_TRANSACTION = 4,
     SHARE_WATCHES = 4,
+    SHARE_SCRIPTS = 4,
     SHARE_PAST_BACKLOG = 4,
     SHARE_READ_AHEAD = 2,
     SHARE_BACKLOG = 1,
@@ -36,13 +37,22 @@ size_t client_memory(const struct client *client);
 /* Brings the server's total up to date, after freeing the empty buffers larger than `kept`. */
 void client_memory_count(struct client *client, struct server *server, size_t kept);
 
+/* The interpreter may always take this much, which is part of the server's fixed overhead. */
+#define UNCOUNTED_SCRIPT_MEMORY (2 * MIB)
+
+/* What clients have made the server keep, but what belongs to none of them. */
+static inline size_t client_memory_shared(const struct server *server) {
+    return excess_u64(server->scripts.memory, UNCOUNTED_SCRIPT_MEMORY);
+}
+
 static inline size_t client_memory_total(const struct server *server) {
-    return server->client_bytes + server->spares.bytes + pager_read_bytes(server->pager);
+    return server->client_bytes + server->spares.bytes + pager_read_bytes(server->pager) +
+           client_memory_shared(server);
 }
 
 /* Whether the total is over the limit, apart from any oversize read. */
 bool client_memory_exceeded(const struct server *server);
 
 /* Frees every client's spare capacity. Returns the client to disconnect, unless that was enough. It
- * moves buffers, so no command may be running. */
+ * moves buffers, so no command may be running, other than a busy script. */
 struct client *client_memory_reclaim(struct server *server);

@@ -9,3 +9,5 @@
 #define NOT_INTEGER_ERROR "ERR value is not an integer or out of range"
 #define LONG_REPLY_ERROR "OOM the reply is larger than 'maxmemory-clients' allows"
 #define NOT_FLOAT_ERROR "ERR value is not a valid float"
+#define BUSY_ERROR                                                                                 \
+    "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."

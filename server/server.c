@@ -16,7 +16,7 @@ static uint64_t milliseconds(clockid_t clock) {
 void server_update_time(struct server *server) {
     server->now = (struct pager_time){(int64_t)milliseconds(CLOCK_REALTIME),
                                       milliseconds(CLOCK_MONOTONIC_COARSE)};
-    if (server->pager) pager_set_time(server->pager, server->now);
+    if (server->pager && !server->scripts.running) pager_set_time(server->pager, server->now);
 }
 
 static void configure_slowlog(struct server *server) {
@@ -26,7 +26,7 @@ static void configure_slowlog(struct server *server) {
 
 void server_init(struct server *server, const struct settings *settings,
                  const struct command *const *commands) {
-    *server = (struct server){.settings = *settings};
+    *server = (struct server){.settings = *settings, .scripts.forbidden = !settings->scripting};
     command_index_init(&server->commands, commands);
     list_init(&server->clients);
     list_init(&server->monitors);
@@ -58,6 +58,8 @@ bool server_reconfigure(struct server *server, const struct settings *settings,
     if (settings->maxclients > server->descriptor_room)
         return fail(failure, "the limit on open files allows only %" PRIu64 " clients",
                     server->descriptor_room);
+    if (settings->scripting && server->scripts.forbidden)
+        return fail(failure, "the server was started with scripting no");
     if (!engine_reconfigure(server->pager, settings, failure)) return false;
     server->settings = *settings;
     configure_slowlog(server);

@@ -13,16 +13,30 @@
 
 /* The Redis release whose replies are matched. Clients choose features by it. */
 #define REDIS_VERSION "7.0.15"
+#define REDIS_VERSION_NUMBER 0x07000F
 
 struct server_counters {
     uint64_t connections, rejected_connections, evicted_clients;
     uint64_t commands, bytes_in, bytes_out;
+    uint64_t script_reads; /* commands of scripts that held up the server to read a key */
 };
 
 /* What PFCOUNT gave for a string with this fingerprint. */
 struct known_count {
     struct fingerprint string;
     int64_t count;
+};
+
+/* What the rest of the server knows of scripts. server/scripting/ has the interpreter. */
+struct scripts {
+    struct script_run *running; /* or NULL */
+    struct client *caller;      /* who sent that one */
+    bool busy;                  /* it has run for so long that others are being answered */
+    bool forbidden;             /* the server was started with `scripting no` */
+    struct interpreter *interpreter;
+    uint64_t memory, cached; /* the interpreter's bytes, and the scripts that it has compiled */
+    /* Optional. Takes one turn of the event loop from within a busy script. */
+    void (*serve_others)(struct server *);
 };
 
 struct server {
@@ -38,6 +52,7 @@ struct server {
     struct grants grants;
     struct blocking blocking;
     struct workspace workspace;
+    struct scripts scripts;
     uint64_t descriptor_room; /* the most clients that the limit on open files allows */
     uint64_t commands_per_second, peak_memory;
     struct server_counters second_ago;
@@ -65,9 +80,9 @@ bool server_reconfigure(struct server *server, const struct settings *settings,
 
 void server_reset_stats(struct server *server);
 
-/* Reads the clocks, and tells the pager. */
+/* Reads the clocks, and tells the pager. For keys, time stands still during a script. */
 void server_update_time(struct server *server);
 
 /* Saves, unless told not to, and ends the event loop. False if saving fails and `force` is not
- * set; the server then runs on. */
+ * set; the server then runs on. A busy script must not be saved; it is abandoned. */
 bool server_shut_down(struct server *server, bool save, bool force);

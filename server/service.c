@@ -10,12 +10,14 @@
 
 #include "server/commands/table.h"
 #include "server/engine.h"
+#include "server/executor/script_run.h"
 #include "server/log.h"
 #include "server/net/connections.h"
 #include "server/net/http.h"
 #include "server/net/http_limit.h"
 #include "server/net/libevent.h"
 #include "server/notify.h"
+#include "server/scripting/scripting.h"
 
 enum { TICKS_PER_SECOND = 10, SPARE_DESCRIPTORS = 32 };
 enum { EVENT_TERM, EVENT_INT, EVENT_TICK, EVENT_DISK, EVENTS };
@@ -30,15 +32,29 @@ struct service {
     struct connections connections;
     uint64_t ticks;
     bool signalled;
+    bool stop_postponed; /* until the running script has ended */
 };
 
 /* --- Events ----------------------------------------------------------------------------------- */
+
+/* What a script has written so far must not be saved, so the first signal waits for its end. */
+static void stop_busy_script(struct service *self) {
+    self->stop_postponed = !self->signalled;
+    if (self->signalled)
+        (void)server_shut_down(&self->server, false, true);
+    else if (script_run_kill(&self->server))
+        log_warning("a script that has changed keys is running, so the server stops when that "
+                    "ends. To stop now and lose what is not saved, signal again");
+}
 
 static void on_signal(int number, short events, void *context) {
     (void)events;
     struct service *self = context;
     log_notice("received %s", number == SIGTERM ? "SIGTERM" : "SIGINT");
-    if (!self->server.stopping) (void)server_shut_down(&self->server, true, self->signalled);
+    if (self->server.scripts.busy)
+        stop_busy_script(self);
+    else if (!self->server.stopping)
+        (void)server_shut_down(&self->server, true, self->signalled);
     self->signalled = true;
 }
 
@@ -47,7 +63,7 @@ static void on_tick(int fd, short events, void *context) {
     (void)events;
     struct service *self = context;
     server_update_time(&self->server);
-    keyspace_tick(self->server.keyspace);
+    if (!self->server.scripts.busy) keyspace_tick(self->server.keyspace);
     if (++self->ticks % TICKS_PER_SECOND) return;
     server_sample(&self->server);
     connections_trim(&self->connections);
@@ -78,6 +94,8 @@ static bool poll_disk(struct io *io) {
 static bool end_turn(struct service *self) {
     (void)poll_disk(self->io);
     connections_serve_ready(&self->connections);
+    if (UNLIKELY(self->stop_postponed)) (void)server_shut_down(&self->server, true, false);
+    self->stop_postponed = false;
     connections_release_replies(&self->connections);
     bool busy = keyspace_work(self->server.keyspace);
     /* Background work that had to block may have seen some tickets settle. */
@@ -85,6 +103,13 @@ static bool end_turn(struct service *self) {
     busy |= poll_disk(self->io);
     grants_serve(&self->server);
     return busy || !list_empty(&self->connections.ready);
+}
+
+static void serve_during_script(struct server *server) {
+    struct service *self = CONTAINER_OF(server, struct service, server);
+    /* If it fails, it will again once the script has ended. */
+    (void)event_base_loop(self->base, EVLOOP_ONCE | EVLOOP_NONBLOCK);
+    connections_serve_during_script(&self->connections);
 }
 
 static bool loop(struct service *self, struct failure *failure) {
@@ -193,6 +218,7 @@ static void stop(struct service *self) {
     if (self->events[EVENT_DISK]) (void)event_del(self->events[EVENT_DISK]);
     if (self->io) self->io->close(self->io);
     connections_close_all(&self->connections);
+    scripting_flush(&self->server);
     server_release(&self->server);
     for (size_t i = 0; i < EVENTS; i++)
         if (self->events[i]) event_free(self->events[i]);
@@ -203,6 +229,7 @@ bool service_run(const struct settings *settings, struct failure *failure) {
     struct service *self = calloc(1, sizeof *self);
     if (!self) return fail(failure, "out of memory");
     server_init(&self->server, settings, command_table);
+    self->server.scripts.serve_others = serve_during_script;
     libevent_prepare();
     self->base = event_base_new();
     connections_init(&self->connections, &self->server, self->base);

@@ -119,6 +119,7 @@ void keyspace_plan_draft(struct keyspace *keyspace, const struct paged_value *va
                          const struct paged_value *source, uint32_t first, uint32_t end);
 void keyspace_plan_estimate(struct keyspace *keyspace, struct pager_key *key, uint64_t growth,
                             uint64_t pages);
+void keyspace_plan_log_estimate(struct keyspace *keyspace, uint64_t bytes);
 
 /* What is known of a key's value at this point of the plan. The lengths are upper bounds. */
 struct planned_value {

@@ -166,6 +166,10 @@ void keyspace_plan_estimate(struct keyspace *keyspace, struct pager_key *key, ui
     pager_plan_estimate(keyspace->pager, claim_for(keyspace, key), growth, pages);
 }
 
+void keyspace_plan_log_estimate(struct keyspace *keyspace, uint64_t bytes) {
+    pager_plan_log_estimate(hand_over(keyspace), bytes);
+}
+
 bool keyspace_should_draft(const struct keyspace *keyspace) {
     if (LIKELY(keyspace->first_write.stage != PLAN_IN_PAGER)) return false;
     uint64_t bytes = pager_planned_page_bytes(keyspace->pager);

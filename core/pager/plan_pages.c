@@ -306,3 +306,11 @@ void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t grow
     plan_records(totals, growth / page_bytes, growth);
     totals->run_bytes += growth;
 }
+
+void pager_plan_log_estimate(struct pager *pager, uint64_t bytes) {
+    if (!pager->store) return;
+    /* For keys that nobody could foresee, which must not be so much that keys are evicted. */
+    bytes += min_u64(64 * KIB, store_capacity(pager->store) / 256);
+    pager->plan.totals.writes = true;
+    plan_records(&pager->plan.totals, 1, LOG_MARGIN * bytes);
+}

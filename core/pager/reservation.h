@@ -111,6 +111,9 @@ void pager_plan_put_page(struct pager *pager, struct claim *claim, uint32_t numb
  * bytes, and about `pages` of its pages are rewritten. */
 void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t growth, uint64_t pages);
 
+/* A guess at what a group appends to the log, whose keys are not known. */
+void pager_plan_log_estimate(struct pager *pager, uint64_t bytes);
+
 /* The bytes of the pages of the new values that have been planned. */
 uint64_t pager_planned_page_bytes(const struct pager *pager);
 
@@ -132,6 +135,9 @@ enum pager_status pager_reserve(struct pager *pager, struct pager_waiter *waiter
  * happened, and the write must be planned in full. */
 bool pager_reserve_if_plenty(struct pager *pager, struct pager_key *key, uint64_t length);
 
+/* Whether writes of about so many bytes would plainly get their room at once. */
+bool pager_has_plenty(struct pager *pager, uint64_t bytes);
+
 /* Does nothing if no reservation is open. */
 void pager_end_reservation(struct pager *pager);
 
@@ -141,9 +147,9 @@ void pager_end_reservation(struct pager *pager);
 bool pager_block_for_room(struct pager *pager, struct pager_waiter *waiter);
 
 /* --- Groups -----------------------------------------------------------------------------------
- * A transaction whose changes cannot be planned ahead makes a reservation for each command, between
- * these two calls. Where every write is logged, the group is then as atomic as one reservation, and
- * each key or page is still appended once. The log cannot be compacted during a group, so its room
- * should have been asked for beforehand, with estimates. */
+ * A transaction or script whose changes cannot be planned ahead makes a reservation for each
+ * command, between these two calls. Where every write is logged, the group is then as atomic as one
+ * reservation, and each key or page is still appended once. The log cannot be compacted during a
+ * group, so its room should have been asked for beforehand, with estimates. */
 void pager_begin_group(struct pager *pager);
 void pager_end_group(struct pager *pager);

@@ -236,6 +236,7 @@ static NOINLINE void join_line(struct pager *pager, struct pager_waiter *waiter,
     waiter->spares_keys = true;
 }
 
+/* A footprint is always less than twice the record. */
 static inline bool disk_has_plenty(struct pager *pager, uint64_t record_bytes) {
     if (logs_every_write(&pager->options.store) || first_in_line(pager) || pager->writeback.overdue)
         return false;
@@ -244,13 +245,14 @@ static inline bool disk_has_plenty(struct pager *pager, uint64_t record_bytes) {
            store_room(pager->store, 0) == STORE_ROOM && !residency_clogged(pager);
 }
 
+bool pager_has_plenty(struct pager *pager, uint64_t bytes) {
+    return pager->store ? disk_has_plenty(pager, bytes) : !pager->options.refuse_when_full;
+}
+
 bool pager_reserve_if_plenty(struct pager *pager, struct pager_key *key, uint64_t length) {
     uint64_t frames = object_frames_for(pager->pool, key->name.length, length);
     if (key->name.length + length > MAX_KEY_BYTES || frames > pager->policy->capacity) return false;
-    /* A footprint is always less than twice the record. */
-    if (pager->store ? !disk_has_plenty(pager, record_size(key->name.length, length))
-                     : pager->options.refuse_when_full)
-        return false;
+    if (!pager_has_plenty(pager, record_size(key->name.length, length))) return false;
     const struct entry *entry = key_entry(pager, key);
     const struct object *object = entry ? entry_object(pager, entry) : NULL;
     if ((!object || object_is(object, OBJECT_VICTIM)) &&

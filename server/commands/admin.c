@@ -42,6 +42,8 @@ static void command_shutdown(struct call *call) {
     if (call_flags(call, 1, names, COUNT_OF(names), &flags) < call->argc ||
         (flags & NOSAVE && flags & SAVE) || (flags & ABORT && flags != ABORT)) {
         call_syntax_error(call);
+    } else if (call->server->scripts.busy && !(flags & NOSAVE)) {
+        reply_error(call->reply, BUSY_ERROR);
     } else if (flags & ABORT) {
         reply_error(call->reply, "ERR No shutdown in progress.");
     } else {
@@ -98,9 +100,11 @@ static const struct command slowlog_subcommands[] = {
 };
 
 static const struct command latency_subcommands[] = {
-    {.name = "latency|latest", .handler = command_latency_latest, .arity = 2, .flags = ADMIN,
+    {.name = "latency|latest", .handler = command_latency_latest, .arity = 2,
+     .flags = ADMIN | NO_SCRIPT,
      .docs = {"server", "", "Returns no events, as none are recorded"}},
-    {.name = "latency|histogram", .handler = command_latency_histogram, .arity = -2, .flags = ADMIN,
+    {.name = "latency|histogram", .handler = command_latency_histogram, .arity = -2,
+     .flags = ADMIN | NO_SCRIPT,
      .docs = {"server", "[name ...]", "Returns no histograms, as none are kept"}},
     HELP("latency", "server"),
     {0},
@@ -111,11 +115,12 @@ const struct command admin_commands[] = {
      .docs = {"server", "[section ...]", "Returns statistics as text"}},
     {.name = "time", .handler = command_time, .arity = 1, .flags = FAST,
      .docs = {"server", "", "Returns the server's clock"}},
-    {.name = "monitor", .handler = command_monitor, .arity = 1, .flags = ADMIN,
+    {.name = "monitor", .handler = command_monitor, .arity = 1, .flags = ADMIN | NO_SCRIPT,
      .docs = {"server", "", "Streams the commands of other clients"}},
-    {.name = "save", .handler = command_save, .arity = 1, .flags = ADMIN | NO_MULTI,
+    {.name = "save", .handler = command_save, .arity = 1, .flags = ADMIN | NO_MULTI | NO_SCRIPT,
      .docs = {"server", "", "Puts every key on stable storage"}},
-    {.name = "shutdown", .handler = command_shutdown, .arity = -1, .flags = ADMIN | NO_MULTI,
+    {.name = "shutdown", .handler = command_shutdown, .arity = -1,
+     .flags = ADMIN | NO_MULTI | NO_SCRIPT | WHILE_BUSY,
      .docs = {"server", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", "Saves and stops the server"}},
     {.name = "slowlog", .arity = -2, .subcommands = slowlog_subcommands,
      .docs = {"server", "", "Commands about slow commands"}},

@@ -145,11 +145,13 @@ static void command_config_resetstat(struct call *call) {
 
 /* clang-format off */
 static const struct command config_subcommands[] = {
-    {.name = "config|get", .handler = command_config_get, .arity = -3, .flags = ADMIN,
+    {.name = "config|get", .handler = command_config_get, .arity = -3, .flags = ADMIN | NO_SCRIPT,
      .docs = {"server", "pattern [pattern ...]", "Returns the settings that match"}},
-    {.name = "config|set", .handler = command_config_set, .arity = -4, .flags = ADMIN | SOME_SECRET,
+    {.name = "config|set", .handler = command_config_set, .arity = -4,
+     .flags = ADMIN | SOME_SECRET | NO_SCRIPT,
      .docs = {"server", "name value [name value ...]", "Changes settings, all or none"}},
-    {.name = "config|resetstat", .handler = command_config_resetstat, .arity = 2, .flags = ADMIN,
+    {.name = "config|resetstat", .handler = command_config_resetstat, .arity = 2,
+     .flags = ADMIN | NO_SCRIPT,
      .docs = {"server", "", "Zeroes the counters"}},
     HELP("config", "server"),
     {0},

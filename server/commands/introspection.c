@@ -80,6 +80,14 @@ static const struct key_spec *counted_spec(const struct command *command) {
     return specs && command->keys[specs - 1].counted ? &command->keys[specs - 1] : NULL;
 }
 
+/* Only a script may have no keys at all. */
+static bool has_wrong_key_count(const struct command *command, const struct slice *argv,
+                                size_t argc) {
+    const struct key_spec *spec = counted_spec(command);
+    return spec && !(command->flags & COMMAND_SCRIPTS) &&
+           key_spec_last(spec, argv, argc) < (size_t)spec->first;
+}
+
 static void command_command_getkeys(struct call *call) {
     const struct slice *argv = call->argv + 2;
     size_t argc = call->argc - 2;
@@ -90,8 +98,7 @@ static void command_command_getkeys(struct call *call) {
         reply_error(call->reply, "ERR The command has no key arguments");
     } else if (!command_takes(command, argc)) {
         reply_error(call->reply, "ERR Invalid number of arguments specified for command");
-    } else if (counted_spec(command) && key_spec_last(counted_spec(command), argv, argc) <
-                                            (size_t)counted_spec(command)->first) {
+    } else if (has_wrong_key_count(command, argv, argc)) {
         reply_error(call->reply, "ERR Invalid arguments specified for command");
     } else {
         reply_keys(call->reply, command, argv, argc);
@@ -112,16 +119,6 @@ static const char *word_if(const struct command *command, unsigned flags, const 
     return command->flags & flags ? word : NULL;
 }
 
-static bool changes_keys(const struct command *command) {
-    return (command->keys[0].access | command->keys[1].access) & (KEY_WRITE | KEY_DELETE);
-}
-
-/* WATCH names keys, but like the other commands that control a connection it reads none. */
-static bool only_reads_keys(const struct command *command) {
-    return command->flags & COMMAND_SCANS || (command->keys[0].first && !changes_keys(command) &&
-                                              !(command->flags & COMMAND_UNQUEUED));
-}
-
 static const char *category_of_group(const struct command *command) {
     static const struct {
         const char *group, *category;
@@ -133,6 +130,7 @@ static const char *category_of_group(const struct command *command) {
                  {"sorted-set", "@sortedset"},
                  {"list", "@list"},
                  {"generic", "@keyspace"},
+                 {"scripting", "@scripting"},
                  {"transactions", "@transaction"},
                  {"connection", "@connection"}};
     /* SORT is generic, but is not about keys as such. */
@@ -143,21 +141,24 @@ static const char *category_of_group(const struct command *command) {
 }
 
 static void reply_flags(struct reply *reply, const struct command *command) {
-    const char *const words[] = {changes_keys(command) ? "write" : NULL,
-                                 only_reads_keys(command) ? "readonly" : NULL,
+    const char *const words[] = {command_changes_keys(command) ? "write" : NULL,
+                                 command_only_reads(command) ? "readonly" : NULL,
                                  word_if(command, COMMAND_GROWS, "denyoom"),
                                  word_if(command, COMMAND_ADMIN, "admin"),
+                                 word_if(command, COMMAND_NO_SCRIPT, "noscript"),
                                  word_if(command, COMMAND_FAST, "fast"),
                                  word_if(command, COMMAND_NO_AUTH, "no_auth"),
                                  word_if(command, COMMAND_NO_MULTI, "no_multi"),
+                                 word_if(command, COMMAND_WHILE_BUSY, "allow_busy"),
                                  word_if(command, COMMAND_BLOCKS, "blocking"),
                                  counted_spec(command) ? "movablekeys" : NULL};
     reply_words(reply, words, COUNT_OF(words));
 }
 
 static void reply_categories(struct reply *reply, const struct command *command) {
-    const char *const words[] = {only_reads_keys(command) ? "@read" : NULL,
-                                 changes_keys(command) ? "@write" : NULL,
+    bool reads = command_only_reads(command) && !(command->flags & COMMAND_SCRIPTS);
+    const char *const words[] = {reads ? "@read" : NULL,
+                                 command_changes_keys(command) ? "@write" : NULL,
                                  category_of_group(command),
                                  word_if(command, COMMAND_ADMIN, "@admin"),
                                  command->flags & COMMAND_FAST ? "@fast" : "@slow",

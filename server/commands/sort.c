@@ -82,8 +82,10 @@ static void command_sort(struct call *call) {
     client_hold_replies(call->client, HOLD_FOR_COMMIT);
 
     struct collection *collection = call_open(call, 0);
-    /* As in Redis, a set that is stored is sorted by its members, as it has no order of its own. */
-    if (query.order.unsorted && collection->type == TYPE_SET && query.destination) {
+    /* As in Redis, a set that is stored or given to a script is sorted by its members, as it has no
+     * order of its own. */
+    if (query.order.unsorted && collection->type == TYPE_SET &&
+        (query.destination || call->client->caller)) {
         query.order.unsorted = false;
         query.order.as_text = true;
         query.order.by = (struct slice){0};

@@ -23,6 +23,7 @@ extern const struct command key_commands[];
 extern const struct command listing_commands[];
 extern const struct command expiry_commands[];
 extern const struct command transaction_commands[];
+extern const struct command script_commands[];
 extern const struct command session_commands[];
 extern const struct command client_commands[];
 extern const struct command admin_commands[];
@@ -53,6 +54,7 @@ const struct command *const command_table[] = {
     listing_commands,
     expiry_commands,
     transaction_commands,
+    script_commands,
     session_commands,
     client_commands,
     admin_commands,

@@ -78,16 +78,20 @@ static void command_unwatch(struct call *call) {
 
 /* clang-format off */
 const struct command transaction_commands[] = {
-    {.name = "multi", .handler = command_multi, .arity = 1, .flags = UNQUEUED | FAST,
+    {.name = "multi", .handler = command_multi, .arity = 1,
+     .flags = UNQUEUED | FAST | NO_SCRIPT | WHILE_BUSY,
      .docs = {"transactions", "", "Starts to queue commands"}},
-    {.name = "exec", .handler = command_exec, .arity = 1, .flags = UNQUEUED | EXECUTES,
+    {.name = "exec", .handler = command_exec, .arity = 1, .flags = UNQUEUED | EXECUTES | NO_SCRIPT,
      .docs = {"transactions", "", "Runs the queued commands as one"}},
-    {.name = "discard", .handler = command_discard, .arity = 1, .flags = UNQUEUED | FAST,
+    {.name = "discard", .handler = command_discard, .arity = 1,
+     .flags = UNQUEUED | FAST | NO_SCRIPT | WHILE_BUSY,
      .docs = {"transactions", "", "Drops the queued commands"}},
-    {.name = "watch", .handler = command_watch, .arity = -2, .flags = UNQUEUED | FAST,
+    {.name = "watch", .handler = command_watch, .arity = -2,
+     .flags = UNQUEUED | FAST | NO_SCRIPT | WHILE_BUSY,
      .keys = {KEYS_FROM(1, ENTRY)},
      .docs = {"transactions", "key [key ...]", "Makes EXEC fail if any of the keys changes"}},
-    {.name = "unwatch", .handler = command_unwatch, .arity = 1, .flags = FAST,
+    {.name = "unwatch", .handler = command_unwatch, .arity = 1,
+     .flags = FAST | NO_SCRIPT | WHILE_BUSY,
      .docs = {"transactions", "", "Forgets the watched keys"}},
     {0},
 };

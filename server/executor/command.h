@@ -47,14 +47,17 @@ enum command_flag {
     COMMAND_STAGED = 1 << 13,     /* it works on collections, and needs no `plan`; see staged.h */
     COMMAND_BLOCKS = 1 << 14,     /* it may wait for a key to get elements; see blocking.h */
     COMMAND_TOUCHES = 1 << 15,    /* it is STAGED, and WATCH sees a change even if there is none */
+    COMMAND_SCRIPTS = 1 << 16,    /* it runs a script, and needs no `plan`; see script_run.h */
+    COMMAND_NO_SCRIPT = 1 << 17,  /* a script may not call it */
+    COMMAND_WHILE_BUSY = 1 << 18, /* it is allowed while another client's script is running */
 };
 
 struct command {
     const char *name; /* in lower case; a subcommand's is "parent|name" */
     void (*handler)(struct call *);
-    /* Needed if any key spec writes or deletes, unless it is STAGED: tells the reservation what the
-     * handler may change, and by how much. It must not reply, and plans nothing for arguments that
-     * will be refused. */
+    /* Needed if any key spec writes or deletes, unless it is STAGED or SCRIPTS: tells the
+     * reservation what the handler may change, and by how much. It must not reply, and plans
+     * nothing for arguments that will be refused. */
     void (*plan)(const struct call *);
     int arity; /* counts the name; negative means at least so many */
     unsigned flags;
@@ -77,6 +80,19 @@ struct command {
 
 static inline bool command_takes(const struct command *command, size_t argc) {
     return command->arity >= 0 ? argc == (size_t)command->arity : argc >= (size_t)-command->arity;
+}
+
+/* Redis calls such a command a write. It does not count a script as one. */
+static inline bool command_changes_keys(const struct command *command) {
+    return (command->keys[0].access | command->keys[1].access) & (KEY_WRITE | KEY_DELETE) &&
+           !(command->flags & COMMAND_SCRIPTS);
+}
+
+/* WATCH names keys, but like the other commands that control a connection it reads none. */
+static inline bool command_only_reads(const struct command *command) {
+    bool changes = (command->keys[0].access | command->keys[1].access) & (KEY_WRITE | KEY_DELETE);
+    return command->flags & COMMAND_SCANS ||
+           (command->keys[0].first && !changes && !(command->flags & COMMAND_UNQUEUED));
 }
 
 /* The index of the last argument that the spec may cover. It is below `first` if the number of keys

@@ -35,7 +35,9 @@ static inline void run(struct call *call) {
     if (UNLIKELY(slowlog_wants(&server->slowlog, duration_us)) &&
         !(call->command->flags & COMMAND_EXECUTES))
         log_slow(call, duration_us);
-    if (UNLIKELY(!list_empty(&server->monitors))) monitors_feed(call);
+    /* A script has been shown before the commands that it ran. */
+    if (UNLIKELY(!list_empty(&server->monitors)) && !(call->command->flags & COMMAND_SCRIPTS))
+        monitors_feed(call);
     if (UNLIKELY(call->reply->buffer.failed)) call_refuse_reply(call, mark);
 }
 
@@ -67,17 +69,19 @@ FLATTEN bool executor_dispatch(struct call *call, const struct call *end) {
     if (UNLIKELY(call->again) && client->waiter.pending && call->command->flags & COMMAND_STAGED)
         ready_read_ahead(call + 1, end);
     if (UNLIKELY(!list_empty(&client->stream.gaps))) start_stream(client);
-    if (UNLIKELY(blocking_has_news(&call->server->blocking))) unblock_clients(call->server);
+    if (UNLIKELY(blocking_has_news(&call->server->blocking)) && !call->server->scripts.busy)
+        unblock_clients(call->server);
     return !call->again;
 }
 
-static bool changes_collections(struct walker *walker) {
+/* Whether some command's changes cannot be planned ahead. */
+static bool needs_group(struct walker *walker) {
     for (struct call *call = walker_first(walker); call; call = walker_next(walker))
-        if (staged_may_write(call)) return true;
+        if (staged_may_write(call) || call->command->flags & COMMAND_SCRIPTS) return true;
     return false;
 }
 
-static void run_in_group(struct call *call) {
+FLATTEN void executor_run_in_group(struct call *call) {
     if (!call_failed(call, ready_in_group(call))) run(call);
     keyspace_finish(call->keyspace);
 }
@@ -86,7 +90,7 @@ static void run_queued(struct call *exec, struct walker *walker) {
     struct buffer *replies = &exec->reply->buffer;
     size_t mark = call_mark(exec), most_read = client_memory_share(exec->server, SHARE_COMMAND);
     bool lost = false; /* there was no room for some reply, nor for an error in its place */
-    bool grouped = changes_collections(walker);
+    bool grouped = needs_group(walker);
     if (grouped) {
         pager_end_reservation(exec->pager);
         pager_begin_group(exec->pager);
@@ -95,7 +99,7 @@ static void run_queued(struct call *exec, struct walker *walker) {
     for (struct call *call = walker_first(walker); call; call = walker_next(walker)) {
         lost = lost || !buffer_reserve(replies, SHORT_REPLY_BYTES);
         if (lost) call_rewind(exec, mark);
-        (grouped ? run_in_group : run)(call);
+        (grouped ? executor_run_in_group : run)(call);
         /* A transaction that pages out its own keys reads them again, and those reads pile up. */
         if (pager_read_bytes(exec->pager) > most_read) pager_release_reads(exec->pager);
     }

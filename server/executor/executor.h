@@ -1,4 +1,4 @@
-/* The one way to run a command, whether it comes from a socket or from EXEC:
+/* The one way to run a command, whether it comes from a socket, from EXEC or from a script:
  *
  *   upload    write a value that is too long for the input to a draft  upload.h
  *   resolve   find its row and hash its keys                          call.h
@@ -23,3 +23,6 @@ bool executor_dispatch(struct call *call, const struct call *end);
 /* Readies all the queued commands of the client together, and then runs them without a pause. OK if
  * they ran, and `exec` has its reply. Otherwise none has run: WAIT, or why not. */
 enum pager_status executor_run_transaction(struct call *exec);
+
+/* Runs an atomic call within a group (see reservation.h). It blocks for its reads and its room. */
+void executor_run_in_group(struct call *call);

@@ -21,7 +21,8 @@ static void write_line(const struct call *call, struct buffer *line) {
 /* NULL if it is closing, or sent the call itself: a line would then land inside its own reply. */
 static struct client *listener_at(const struct call *call, struct link *link) {
     struct client *monitor = CONTAINER_OF(link, struct client, monitoring);
-    return monitor == call->client || monitor->state == CLIENT_CLOSING ? NULL : monitor;
+    bool is_sender = monitor == call->client || monitor == call->client->caller;
+    return is_sender || monitor->state == CLIENT_CLOSING ? NULL : monitor;
 }
 
 NOINLINE void monitors_feed(const struct call *call) {

@@ -213,6 +213,9 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
     for (unsigned batches = 0; batches < BATCHES_PER_TURN; batches++) {
         size_t most = UNLIKELY(backed_up) ? unsent_allowance(server, client) : client->backlog;
         if (!may_run(server, client, most)) return;
+        /* A command that is part done waits for a busy script, as it cannot be refused now. */
+        if (UNLIKELY(server->scripts.busy) && (client->command_begun || client->drafts.tried))
+            return;
         if (UNLIKELY(upload_is_under_way(client))) {
             upload_continue(server, client);
             return;
@@ -294,7 +297,7 @@ void pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
     if (UNLIKELY(client->grant.wanted)) grants_withdraw(server, client);
     if (client->state != CLIENT_CLOSING) client->state = state_at_start(client);
     if (LIKELY(!client->stream.running)) run_batches(pipeline, server, client);
-    if (UNLIKELY(client->stream.running)) run_stream(server, client);
+    if (UNLIKELY(client->stream.running) && !server->scripts.busy) run_stream(server, client);
     if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
     /* The hold is kept if anyone's change is uncommitted. Even a write that changed nothing, such
      * as a SETNX that failed, may have seen another client's change. */

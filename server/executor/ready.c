@@ -146,6 +146,12 @@ static NOINLINE bool reads_unsynced_change(struct call *first, struct walker *wa
     return false;
 }
 
+static inline void hold_if_unsynced(struct call *first, struct walker *walker) {
+    if (UNLIKELY(first->server->settings.durability == DURABILITY_ALWAYS) &&
+        reads_unsynced_change(first, walker))
+        client_hold_replies(first->client, HOLD_FOR_COMMIT);
+}
+
 /* A value that is streamed keeps its pages until the reply has been sent. */
 static NOINLINE void plan_streams(const struct call *call) {
     for (size_t i = 0; i < call->key_count; i++) {
@@ -155,9 +161,27 @@ static NOINLINE void plan_streams(const struct call *call) {
     }
 }
 
+/* In a full cache, a script that evicts can make room for keys as it goes. But the log may have no
+ * room to make, so that is asked for first: for its arguments, and some pages of each key. */
+static NOINLINE void plan_script(const struct call *eval, uint64_t written) {
+    uint64_t bytes = max_u64(eval->size - eval->argv[1].length, written);
+    for (size_t i = 0; i < eval->key_count; i++) {
+        struct pager_key_info info;
+        if (keyspace_peek(eval->keyspace, &eval->keys[i], &info))
+            bytes += min_u64(info.size, MOST_COLLECTION_PAGE);
+    }
+    keyspace_plan_log_estimate(eval->keyspace, bytes);
+}
+
+/* Whether a transaction can only estimate what the call changes. */
+static inline bool is_estimated(const struct call *call) {
+    return call->command->flags & (COMMAND_STAGED | COMMAND_SCRIPTS) &&
+           call->access & (KEY_WRITE | KEY_DELETE);
+}
+
 static inline bool has_changes(struct sequence sequence) {
     for (struct call *call = sequence_first(sequence); call; call = sequence_next(sequence))
-        if (call->command->plan || (sequence.walker && staged_may_write(call))) return true;
+        if (call->command->plan || (sequence.walker && is_estimated(call))) return true;
     return false;
 }
 
@@ -170,7 +194,11 @@ static inline enum pager_status reserve(struct sequence sequence) {
             (call->command->flags & COMMAND_RETURNS || !call->command->plan))
             plan_streams(call);
         if (call->command->plan) call->command->plan(call);
-        if (sequence.walker && staged_may_write(call)) staged_plan_estimate(call);
+        if (!sequence.walker || !is_estimated(call)) continue;
+        if (call->command->flags & COMMAND_STAGED)
+            staged_plan_estimate(call);
+        else
+            plan_script(call, 0);
     }
     return keyspace_reserve(server->keyspace, &sequence.call->client->waiter);
 }
@@ -203,13 +231,13 @@ static inline enum pager_status ready(struct sequence sequence) {
     struct call *call = sequence.call;
     while (UNLIKELY(!values_available(sequence))) {
         enum pager_status status = start_reads(call, sequence.walker, sequence.end);
+        /* A script may not want all its keys, and can read them one at a time. */
+        if (status == PAGER_NO_MEMORY && call->command->flags & COMMAND_SCRIPTS) break;
         if (status != PAGER_OK) return status;
     }
     if (sequence.walker && !rehearse(call, sequence.walker)) return PAGER_WAIT;
     if (!has_changes(sequence)) {
-        if (UNLIKELY(call->server->settings.durability == DURABILITY_ALWAYS) &&
-            reads_unsynced_change(call, sequence.walker))
-            client_hold_replies(call->client, HOLD_FOR_COMMIT);
+        hold_if_unsynced(call, sequence.walker);
         return PAGER_OK;
     }
     enum pager_status status = reserve(sequence);
@@ -233,9 +261,43 @@ enum pager_status ready_transaction(struct call *exec, struct walker *walker) {
 }
 
 enum pager_status ready_in_group(struct call *call) {
-    if (!call->command->plan) return PAGER_OK;
+    if (!call->command->plan) {
+        hold_if_unsynced(call, NULL);
+        return PAGER_OK;
+    }
     enum pager_status status;
     while ((status = reserve((struct sequence){call, NULL, NULL})) == PAGER_WAIT)
         if (!call_block_for_room(call)) return PAGER_FULL;
+    if (status == PAGER_OK) client_hold_replies(call->client, HOLD_FOR_COMMIT);
     return status;
+}
+
+/* Where no key may be evicted, the script's keys have to fit as well. */
+static void plan_script_growth(const struct call *eval) {
+    enum { KEY_GROWTH = 64 };
+    uint64_t arguments = eval->size - eval->argv[1].length;
+    for (size_t i = 0; i < eval->key_count; i++)
+        keyspace_plan_estimate(eval->keyspace, &eval->keys[i], i ? KEY_GROWTH : arguments, 0);
+}
+
+enum pager_status ready_script(struct call *eval, uint64_t written) {
+    struct pager_waiter *waiter = &eval->client->waiter;
+    if (LIKELY(pager_has_plenty(eval->pager, eval->size))) return PAGER_OK;
+    keyspace_plan_begin(eval->keyspace, client_memory_share(eval->server, SHARE_COMMAND));
+    plan_script(eval, written);
+    if (eval->server->settings.when_full == WHEN_FULL_REFUSE) plan_script_growth(eval);
+    enum pager_status status = keyspace_reserve(eval->keyspace, waiter);
+    pager_end_reservation(eval->pager);
+    return status;
+}
+
+bool ready_in_script(struct call *call) {
+    struct sequence alone = {call, NULL, NULL};
+    if (LIKELY(values_available(alone))) return false;
+    struct pager_waiter *waiter = &call->client->waiter;
+    pager_begin_requests(waiter);
+    (void)request_values(alone); /* the handler reads any others itself */
+    pager_end_name_requests(waiter);
+    pager_block(call->pager, waiter);
+    return true;
 }

@@ -14,10 +14,17 @@ enum pager_status ready_call(struct call *call, const struct call *end);
 
 enum pager_status ready_transaction(struct call *exec, struct walker *walker);
 
-/* A transaction that changes collections can only be readied with estimates. It then gives back
- * that reservation and runs as a group (see reservation.h), with this before each command. It
- * blocks. */
+/* A transaction that changes collections or runs scripts can only be readied with estimates. It
+ * then gives back that reservation and runs as a group (see reservation.h), with this before each
+ * command. It blocks. */
 enum pager_status ready_in_group(struct call *call);
+
+/* The same estimate for a script on its own, once its declared keys have been read. It leaves no
+ * reservation open. `written` is the most that the script has written in one run. */
+enum pager_status ready_script(struct call *eval, uint64_t written);
+
+/* Reads the values for a command of a script, all at once, and blocks. False if it needed none. */
+bool ready_in_script(struct call *call);
 
 /* Starts the reads of the calls from `call` to before `end`, as far as there is memory for them. */
 void ready_read_ahead(struct call *call, const struct call *end);

@@ -62,8 +62,10 @@ NOINLINE void refusal_reply(struct call *call) {
         buffer_printf(&error, "ERR wrong number of arguments for '%s' command", named->name);
     else if (client_needs_password(client, call->server))
         buffer_append_text(&error, "NOAUTH Authentication required.");
-    else
+    else if (client->transaction.open && named->flags & COMMAND_NO_MULTI)
         buffer_append_text(&error, "ERR Command not allowed inside a transaction");
+    else
+        buffer_append_text(&error, BUSY_ERROR);
     buffer_append(&error, "", 1);
 
     const char *text = error.failed ? call_failure_text(call, PAGER_NO_MEMORY) : error.data;

@@ -1,5 +1,5 @@
 /* Commands that may not run: unknown ones, those with the wrong number of arguments, those sent
- * without the password, and those that a transaction does not allow. */
+ * without the password, and those that a transaction or a busy script does not allow. */
 #pragma once
 
 #include "server/executor/call.h"
@@ -9,7 +9,8 @@ static inline bool refusal_applies(const struct call *call) {
     const struct client *client = call->client;
     return !command ||
            (client_needs_password(client, call->server) && !(command->flags & COMMAND_NO_AUTH)) ||
-           (client->transaction.open && command->flags & COMMAND_NO_MULTI);
+           (client->transaction.open && command->flags & COMMAND_NO_MULTI) ||
+           (call->server->scripts.busy && !(command->flags & COMMAND_WHILE_BUSY));
 }
 
 /* Replies with the reason, and dooms any open transaction. An empty command gets no reply. */

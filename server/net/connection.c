@@ -13,10 +13,6 @@
 /* An empty buffer above this size is freed at once. */
 #define HUGE_BUFFER (4 * MIB)
 
-static void make_ready(struct connection *self) {
-    if (list_empty(&self->ready)) list_append(&self->owner->ready, &self->ready);
-}
-
 static bool is_transient(ssize_t result) {
     return result == -EAGAIN || result == -EINTR;
 }
@@ -112,7 +108,7 @@ void connection_run(struct connection *self) {
     list_remove(&self->ready);
     server_update_time(server);
     if (buffer_length(&client->input)) client->active_ms = server->now.steady_ms;
-    pipeline_run(&self->owner->pipeline, server, client);
+    pipeline_run(connections_pipeline(self->owner), server, client);
     if (client_replies_held(client) && list_empty(&self->held))
         list_append(&self->owner->held, &self->held);
 }
@@ -167,7 +163,7 @@ static void on_timer(int fd, short events, void *context) {
     self->timed_until_ms = 0;
     if (blocked && blocked->deadline_ms && server->now.steady_ms >= blocked->deadline_ms)
         blocking_give_up(server, &self->client, NULL);
-    make_ready(self);
+    connection_make_ready(self);
 }
 
 bool connection_settle(struct connection *self) {
@@ -183,7 +179,7 @@ bool connection_settle(struct connection *self) {
     if (UNLIKELY(finished)) blocking_end(server, client);
     if (finished && !unsent && !held) return false;
     if (client->state == CLIENT_AWAITS_PEER && !backed_up) client->state = CLIENT_RUNNING;
-    if (client->state == CLIENT_RUNNING) make_ready(self);
+    if (client->state == CLIENT_RUNNING) connection_make_ready(self);
     size_t capacity = client->input.capacity;
     if (UNLIKELY(capacity > LARGE_BUFFER) && capacity <= HUGE_BUFFER &&
         !buffer_length(&client->input))
@@ -198,7 +194,7 @@ bool connection_settle(struct connection *self) {
 /* --- Opening and closing ---------------------------------------------------------------------- */
 
 static void on_wake(struct pager_waiter *waiter) {
-    make_ready(CONTAINER_OF(waiter, struct connection, client.waiter));
+    connection_make_ready(CONTAINER_OF(waiter, struct connection, client.waiter));
 }
 
 static bool has_hung_up(struct client *client) {

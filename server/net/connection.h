@@ -11,7 +11,8 @@
 struct connection {
     struct client client;
     struct connections *owner;
-    struct link ready, held, burst; /* in the owner's lists */
+    struct link ready, held; /* in the owner's lists */
+    struct link burst;       /* among those that are being served together */
     struct event readable, writable, timer;
     uint64_t timed_until_ms; /* the deadline that the timer has been started for, or 0 */
     size_t read_size;
@@ -26,6 +27,11 @@ struct connection {
 struct connection *connection_create(struct connections *owner, int fd,
                                      event_callback_fn on_readable, event_callback_fn on_writable);
 void connection_destroy(struct connection *self);
+
+/* It will be served in this turn, or in the next if that has begun. */
+static inline void connection_make_ready(struct connection *self) {
+    if (list_empty(&self->ready)) list_append(&self->owner->ready, &self->ready);
+}
 
 /* A transfer is made in three steps, so that a burst can share one system call. The plan fills in
  * `transfer`, or returns false if there is nothing to move. The caller makes it. The last step

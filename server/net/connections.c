@@ -44,6 +44,7 @@ void connections_trim(struct connections *connections) {
     struct server *server = connections->server;
     for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
         struct connection *self = connection_of(link);
+        if (client_is_in_script(&self->client, server)) continue;
         client_memory_count(&self->client, server, self->active ? LARGE_BUFFER : 0);
         self->active = false;
     }
@@ -83,22 +84,21 @@ static void settle_together(struct connections *connections, struct link *burst)
     for (struct link *link; (link = list_pop(burst));) settle(member_of(link));
 }
 
-static void prefetch_burst(struct connections *connections) {
+static void prefetch_burst(struct connections *connections, struct link *burst) {
     struct client *clients[MOST_TRANSFERS];
     size_t count = 0;
-    for (struct link *link = connections->burst.next; link != &connections->burst;
-         link = link->next)
+    for (struct link *link = burst->next; link != burst; link = link->next)
         clients[count++] = &member_of(link)->client;
-    if (count > 1) pipeline_prefetch(&connections->pipeline, connections->server, clients, count);
+    if (count > 1)
+        pipeline_prefetch(connections_pipeline(connections), connections->server, clients, count);
 }
 
-static void serve_burst(struct connections *connections) {
-    connections->burst_count = 0;
-    transfer_together(connections, &connections->burst, TRANSFER_RECEIVE);
-    prefetch_burst(connections);
+static void serve_burst(struct connections *connections, struct link *burst) {
+    transfer_together(connections, burst, TRANSFER_RECEIVE);
+    prefetch_burst(connections, burst);
     struct link answered;
     list_init(&answered);
-    for (struct link *link; (link = list_pop(&connections->burst));) {
+    for (struct link *link; (link = list_pop(burst));) {
         struct connection *self = member_of(link);
         connection_run(self);
         if (self->client.state == CLIENT_IDLE &&
@@ -110,14 +110,7 @@ static void serve_burst(struct connections *connections) {
     settle_together(connections, &answered);
 }
 
-static void join_burst(struct connection *self) {
-    struct connections *connections = self->owner;
-    if (!list_empty(&self->burst)) return;
-    list_append(&connections->burst, &self->burst);
-    if (++connections->burst_count == MOST_TRANSFERS) serve_burst(connections);
-}
-
-/* --- Events ----------------------------------------------------------------------------------- */
+/* --- Turns ------------------------------------------------------------------------------------ */
 
 /* For a connection that is sending much. It reads on to the end of a large command if that has
  * arrived, so that the command runs while its first bytes are still in the processor's cache. */
@@ -147,24 +140,48 @@ static void on_readable(int fd, short events, void *context) {
     (void)events;
     struct connection *self = context;
     self->unread = true;
-    if (self->read_size > SMALLEST_READ)
-        serve_alone(self);
-    else
-        join_burst(self);
+    connection_make_ready(self);
 }
 
 static void on_writable(int fd, short events, void *context) {
     (void)fd;
     (void)events;
-    settle(context);
+    struct connection *self = context;
+    if (!client_is_in_script(&self->client, self->owner->server)) settle(self);
 }
 
 void connections_serve_ready(struct connections *connections) {
-    struct link turn;
+    struct link turn, burst;
     list_take_all(&turn, &connections->ready);
-    for (struct link *link; (link = list_pop(&turn));)
-        join_burst(CONTAINER_OF(link, struct connection, ready));
-    if (connections->burst_count) serve_burst(connections);
+    list_init(&burst);
+    unsigned count = 0;
+    for (struct link *link; (link = list_pop(&turn));) {
+        struct connection *self = CONTAINER_OF(link, struct connection, ready);
+        if (UNLIKELY(client_is_in_script(&self->client, connections->server))) {
+            connection_make_ready(self);
+            continue;
+        }
+        list_remove(&self->burst); /* a busy script may have interrupted its burst */
+        if (self->unread && self->read_size > SMALLEST_READ) {
+            serve_alone(self);
+            continue;
+        }
+        list_append(&burst, &self->burst);
+        if (++count % MOST_TRANSFERS == 0) serve_burst(connections, &burst);
+    }
+    if (!list_empty(&burst)) serve_burst(connections, &burst);
+}
+
+void connections_serve_during_script(struct connections *connections) {
+    /* Those that the interrupted turn has yet to serve get no further event. */
+    struct link *clients = &connections->server->clients;
+    for (struct link *link = clients->next; link != clients; link = link->next) {
+        struct connection *self = connection_of(link);
+        if (list_empty(&self->ready) && list_empty(&self->burst)) continue;
+        list_remove(&self->ready);
+        connection_make_ready(self);
+    }
+    connections_serve_ready(connections);
 }
 
 void connections_release_replies(struct connections *connections) {
@@ -192,7 +209,6 @@ void connections_init(struct connections *connections, struct server *server,
     *connections = (struct connections){.server = server, .base = base};
     list_init(&connections->ready);
     list_init(&connections->held);
-    list_init(&connections->burst);
     if (server->settings.disk_io != IO_THREADS) transfers_open_ring(&connections->transfers);
 }
 
@@ -226,5 +242,6 @@ void connections_close_all(struct connections *connections) {
     }
     spares_release(&connections->server->spares);
     pipeline_release(&connections->pipeline);
+    pipeline_release(&connections->busy_pipeline);
     transfers_close_ring(&connections->transfers);
 }

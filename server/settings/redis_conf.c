@@ -35,7 +35,7 @@ bool redis_conf_knows(struct slice name) {
     /* clang-format off */
     static const char *const names[] = {
         "*[-_]cpulist", "acl*", "active*", "always-show-logo", "aof-*", "append*", "auto-aof-*",
-        "bind-source-addr", "busy-reply-threshold", "client-*-limit", "cluster-*", "crash-*",
+        "bind-source-addr", "client-*-limit", "cluster-*", "crash-*",
         "daemonize", "databases", "dbfilename", "disable-thp", "dynamic-hz", "enable-*",
         "hide-user-data-from-log", "hz", "ignore-warnings", "io-threads*",
         "jemalloc-bg-thread", "latency-*", "lazyfree-*", "lfu-decay-time", "lfu-log-factor",

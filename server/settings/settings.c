@@ -86,6 +86,12 @@ static const struct setting table[] = {
      "Microseconds from which SLOWLOG records a command; negative turns it off", .live = true},
     {"slowlog-max-len", SETTING_NUMBER, FIELD(slowlog_max_len), "128",
      "Commands that SLOWLOG keeps", .most = 100000, .live = true},
+    {"scripting", SETTING_CHOICE, FIELD(scripting), "yes",
+     "Run Lua scripts. CONFIG SET cannot turn this on in a server that was started without it",
+     .choices = "no|yes", .live = true},
+    {"busy-reply-threshold", SETTING_NUMBER, FIELD(busy_reply_threshold_ms), "5000",
+     "Milliseconds that a script runs before other clients are answered with BUSY; 0 is never",
+     .most = INT64_MAX, .live = true, .alias = "lua-time-limit"},
     {"hash-max-listpack-entries", SETTING_NUMBER, FIELD(packing.hash.entries), "512",
      "The most fields in a packed hash",
      .most = INT64_MAX, .live = true, .alias = "hash-max-ziplist-entries"},
@@ -162,13 +168,14 @@ static bool apply_policy(const struct setting *setting, struct settings *setting
     if (text_is(value, "noeviction")) {
         settings->noeviction |= settings->when_full != WHEN_FULL_REFUSE;
         settings->when_full = WHEN_FULL_REFUSE;
+        settings->noeviction_named = true;
         return true;
     }
     const struct policy_type *policy = policy_find(value);
     if (!policy) return refuse_policy(setting, failure);
     settings->policy = policy;
     if (settings->noeviction) settings->when_full = WHEN_FULL_EVICT;
-    settings->noeviction = false;
+    settings->noeviction = settings->noeviction_named = false;
     return true;
 }
 
@@ -198,6 +205,7 @@ bool setting_apply(const struct setting *setting, struct settings *settings, str
     case SETTING_CHOICE:
         if (!parse_choice(value, setting->choices, field, failure)) return false;
         if (field == &settings->when_full) settings->noeviction = false;
+        settings->noeviction_named &= settings->when_full == WHEN_FULL_REFUSE;
         return true;
     case SETTING_POLICY:
         return apply_policy(setting, settings, value, failure);

@@ -33,8 +33,10 @@ struct settings {
     uint64_t protected_mode;
     int64_t slowlog_threshold_us;
     uint64_t slowlog_max_len;
+    uint64_t scripting, busy_reply_threshold_ms;
     struct packing packing;
     uint64_t list_compress_depth, hll_sparse_max_bytes;
+    bool noeviction_named; /* it was given as the policy, and still holds */
     bool noeviction; /* when_full was set by that name for a policy, so another name undoes it */
     bool maxmemory_given, maxmemory_clients_given; /* rather than left at their defaults */
 };

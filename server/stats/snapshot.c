@@ -84,7 +84,10 @@ void snapshot_take(const struct server *server, struct snapshot *snapshot) {
             pager.disk_limit ? ratio(pager.disk.written_bytes, pager.client_written_bytes) : NAN,
         .cpu_system = seconds(usage.ru_stime),
         .cpu_user = seconds(usage.ru_utime),
+        .script_memory = server->scripts.memory,
+        .cached_scripts = server->scripts.cached,
         .run_id = server->run_id,
+        .redis_policy = server->settings.noeviction_named ? "noeviction" : pager.policy,
     };
 }
 

@@ -15,7 +15,10 @@ struct snapshot {
     double hit_ratio, ram_hit_ratio, minute_hit_ratio, minute_ram_hit_ratio;
     double effective_access, write_amplification;
     double cpu_system, cpu_user, fragmentation;
+    uint64_t script_memory, cached_scripts;
     const char *run_id;
+    const char
+        *redis_policy; /* "noeviction" if the policy was given so, which some clients check */
 
     /* The estimates */
     struct working_set_window working_set[WORKING_SET_WINDOWS];

@@ -1,6 +1,7 @@
 #include "tests/simulation/console.h"
 
 #include "server/commands/table.h"
+#include "server/scripting/scripting.h"
 #include "tests/support/allocations.h"
 
 /* So that no reply fails for lack of memory after its command has run. */
@@ -37,6 +38,7 @@ void console_close(struct console *console) {
     if (!console) return;
     client_release(&console->client, &console->server);
     pipeline_release(&console->pipeline);
+    scripting_flush(&console->server);
     server_release(&console->server);
     if (console->reply) freeReplyObject(console->reply);
     free(console);

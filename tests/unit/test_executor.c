@@ -106,8 +106,9 @@ TEST(the_reply_to_a_write_is_held_until_it_is_synced) {
 
 static void require_plan_if_it_changes_keys(const struct command *row) {
     bool changes = (row->keys[0].access | row->keys[1].access) & (KEY_WRITE | KEY_DELETE);
-    REQUIRE_THAT((changes && !(row->flags & COMMAND_STAGED)) == (row->plan != NULL), "%s",
-                 row->name);
+    REQUIRE_THAT((changes && !(row->flags & (COMMAND_STAGED | COMMAND_SCRIPTS))) ==
+                     (row->plan != NULL),
+                 "%s", row->name);
 }
 
 TEST(every_row_that_changes_keys_has_a_plan) {

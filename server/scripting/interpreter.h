@@ -1,0 +1,71 @@
+/* The Lua state, and what keeps a script within bounds: its memory, its nesting and its time.
+ *
+ * LuaJIT is used as an interpreter only. Its compiler would not run the hook that checks on a
+ * script, and its `jit` and `ffi` libraries are never opened.
+ *
+ * Any Lua call that allocates may raise an error, which unwinds the C stack. So such calls are made
+ * only inside lua_pcall(), by functions that hold nothing that would have to be freed. */
+#pragma once
+
+#include <lauxlib.h>
+#include <lua.h>
+
+#include "server/executor/script_run.h"
+#include "server/scripting/cache.h"
+
+struct interpreter {
+    lua_State *lua;
+    struct server *server;
+    struct client client; /* that runs the scripts' commands */
+    struct script_cache cache;
+
+    size_t memory, memory_limit;
+    size_t live;        /* its memory after the last full collection */
+    size_t collect_at;  /* past this, a full collection is due */
+    uint64_t allocated; /* in all, ever */
+    bool hit_limit;     /* the last allocation that failed did so for `memory_limit` */
+
+    struct script_run *run; /* or NULL */
+    const char *stack_top;  /* of the C stack, when that began */
+    const char *fatal;      /* an error that ends it, and that it cannot catch; or NULL */
+    bool hook_hurried;      /* the hook runs at the very next instruction */
+    bool collector_changed; /* by collectgarbage() */
+    unsigned short random_state[3];
+    struct json_settings *json_settings;
+};
+
+static inline struct interpreter *interpreter_of(lua_State *lua) {
+    void *interpreter;
+    (void)lua_getallocf(lua, &interpreter);
+    return interpreter;
+}
+
+/* The most that a server's interpreter may take. */
+size_t interpreter_memory_limit(const struct server *server);
+
+/* Its state has no libraries yet. NULL when out of memory. */
+struct interpreter *interpreter_create(struct server *server);
+void interpreter_destroy(struct interpreter *interpreter);
+
+/* These bracket each use of the state. `run` is NULL if no script is to run. */
+void interpreter_enter(struct interpreter *interpreter, struct script_run *run);
+void interpreter_leave(struct interpreter *interpreter);
+
+/* Raises the fatal error if the script has been killed or is nested too deeply. C functions that
+ * call back into Lua start with the second, as LuaJIT sets no limit on that. */
+void interpreter_check_in(lua_State *lua);
+void interpreter_check_nesting(lua_State *lua);
+
+/* Pushes the function that a text compiles to, or else a message. Returns 0 or Lua's error code. */
+int interpreter_compile(lua_State *lua, struct slice source, const char *chunk_name);
+
+/* Pushes {err = text}, as which errors reach scripts. The second raises that. */
+void interpreter_push_error(lua_State *lua, struct slice text);
+int interpreter_raise(lua_State *lua, const char *text);
+
+/* A string or a number on the stack, as text. Its data is NULL for any other value. */
+static inline struct slice slice_at(lua_State *lua, int index) {
+    struct slice text = {0};
+    text.data = lua_tolstring(lua, index, &text.length);
+    return text;
+}
