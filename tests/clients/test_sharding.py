@@ -1,5 +1,6 @@
 """Three servers behind twemproxy, configured as in docker/, and what docs/sharding.md says."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -13,6 +14,8 @@ from support import PATIENCE, SOURCE, ProgramTest, free_port
 
 NUTCRACKER = shutil.which("nutcracker", path=os.environ["PATH"] + ":/usr/sbin") or "nutcracker"
 VALUES = {f"key:{i}": f"value {i}" for i in range(3000)}
+SCRIPT = "return{redis.call('INCR',KEYS[1]),{ARGV}}"  # one word, with a nested reply
+DIGEST = hashlib.sha1(SCRIPT.encode()).hexdigest()
 
 # A use of each command that passes. {a} and {b} stand for keys on two different shards.
 PASSING = """
@@ -36,7 +39,7 @@ PASSING = """
     ZREM z b; ZREMRANGEBYRANK z 0 1; ZREMRANGEBYSCORE z 0 1; ZREMRANGEBYLEX z - +; LPUSH l a;
     RPUSH l b; LPUSHX l c; RPUSHX l d; LINSERT l BEFORE a e; LLEN l; LINDEX l 1; LSET l 0 f;
     LPOS l a; LMOVE l l LEFT RIGHT; RPOPLPUSH l l; LRANGE l 0 -1; LREM l 0 a; LTRIM l 0 2; LPOP l;
-    RPOP l"""
+    RPOP l; EVAL {script} 1 {b}; EVALSHA {digest} 1 {b} argument"""
 
 
 def documented_as_passing() -> set[str]:
@@ -128,7 +131,8 @@ class Sharding(ProgramTest):
         self.start_server(port)
         single = self.connect(port)
         single.mset(VALUES)
-        uses = [use.split() for use in PASSING.format(a=keys[0][0], b=keys[1][0]).split(";")]
+        passing = PASSING.format(a=keys[0][0], b=keys[1][0], script=SCRIPT, digest=DIGEST)
+        uses = [use.split() for use in passing.split(";")]
         self.assertEqual({use[0] for use in uses}, documented_as_passing())
         for use in uses:
             self.assertEqual(proxy.execute_command(*use), single.execute_command(*use), use)
@@ -141,7 +145,9 @@ class Sharding(ProgramTest):
         uses = [[name.upper()] + ["1"] * (abs(about["arity"]) - 1)
                 for name, about in self.shards[0].command().items() if name.upper() not in passing]
         self.assertIn(["MULTI"], uses)
-        for use in uses + [["EXPIRE", "key", "1", "NX"], ["PING", "message"], ["SELECT", "0"]]:
+        for use in uses + [["EXPIRE", "key", "1", "NX"], ["PING", "message"], ["SELECT", "0"],
+                           ["EVAL", "return 1", "0"], ["EVALSHA", DIGEST, "0", "argument"],
+                           ["EVAL_RO", "return 1", "1", "key"], ["SCRIPT", "LOAD", SCRIPT]]:
             with self.assertRaises(redis.ConnectionError, msg=use):
                 proxy.execute_command(*use)
 
@@ -151,6 +157,26 @@ class Sharding(ProgramTest):
         self.assertEqual(proxy.exists(here, there), 1)
         self.assertTrue(proxy.copy(here, there, replace=True))
         self.assertEqual(proxy.get(there), VALUES[there])
+
+    def test_a_script_sees_only_its_first_keys_shard(self) -> None:
+        proxy = self.start_proxy()
+        here, there, _ = (keys[0] for keys in self.fill(proxy))
+        self.assertEqual(proxy.eval("return redis.call('MGET', unpack(KEYS))", 2, here, there),
+                         [VALUES[here], None])
+
+    def test_each_shard_must_be_sent_a_script_before_it_knows_the_digest(self) -> None:
+        proxy = self.start_proxy()
+        here, there, _ = (keys[0] for keys in self.fill(proxy))
+        proxy.delete(here, there)
+        self.assertEqual(proxy.eval(SCRIPT, 1, here), [1, [[]]])
+        self.assertEqual(proxy.evalsha(DIGEST, 1, here), [2, [[]]])
+        self.assertRaises(redis.exceptions.NoScriptError, proxy.evalsha, DIGEST, 1, there)
+
+        # redis-py answers NOSCRIPT with SCRIPT LOAD, which does not pass.
+        script = proxy.register_script(SCRIPT)
+        self.assertRaises(redis.ConnectionError, script, [there])
+        self.shards[1].script_load(SCRIPT)
+        self.assertEqual(script([there]), [1, [[]]])
 
     def test_zunion_goes_by_its_count_of_keys(self) -> None:
         proxy = self.start_proxy()
