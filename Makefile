@@ -53,7 +53,7 @@ test-threads:
 	$$(setarch -R true 2>/dev/null && echo setarch -R) $(BUILD)-threads/tests/test_threads
 
 test-clients: all
-	@scripts/need-packages clients browser package
+	@scripts/need-packages clients frameworks browser package
 	@scripts/need-clients $(BUILD)/test-clients
 	FRAMECACHE_BUILD=$(BUILD) PYTHONPATH=$(BUILD)/test-clients/python \
 		/usr/bin/python3 -B -m unittest discover -v -s tests/clients

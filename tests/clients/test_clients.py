@@ -11,10 +11,9 @@ import unittest
 import urllib.request
 from pathlib import Path
 
-import django.conf
-import django.core.cache
 import redis
 
+from django_cache import django_cache
 from support import BUILD, PATIENCE, await_port, free_port
 
 PASSWORD = "open sesame"
@@ -157,10 +156,8 @@ class Clients(unittest.TestCase):
             self.connect(password="wrong").ping()
 
     def test_django(self):
-        django.conf.settings.configure(CACHES={"default": {
-            "BACKEND": "django.core.cache.backends.redis.RedisCache",
-            "LOCATION": f"redis://127.0.0.1:{self.port}/1", "OPTIONS": {"password": PASSWORD}}})
-        cache = django.core.cache.cache
+        cache = django_cache("django.core.cache.backends.redis.RedisCache",
+                             f"redis://127.0.0.1:{self.port}/1", OPTIONS={"password": PASSWORD})
         pages = {f"page:{i}": {"html": str(i) * 1000} for i in range(2000)}
         self.assertEqual(cache.set_many(pages, timeout=600), [])
         self.assertEqual(cache.get_many(pages), pages)
