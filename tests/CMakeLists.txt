@@ -12,8 +12,8 @@ endforeach()
 
 add_library(test_support STATIC
   support/action_choice.c support/action_command.c support/action_effect.c support/cache.c
-  support/contents.c support/fake_disk.c support/process.c support/redis.c support/rig.c
-  support/test.c support/traces.c support/twins.c)
+  support/contents.c support/fake_disk.c support/peer.c support/process.c support/redis.c
+  support/resp.c support/rig.c support/test.c support/traces.c support/twins.c)
 target_link_libraries(test_support PUBLIC
   allocations_plan keyspace protocol settings
   PkgConfig::CMOCKA PkgConfig::HIREDIS PkgConfig::JANSSON PkgConfig::ZSTD)

@@ -1,7 +1,7 @@
 add_tests(integration)
 target_sources(test_differential PRIVATE
   differential/audit.c differential/collection_patterns.c differential/comparer.c
-  differential/generator.c differential/resp.c differential/string_patterns.c
+  differential/generator.c differential/string_patterns.c
   differential/vocabulary.c)
 
 # The server's own code, with allocations that test_allocation_failures can make fail.

@@ -2,6 +2,9 @@
 
 #include <unistd.h>
 
+#include "protocol/text.h"
+#include "tests/support/peer.h"
+
 #define LAST_COMMAND "\nECHO the-last-reply\n"
 #define LAST_REPLY "$14\r\nthe-last-reply\r\n"
 
@@ -69,4 +72,71 @@ void twins_agree(struct twins *twins, const char *format, ...) {
 void twins_set(struct twins *twins, const char *key, struct slice value) {
     redis_expect(twins->ours, "OK", "SET %s %b", key, value.data, value.length);
     redis_expect(twins->theirs, "OK", "SET %s %b", key, value.data, value.length);
+}
+
+static bool row_agrees(struct peer *ours, struct peer *theirs, const char *row) {
+    peer_send(ours, "%s", row);
+    peer_send(theirs, "%s", row);
+    const char *our_replies = peer_catch_up(ours), *their_replies = peer_catch_up(theirs);
+    if (strcmp(our_replies, their_replies) == 0) return true;
+    (void)fprintf(stderr, "%.2000s\n  We give:\n%.2000s\n  and Redis gives:\n%.2000s\n\n", row,
+                  our_replies, their_replies);
+    return false;
+}
+
+void twins_agree_on_commands(const char *const *rows, size_t count) {
+    twins_skip_unless_redis_7_0();
+    struct twins twins = twins_new("");
+    size_t differences = 0;
+    for (enum protocol protocol = RESP2; protocol <= RESP3; protocol++) {
+        twins_agree(&twins, "FLUSHALL");
+        struct peer *ours = peer_open(&twins.server, protocol);
+        struct peer *theirs = peer_open(&twins.reference, protocol);
+        for (size_t i = 0; i < count; i++) differences += !row_agrees(ours, theirs, rows[i]);
+        REQUIRE_THAT(!differences, "%zu rows differ in RESP%d", differences, (int)protocol);
+        REQUIRE(row_agrees(ours, theirs, "RESET"));
+        PEERS_CLOSE(ours, theirs);
+    }
+    twins_finish(&twins);
+}
+
+void twins_agree_on_scripts(const char *const *scripts, size_t count) {
+    char **rows = allocate(count * sizeof *rows);
+    for (size_t i = 0; i < count; i++) {
+        struct buffer script = {0};
+        text_quote(&script, slice_of(scripts[i]));
+        REQUIRE(asprintf(&rows[i], "EVAL %.*s 2 key:1 key:2 10 two", (int)script.end, script.data) >
+                0);
+        buffer_release(&script);
+    }
+    twins_agree_on_commands((const char *const *)rows, count);
+    for (size_t i = 0; i < count; i++) free(rows[i]);
+    free(rows);
+}
+
+void twins_skip_unless_redis_7_0(void) {
+    static struct text version;
+    if (!*version.data) {
+        struct process redis = process_prepare();
+        process_spawn(&redis, "redis-server --version");
+        assert_int_equal(process_wait(&redis), 0);
+        char *log = process_log(&redis);
+        version = text_of("%.200s", log);
+        free(log);
+        process_finish(&redis);
+    }
+    if (strstr(version.data, " v=7.0.")) return;
+    print_message("skipped: it needs Redis 7.0, not %s", version.data);
+    skip();
+}
+
+void twins_run_on_each(void (*conversation)(const struct process *server)) {
+    twins_skip_unless_redis_7_0();
+    struct process reference = process_new_redis("");
+    conversation(&reference);
+    process_kill(&reference);
+    process_finish(&reference);
+    struct process server = process_new("");
+    conversation(&server);
+    process_finish(&server);
 }

@@ -1,7 +1,7 @@
 #include "tests/integration/differential/audit.h"
 
 #include "protocol/text.h"
-#include "tests/integration/differential/resp.h"
+#include "tests/support/resp.h"
 
 static const struct type {
     const char *name, *measure, *read, *options;

@@ -1,7 +1,7 @@
 #include "tests/integration/differential/comparer.h"
 
 #include "protocol/reply.h"
-#include "tests/integration/differential/resp.h"
+#include "tests/support/resp.h"
 
 enum { MOST_PENDING = 4096, SHOWN_BYTES = 400, CLOSE_MS = 20000 };
 

@@ -22,7 +22,7 @@ void parts_drop_repeats(struct parts *parts);
 /* Appends the next reply. */
 void resp_read(FILE *from, struct buffer *to);
 
-/* Whether it is an array, a set or a map, and not nil. */
+/* Whether it is an array, a set, a map or a push, and not nil. */
 bool resp_is_aggregate(struct slice reply);
 
 /* The elements of an aggregate. A map has two for each pair. */
@@ -33,6 +33,11 @@ struct parts resp_leaves(struct slice reply, size_t width);
 
 /* Appends what is left of a reply without its text: its types, and the sizes of its aggregates. */
 void resp_shape(struct slice reply, struct buffer *to);
+
+/* Appends a reply as one line of text that keeps its types: +OK, -ERR words, 5, "bytes", [1, 2].
+ * RESP2's nils are nil and nil[], and RESP3's is null. Its other types keep their first byte, as in
+ * ,1.5 and #t, and >["message", "channel", "text"] for a push. */
+void resp_describe(struct slice reply, struct buffer *to);
 
 /* The text of the string, status or number with which `reply` starts. */
 struct slice resp_text(struct slice reply);

@@ -1,4 +1,4 @@
-#include "tests/integration/differential/resp.h"
+#include "tests/support/resp.h"
 
 #include "protocol/reply.h"
 
@@ -46,7 +46,7 @@ struct header {
 };
 
 static struct header header_of(const char *line) {
-    long number = strchr("*~%$=", *line) ? strtol(line + 1, NULL, 10) : -1;
+    long number = strchr("*~%>$=", *line) ? strtol(line + 1, NULL, 10) : -1;
     if (number < 0) return (struct header){0};
     if (strchr("$=", *line)) return (struct header){.body_bytes = (size_t)number + 2};
     return (struct header){.elements = (size_t)number * (*line == '%' ? 2 : 1)};
@@ -81,7 +81,7 @@ static const char *after_token(const char *token) {
 }
 
 static bool starts_aggregate(const char *token) {
-    return strchr("*~%", token[0]) && token[1] != '-';
+    return strchr("*~%>", token[0]) && token[1] != '-';
 }
 
 bool resp_is_aggregate(struct slice reply) {
@@ -123,6 +123,38 @@ void resp_shape(struct slice reply, struct buffer *to) {
 struct slice resp_text(struct slice reply) {
     const char *start = header_of(reply.data).body_bytes ? after_line(reply.data) : reply.data + 1;
     return (struct slice){start, (size_t)(after_token(reply.data) - start) - 2};
+}
+
+static void describe_token(const char *token, struct buffer *to) {
+    struct slice line = {token, (size_t)(after_line(token) - token) - 2};
+    if (starts_aggregate(token)) {
+        buffer_append(to, token, *token != '*');
+        buffer_append_text(to, "[");
+    } else if (header_of(token).body_bytes) {
+        buffer_append(to, token, *token != '$');
+        text_quote(to, resp_text(line));
+    } else if (strchr("$*_", *token)) {
+        buffer_append_text(to, *token == '$' ? "nil" : *token == '*' ? "nil[]" : "null");
+    } else {
+        size_t skipped = *token == ':';
+        buffer_append(to, line.data + skipped, line.length - skipped);
+    }
+}
+
+void resp_describe(struct slice reply, struct buffer *to) {
+    enum { MOST_NESTED = 256 };
+    size_t left[MOST_NESTED], depth = 0; /* the elements that each open aggregate has yet to give */
+    for (const char *at = reply.data; at < reply.data + reply.length; at = after_token(at)) {
+        describe_token(at, to);
+        if (depth) left[depth - 1]--;
+        if (starts_aggregate(at)) {
+            REQUIRE(depth < MOST_NESTED);
+            left[depth++] = header_of(at).elements;
+            if (left[depth - 1]) continue;
+        }
+        for (; depth && !left[depth - 1]; depth--) buffer_append_text(to, "]");
+        if (depth) buffer_append_text(to, ", ");
+    }
 }
 
 static void add_words(struct parts *words, const char *text) {
