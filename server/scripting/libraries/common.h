@@ -15,6 +15,13 @@ enum { STACK_SLOTS = 8000 };
 #define RAISE(lua, ...) (luaL_error(lua, __VA_ARGS__), abort())
 #define RAISE_FOR_ARGUMENT(lua, argument, text) (luaL_argerror(lua, argument, text), abort())
 
+/* Lua calls its count hook only between instructions. Long work in C calls it here, so that the
+ * server can still stop the script or collect garbage. It may raise an error. */
+static inline void run_count_hook(lua_State *lua) {
+    if (lua_gethookmask(lua) & LUA_MASKCOUNT)
+        lua_gethook(lua)(lua, &(lua_Debug){.event = LUA_HOOKCOUNT});
+}
+
 static inline bool is_digit(char byte) {
     return byte >= '0' && byte <= '9';
 }

@@ -6,7 +6,9 @@
  * write keys in the order of next(), which in LuaJIT can differ between two equal tables.
  *
  * Here all memory belongs to Lua's collector, so an error at any allocation leaks nothing, and keys
- * are written in the order that key_order.h describes. */
+ * are written in the order that key_order.h describes.
+ *
+ * During long work, these functions call the state's count hook, if it has one. */
 #pragma once
 
 #include <lua.h>

@@ -13,4 +13,5 @@ void scratch_grow(struct scratch *scratch, size_t extra) {
     lua_replace(scratch->lua, scratch->anchor);
     scratch->data = data;
     scratch->capacity = capacity;
+    run_count_hook(scratch->lua); /* which may free the old userdata before the next is needed */
 }

@@ -8,6 +8,10 @@
  * for them, but it is small, so those that would lie above this slot go in a table instead. */
 enum { LAST_SLOT_FOR_PAIRS = 512 };
 
+/* The memory limit alone does not bound the time of a walk: a table that once was large takes long
+ * to search even when it is empty, and it may be visited millions of times. */
+enum { TABLES_PER_HOOK = 32 };
+
 struct level {
     int table;  /* its slot in the Lua stack */
     int holder; /* the slot of the table that holds a map's pairs, or 0 if they are on the stack */
@@ -19,6 +23,7 @@ struct level {
 void walk_init(struct walk *walk, lua_State *lua) {
     walk->lua = lua;
     walk->depth = 0;
+    walk->entered = 0;
     scratch_init(&walk->levels, lua);
     scratch_init(&walk->keys, lua);
 }
@@ -38,6 +43,7 @@ bool walk_count_indexes(lua_State *lua, struct indexes *indexes) {
 }
 
 static struct level *enter(struct walk *walk) {
+    if (++walk->entered % TABLES_PER_HOOK == 0) run_count_hook(walk->lua);
     struct level *level = scratch_extend(&walk->levels, sizeof *level);
     *level = (struct level){.table = lua_gettop(walk->lua), .keys_from = walk->keys.length};
     walk->depth++;

@@ -10,7 +10,8 @@
 struct walk {
     lua_State *lua;
     int depth;             /* how many tables have been entered and not left */
-    struct scratch levels; /* one record for each of those */
+    unsigned entered;      /* how many have been entered in all */
+    struct scratch levels; /* one record for each table that has not been left */
     struct scratch keys;   /* the sorted keys of those that are maps */
 };
 
