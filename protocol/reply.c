@@ -64,6 +64,10 @@ void reply_set(struct reply *reply, size_t count) {
     reply_header(reply, reply->resp3 ? '~' : '*', (int64_t)count);
 }
 
+void reply_push(struct reply *reply, size_t count) {
+    reply_header(reply, reply->resp3 ? '>' : '*', (int64_t)count);
+}
+
 void reply_move_back(struct reply *reply, size_t from, size_t to) {
     char moved[4 * REPLY_HEADER_BYTES];
     size_t bytes = buffer_length(&reply->buffer) - from;

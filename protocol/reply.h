@@ -87,10 +87,11 @@ void reply_line(struct reply *reply, char type, struct slice text);
 void reply_bulk(struct reply *reply, struct slice bytes);
 void reply_text(struct reply *reply, const char *text);
 
-/* RESP2 has none of these, and gets a bulk string, a flat array and an array. */
+/* RESP2 has none of these. It gets a bulk string for the first, and flat arrays for the others. */
 void reply_verbatim(struct reply *reply, struct slice text);
 void reply_map(struct reply *reply, size_t pairs);
 void reply_set(struct reply *reply, size_t count);
+void reply_push(struct reply *reply, size_t count);
 
 /* Verbatim text whose format, of three characters, is other than "txt". */
 void reply_verbatim_as(struct reply *reply, const char *format, struct slice text);

@@ -1,6 +1,6 @@
 add_library(settings STATIC
-  settings/cgroup.c settings/command_line.c settings/config_file.c settings/memory_fit.c
-  settings/redis_conf.c settings/settings.c settings/text_file.c)
+  settings/cgroup.c settings/command_line.c settings/config_file.c settings/event_classes.c
+  settings/memory_fit.c settings/redis_conf.c settings/settings.c settings/text_file.c)
 target_headers(settings PUBLIC server/settings)
 target_link_libraries(settings PUBLIC core_headers policy protocol PRIVATE pager)
 
@@ -23,10 +23,12 @@ add_library(executor STATIC
   stream.c timing.c
   executor/call.c executor/client_needs.c executor/executor.c executor/lookup.c executor/monitors.c
   executor/pipeline.c executor/ready.c executor/refusal.c executor/script_run.c executor/staged.c
-  executor/transaction.c executor/unblock.c executor/upload.c executor/values.c)
+  executor/transaction.c executor/unblock.c executor/upload.c executor/values.c
+  messages/channels.c messages/events.c messages/messages.c messages/pushes.c messages/topics.c
+  messages/tracking.c)
 target_headers(executor PUBLIC
   server/executor server/blocking.h server/client.h server/client_memory.h server/drafts.h
-  server/engine.h
+  server/engine.h server/messages
   server/errors.h server/grants.h server/log.h server/server.h server/slowlog.h server/spares.h
   server/stream.h server/timing.h)
 target_link_libraries(executor PUBLIC types protocol settings m)
@@ -41,11 +43,11 @@ target_link_libraries(scripting PUBLIC executor PRIVATE lua_libraries PkgConfig:
 # The commands. A test that links this can run them on a client's buffers.
 add_library(commands STATIC
   commands/admin.c commands/algebra.c commands/bitfield.c commands/bitop.c commands/bits.c
-  commands/clients.c commands/config.c commands/counters.c commands/elements.c commands/expiry.c
-  commands/hashes.c commands/hyperloglog.c commands/introspection.c commands/keys.c commands/lcs.c
-  commands/list_pops.c commands/listing.c commands/lists.c commands/object.c commands/page.c
-  commands/pops.c commands/ranges.c commands/scripts.c commands/session.c commands/sets.c
-  commands/sort.c
+  commands/client_tracking.c commands/clients.c commands/config.c commands/counters.c
+  commands/elements.c commands/expiry.c commands/hashes.c commands/hyperloglog.c
+  commands/introspection.c commands/keys.c commands/lcs.c commands/list_pops.c commands/listing.c
+  commands/lists.c commands/object.c commands/page.c commands/pops.c commands/pubsub.c
+  commands/ranges.c commands/scripts.c commands/session.c commands/sets.c commands/sort.c
   commands/sorted_set_pops.c commands/sorted_set_ranges.c commands/sorted_sets.c commands/strings.c
   commands/table.c commands/transactions.c
   stats/databases.c stats/info.c stats/json.c stats/metrics.c stats/prometheus.c stats/snapshot.c)

@@ -11,10 +11,17 @@ static struct key_line *find_line(const struct blocking *blocking, uint64_t iden
     return link ? CONTAINER_OF(link, struct key_line, by_key) : NULL;
 }
 
-static void note_write(void *context, const struct change *change) {
-    struct blocking *blocking = context;
+static void note_change(struct keyspace_listener *listener, const struct change *change) {
+    if (change->reason != CHANGE_WRITTEN) return;
+    struct blocking *blocking = CONTAINER_OF(listener, struct blocking, listener);
     struct key_line *line = find_line(blocking, change->identity);
     if (line && list_empty(&line->news)) list_append(&blocking->news, &line->news);
+}
+
+void blocking_init(struct blocking *blocking) {
+    *blocking = (struct blocking){.listener.changed = note_change};
+    list_init(&blocking->news);
+    list_init(&blocking->listener.link);
 }
 
 /* NULL when out of memory. */
@@ -28,7 +35,7 @@ static struct key_line *line_for(struct server *server, const struct pager_key *
     }
     list_init(&line->places);
     list_init(&line->news);
-    keyspace_listen(server->keyspace, note_write, blocking);
+    keyspace_listen(server->keyspace, &blocking->listener);
     return line;
 }
 
@@ -40,7 +47,7 @@ static void free_if_unused(struct server *server, struct key_line *line) {
     free(line);
     if (blocking->lines.count) return;
     hash_index_release(&blocking->lines);
-    keyspace_listen(server->keyspace, NULL, NULL);
+    keyspace_stop_listening(&blocking->listener);
 }
 
 struct key_line *blocking_take_news(struct blocking *blocking) {

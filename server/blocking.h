@@ -38,6 +38,7 @@ struct blocked_command {
 struct blocking {
     struct hash_index lines;
     struct link news;
+    struct keyspace_listener listener;
     struct pager_key *served_key; /* while a blocked command runs again: the one to take from */
 };
 
@@ -50,6 +51,8 @@ struct block_request {
     unsigned types;
     uint64_t timeout_ms; /* 0 for ever */
 };
+
+void blocking_init(struct blocking *blocking);
 
 /* Makes the client wait. False when out of memory. */
 bool blocking_begin(struct server *server, struct client *client,

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "server/messages/messages.h"
+
 static void end_wait(struct pager_waiter *waiter) {
     client_wake(CONTAINER_OF(waiter, struct client, waiter));
 }
@@ -16,6 +18,7 @@ void client_init_unlisted(struct client *client, const struct server *server,
     stream_init(&client->stream, &client->waiter);
     list_init(&client->monitoring);
     list_init(&client->grant.link);
+    messages_init_client(client);
 }
 
 void client_init(struct client *client, struct server *server,
@@ -33,6 +36,7 @@ void client_leave_engine(struct client *client, struct server *server) {
     client_end_transaction(client, server);
     client_end_drafts(client, server);
     stream_end(&client->stream);
+    messages_reset_client(server, client, true);
 }
 
 void client_release(struct client *client, struct server *server) {
@@ -48,9 +52,18 @@ void client_release(struct client *client, struct server *server) {
     server->client_bytes -= client->counted_bytes;
 }
 
+struct client *client_with_id(const struct server *server, uint64_t id) {
+    for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
+        struct client *client = CONTAINER_OF(link, struct client, link);
+        if (client->id == id) return client;
+    }
+    return NULL;
+}
+
 void client_reset(struct client *client, struct server *server) {
     client_end_transaction(client, server);
     list_remove(&client->monitoring);
+    messages_reset_client(server, client, false);
     (void)client_set_label(client, LABEL_NAME, slice_of(""));
     client->database = 0;
     client->reply.resp3 = client->sequential = false;

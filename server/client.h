@@ -13,6 +13,7 @@
  *   AWAITS_KEY       a blocking pop has found nothing         it is served, or gives up
  *   AWAITS_SYNC      its replies are held for the disk        client_release_replies() succeeds
  *   AWAITS_PEER      too many of its replies are unsent       enough are sent, or input comes
+ *                    or it has sent others many messages      its turn has ended
  *   CLOSING          client_close() is called, in any state   never; it sends its replies and goes
  *
  * While its stream is running, that takes the place of its next command in all of this.
@@ -114,6 +115,7 @@ struct client {
     struct listing listing;
     struct stream stream;
     struct drafts drafts;
+    struct mailbox mailbox;
 
     struct link link;       /* in the server's list */
     struct link monitoring; /* in its list of monitors */
@@ -132,6 +134,9 @@ void client_init(struct client *client, struct server *server, void (*wake)(stru
 void client_init_unlisted(struct client *client, const struct server *server,
                           void (*wake)(struct pager_waiter *));
 void client_release(struct client *client, struct server *server);
+
+/* NULL if there is none. */
+struct client *client_with_id(const struct server *server, uint64_t id);
 
 /* Back to the state of a new connection. */
 void client_reset(struct client *client, struct server *server);
@@ -193,6 +198,11 @@ static inline bool client_never_authenticated(const struct client *client,
 static inline void client_wake(struct client *client) {
     if (client->state != CLIENT_CLOSING) client->state = CLIENT_RUNNING;
     client->on_wake(&client->waiter);
+}
+
+/* RESP2 cannot tell a message from a reply, so a subscriber may send only a few commands. */
+static inline bool client_only_listens(const struct client *client) {
+    return UNLIKELY(client->mailbox.subscribed) && !client->reply.resp3;
 }
 
 /* Whether its script is running. Its buffers must then be left as they are. */

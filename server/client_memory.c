@@ -3,13 +3,14 @@
 #include <inttypes.h>
 
 #include "server/log.h"
+#include "server/messages/pushes.h"
 
 /* A client's commands wait when this many bytes of its replies are unsent. The same number bounds
  * one read from its socket, and the input that is read while it waits for the disk. */
 #define BACKLOG (256 * KIB)
 #define UNAUTHENTICATED_BACKLOG (16 * KIB)
 
-enum { STALLED_WEIGHT = 4 };
+enum { STALLED_WEIGHT = 4, BEHIND_WEIGHT = 1024 };
 
 void client_memory_set_limits(struct client *client, const struct server *server) {
     client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
@@ -24,12 +25,14 @@ size_t client_memory(const struct client *client) {
            client->transaction.commands.buffer.capacity + client->listing.names.buffer.capacity +
            name_batch_memory(&client->listing.batch) + stream_memory(&client->stream) +
            client->watcher.bytes + client->label_bytes +
+           client->mailbox.pushes.queue.buffer.capacity + mailbox_topic_bytes(&client->mailbox) +
            (combination ? combination_memory(combination) : 0) +
            (client->blocked ? client->blocked->bytes : 0);
 }
 
 void client_memory_count(struct client *client, struct server *server, size_t kept) {
-    struct buffer *buffers[] = {&client->input, &client->reply.buffer};
+    struct buffer *buffers[] = {&client->input, &client->reply.buffer,
+                                &client->mailbox.pushes.queue.buffer};
     size_t freed = 0;
     for (size_t i = 0; i < COUNT_OF(buffers); i++) {
         if (buffers[i]->capacity <= kept || buffer_length(buffers[i])) continue;
@@ -63,8 +66,11 @@ static size_t limited_bytes(const struct server *server, const struct client *cl
 }
 
 /* The heaviest client is disconnected. One that has stalled goes before a somewhat larger one that
- * is only passing through, and that may have been let in because the other had stalled. */
+ * is only passing through, and that may have been let in because the other had stalled. One that is
+ * far behind with its messages goes before nearly any other. */
 static size_t weight(const struct server *server, const struct client *client) {
+    if (pushes_unread(client) > GRANT_THRESHOLD)
+        return limited_bytes(server, client) * BEHIND_WEIGHT;
     return limited_bytes(server, client) * (grants_stalled(server, client) ? STALLED_WEIGHT : 1);
 }
 
@@ -81,6 +87,7 @@ struct client *client_memory_reclaim(struct server *server) {
         if (client_is_in_script(client, server)) continue;
         buffer_shrink(&client->input);
         buffer_shrink(&client->reply.buffer);
+        buffer_shrink(&client->mailbox.pushes.queue.buffer);
         buffer_shrink(&client->transaction.commands.buffer);
         buffer_shrink(&client->listing.names.buffer);
         client_memory_count(client, server, 0);

@@ -22,8 +22,11 @@ enum {
     SHARE_TRANSACTION = 4,
     SHARE_WATCHES = 4,
     SHARE_SCRIPTS = 4,
+    SHARE_SUBSCRIPTIONS = 4,
     SHARE_PAST_BACKLOG = 4,
     SHARE_READ_AHEAD = 2,
+    SHARE_PUSHES = 2,
+    SHARE_TRACKING = 2,
     SHARE_BACKLOG = 1,
     SHARE_SLOWLOG = 1,
 };
@@ -42,7 +45,8 @@ void client_memory_count(struct client *client, struct server *server, size_t ke
 
 /* What clients have made the server keep, but what belongs to none of them. */
 static inline size_t client_memory_shared(const struct server *server) {
-    return excess_u64(server->scripts.memory, UNCOUNTED_SCRIPT_MEMORY);
+    return excess_u64(server->scripts.memory, UNCOUNTED_SCRIPT_MEMORY) +
+           server->messages.topics[TRACKED_KEYS].bytes;
 }
 
 static inline size_t client_memory_total(const struct server *server) {

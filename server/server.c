@@ -6,6 +6,7 @@
 #include "server/client_memory.h"
 #include "server/engine.h"
 #include "server/log.h"
+#include "server/messages/messages.h"
 
 static uint64_t milliseconds(clockid_t clock) {
     struct timespec now = {0};
@@ -30,7 +31,8 @@ void server_init(struct server *server, const struct settings *settings,
     command_index_init(&server->commands, commands);
     list_init(&server->clients);
     list_init(&server->monitors);
-    list_init(&server->blocking.news);
+    blocking_init(&server->blocking);
+    messages_init(server);
     list_init(&server->grants.line);
     slowlog_init(&server->slowlog);
     configure_slowlog(server);
@@ -42,6 +44,7 @@ void server_init(struct server *server, const struct settings *settings,
 void server_release(struct server *server) {
     slowlog_clear(&server->slowlog);
     workspace_release(&server->workspace);
+    messages_release(server);
 }
 
 void server_sample(struct server *server) {
@@ -63,6 +66,7 @@ bool server_reconfigure(struct server *server, const struct settings *settings,
     if (!engine_reconfigure(server->pager, settings, failure)) return false;
     server->settings = *settings;
     configure_slowlog(server);
+    messages_update(server);
     return true;
 }
 

@@ -6,6 +6,7 @@
 #include "server/blocking.h"
 #include "server/executor/lookup.h"
 #include "server/grants.h"
+#include "server/messages/state.h"
 #include "server/settings/settings.h"
 #include "server/slowlog.h"
 #include "server/spares.h"
@@ -16,7 +17,7 @@
 #define REDIS_VERSION_NUMBER 0x07000F
 
 struct server_counters {
-    uint64_t connections, rejected_connections, evicted_clients;
+    uint64_t connections, rejected_connections, evicted_clients, slow_subscribers;
     uint64_t commands, bytes_in, bytes_out;
     uint64_t script_reads; /* commands of scripts that held up the server to read a key */
 };
@@ -53,6 +54,7 @@ struct server {
     struct blocking blocking;
     struct workspace workspace;
     struct scripts scripts;
+    struct messages messages;
     uint64_t descriptor_room; /* the most clients that the limit on open files allows */
     uint64_t commands_per_second, peak_memory;
     struct server_counters second_ago;

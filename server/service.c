@@ -12,6 +12,7 @@
 #include "server/engine.h"
 #include "server/executor/script_run.h"
 #include "server/log.h"
+#include "server/messages/messages.h"
 #include "server/net/connections.h"
 #include "server/net/http.h"
 #include "server/net/http_limit.h"
@@ -101,6 +102,7 @@ static bool end_turn(struct service *self) {
     /* Background work that had to block may have seen some tickets settle. */
     connections_release_replies(&self->connections);
     busy |= poll_disk(self->io);
+    busy |= messages_work(&self->server);
     grants_serve(&self->server);
     return busy || !list_empty(&self->connections.ready);
 }

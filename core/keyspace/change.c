@@ -19,6 +19,8 @@ static inline void tell_estimators(struct pager *pager, const struct change *cha
     case CHANGE_EXPIRY_SET:
         estimator_set_expiry(estimator, change->identity, change->expiry);
         break;
+    case CHANGE_TOUCHED:
+        break;
     case CHANGE_DELETED:
     case CHANGE_EXPIRED:
     case CHANGE_EVICTED:
@@ -34,10 +36,27 @@ static inline void tell_estimators(struct pager *pager, const struct change *cha
     }
 }
 
-void keyspace_listen(struct keyspace *keyspace,
-                     void (*written)(void *context, const struct change *), void *context) {
-    keyspace->listener = written;
-    keyspace->listener_context = context;
+void keyspace_listen(struct keyspace *keyspace, struct keyspace_listener *listener) {
+    if (list_empty(&listener->link)) list_append(&keyspace->listeners, &listener->link);
+}
+
+static struct keyspace_listener *listener_at(struct link *link) {
+    return CONTAINER_OF(link, struct keyspace_listener, link);
+}
+
+static NOINLINE void tell_listeners(struct keyspace *keyspace, const struct change *change) {
+    if (change->is_new) pager_report_name_now(keyspace->pager, change->key);
+    struct link *listeners = &keyspace->listeners;
+    for (struct link *link = listeners->next; link != listeners; link = link->next)
+        listener_at(link)->changed(listener_at(link), change);
+}
+
+void change_note_departure(struct keyspace *keyspace, enum change_reason reason, unsigned database,
+                           struct slice name) {
+    struct link *listeners = &keyspace->listeners;
+    for (struct link *link = listeners->next; link != listeners; link = link->next)
+        if (listener_at(link)->departed)
+            listener_at(link)->departed(listener_at(link), reason, database, name);
 }
 
 void change_note(struct keyspace *keyspace, const struct change *change) {
@@ -45,7 +64,6 @@ void change_note(struct keyspace *keyspace, const struct change *change) {
     if (UNLIKELY(!keyspace->pager)) return; /* recovery dropped a key that nobody has seen */
     tell_estimators(keyspace->pager, change);
     if (UNLIKELY(keyspace->watches.count)) watch_note_change(keyspace, change);
-    if (UNLIKELY(keyspace->listener) && change->reason == CHANGE_WRITTEN)
-        keyspace->listener(keyspace->listener_context, change);
+    if (UNLIKELY(!list_empty(&keyspace->listeners))) tell_listeners(keyspace, change);
     if (UNLIKELY(keyspace->unsynced)) unsynced_note_change(keyspace->unsynced, change);
 }

@@ -5,3 +5,7 @@
 #include "core/keyspace/state.h"
 
 void change_note(struct keyspace *keyspace, const struct change *change);
+
+/* Passes on the name of a key whose departure is noted separately. */
+void change_note_departure(struct keyspace *keyspace, enum change_reason reason, unsigned database,
+                           struct slice name);

@@ -10,9 +10,10 @@ enum {
     WORTHWHILE_KEYS = 64,
 };
 
-NOINLINE bool expiry_try_to_remove(struct keyspace *keyspace, struct entry *entry) {
+NOINLINE bool expiry_try_to_remove(struct keyspace *keyspace, struct entry *entry,
+                                   struct pager_key *key) {
     if (!pager_may_remove(keyspace->pager, entry)) return false;
-    pager_remove_entry(keyspace->pager, entry, CHANGE_EXPIRED);
+    pager_remove_named(keyspace->pager, entry, key, CHANGE_EXPIRED);
     return true;
 }
 
@@ -29,7 +30,8 @@ struct step {
 
 static bool remove_expired(void *context, struct entry *entry) {
     struct step *step = context;
-    if (step->removed == step->most || !expiry_try_to_remove(step->keyspace, entry)) return false;
+    if (step->removed == step->most || !expiry_try_to_remove(step->keyspace, entry, NULL))
+        return false;
     step->removed++;
     return true;
 }

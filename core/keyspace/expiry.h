@@ -3,8 +3,9 @@
 
 #include "core/keyspace/state.h"
 
-/* Removes an expired key, unless its tombstone would have to wait. False if it stays. */
-bool expiry_try_to_remove(struct keyspace *keyspace, struct entry *entry);
+/* Removes an expired key, unless its tombstone would have to wait. False if it stays. `key` is the
+ * entry's, or NULL. */
+bool expiry_try_to_remove(struct keyspace *keyspace, struct entry *entry, struct pager_key *key);
 
 void expiry_tick(struct keyspace *keyspace);
 
@@ -15,6 +16,6 @@ bool expiry_work(struct keyspace *keyspace, unsigned effort);
 static inline struct entry *live_entry(struct keyspace *keyspace, struct pager_key *key) {
     struct entry *entry = pager_find(keyspace->pager, key);
     if (LIKELY(!entry || !is_expired(keyspace, entry))) return entry;
-    (void)expiry_try_to_remove(keyspace, entry);
+    (void)expiry_try_to_remove(keyspace, entry, key);
     return NULL;
 }

@@ -9,6 +9,11 @@ static void on_removed(void *keyspace, const struct change *change) {
     change_note(keyspace, change);
 }
 
+static void on_departed(void *keyspace, enum change_reason reason, unsigned database,
+                        struct slice name) {
+    change_note_departure(keyspace, reason, database, name);
+}
+
 struct keyspace *keyspace_open(const struct pager_options *options, struct pager_time now,
                                struct failure *failure) {
     struct keyspace *keyspace = calloc(1, sizeof *keyspace);
@@ -16,8 +21,9 @@ struct keyspace *keyspace_open(const struct pager_options *options, struct pager
                       !(keyspace->unsynced = unsynced_create()))) {
         failure_set(failure, "out of memory");
     } else {
-        keyspace->pager =
-            pager_open(options, (struct pager_owner){on_removed, keyspace}, now, failure);
+        list_init(&keyspace->listeners);
+        keyspace->pager = pager_open(
+            options, (struct pager_owner){on_removed, on_departed, keyspace}, now, failure);
         keyspace->counts.expired = 0; /* those expired while the server was down */
         if (keyspace->pager) return keyspace;
     }

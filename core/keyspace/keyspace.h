@@ -178,6 +178,9 @@ enum pager_status keyspace_copy(struct keyspace *keyspace, struct pager_key *fro
 enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,
                                       int64_t expiry);
 
+/* Reports a change to the key, if it exists, although nothing has been written. */
+void keyspace_touch(struct keyspace *keyspace, struct pager_key *key);
+
 /* False if absent. */
 bool keyspace_delete(struct keyspace *keyspace, struct pager_key *key);
 
@@ -203,10 +206,22 @@ bool keyspace_is_unsynced(const struct keyspace *keyspace, const struct pager_ke
 
 /* --- Watching --------------------------------------------------------------------------------- */
 
-/* Has `written` called whenever a key gets or changes its value, or stops that if it is NULL. The
- * call comes in the middle of a change, so it must not read or change any key. */
-void keyspace_listen(struct keyspace *keyspace,
-                     void (*written)(void *context, const struct change *), void *context);
+/* Someone who follows all changes. The calls come in the middle of a change, so they must not read
+ * or change any key, nor start or stop listening. */
+struct keyspace_listener {
+    struct link link;
+    void (*changed)(struct keyspace_listener *, const struct change *);
+    /* Optional; see pager_report_names(). */
+    void (*departed)(struct keyspace_listener *, enum change_reason reason, unsigned database,
+                     struct slice name);
+};
+
+/* Its link must have been initialised. Either may be repeated. */
+void keyspace_listen(struct keyspace *keyspace, struct keyspace_listener *listener);
+
+static inline void keyspace_stop_listening(struct keyspace_listener *listener) {
+    list_remove(&listener->link);
+}
 
 /* A set of watched keys. Zeroed, it is empty. Only `bytes` and `changed` are for the caller to
  * read. */
@@ -222,8 +237,5 @@ bool keyspace_watch(struct keyspace *keyspace, struct watcher *watcher, struct p
 
 /* Whether any has been written, deleted, evicted or has expired since. Paging changes nothing. */
 bool keyspace_watched_changed(const struct keyspace *keyspace, const struct watcher *watcher);
-
-/* Has those who watch the key, if it exists, see a change although it has not been written. */
-void keyspace_touch_watchers(struct keyspace *keyspace, struct pager_key *key);
 
 void keyspace_unwatch(struct keyspace *keyspace, struct watcher *watcher);

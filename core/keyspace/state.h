@@ -25,14 +25,19 @@ struct first_write {
     uint64_t length;
 };
 
+/* A key as it was before a write. */
+struct prior_key {
+    bool existed;
+    uint64_t size;
+};
+
 struct keyspace {
     struct pager *pager; /* NULL while it is opening */
     struct first_write first_write;
     size_t most_plan_bytes; /* passed to pager_plan_begin() if the shortcut is not taken */
-    uint64_t size_before_edit;
+    struct prior_key before_edit;
     struct hash_index watches;
-    void (*listener)(void *context, const struct change *);
-    void *listener_context;
+    struct link listeners;
     struct unsynced *unsynced; /* NULL unless durability is always */
     struct change_counts counts;
     struct expiry_sweep expiry;

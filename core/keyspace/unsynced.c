@@ -25,9 +25,7 @@ struct unsynced *unsynced_create(void) {
 
 /* A key that expired, or was evicted or lost, has no earlier value to come back in a crash. */
 NOINLINE void unsynced_note_change(struct unsynced *unsynced, const struct change *change) {
-    if (change->reason == CHANGE_EXPIRED || change->reason == CHANGE_EVICTED ||
-        change->reason == CHANGE_LOST)
-        return;
+    if (change_is_departure(change->reason) || change->reason == CHANGE_TOUCHED) return;
     unsynced->changed = true;
     if (change->reason == CHANGE_FLUSHED) {
         for (unsigned database = 0; database < DATABASE_COUNT; database++)

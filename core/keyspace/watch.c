@@ -70,9 +70,3 @@ NOINLINE void watch_note_change(struct keyspace *keyspace, const struct change *
         watch_of(link)->watcher->changed |=
             watch_of(link)->existed || change->reason == CHANGE_WRITTEN;
 }
-
-void keyspace_touch_watchers(struct keyspace *keyspace, struct pager_key *key) {
-    struct hash_link *link = hash_index_find(&keyspace->watches, identity_of(key));
-    for (; link; link = hash_index_next(link))
-        watch_of(link)->watcher->changed |= watch_of(link)->existed;
-}

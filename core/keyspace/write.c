@@ -11,28 +11,38 @@ static inline const struct entry *entry_to_change(struct keyspace *keyspace,
     return NULL;
 }
 
-static inline enum pager_status note_write(struct keyspace *keyspace, struct pager_key *key,
-                                           size_t value_length, size_t written, uint64_t old_size) {
-    change_note(keyspace, &(struct change){.reason = CHANGE_WRITTEN,
-                                           .database = key->database,
-                                           .identity = identity_of(key),
-                                           .key = key,
-                                           .old_size = old_size,
-                                           .value_length = value_length,
-                                           .written = written});
-    return PAGER_OK;
+static inline struct prior_key prior_of(const struct keyspace *keyspace,
+                                        const struct entry *entry) {
+    return (struct prior_key){entry != NULL, entry ? pager_size(keyspace->pager, entry) : 0};
 }
 
-static inline uint64_t size_of(const struct keyspace *keyspace, const struct entry *entry) {
-    return entry ? pager_size(keyspace->pager, entry) : 0;
+static inline struct change change_of(enum change_reason reason, struct pager_key *key,
+                                      enum value_type type, struct prior_key prior) {
+    return (struct change){.reason = reason,
+                           .database = key->database,
+                           .identity = identity_of(key),
+                           .old_size = prior.size,
+                           .key = key,
+                           .type = type,
+                           .is_new = !prior.existed};
+}
+
+static inline enum pager_status note_write(struct keyspace *keyspace, struct pager_key *key,
+                                           enum value_type type, size_t value_length,
+                                           size_t written, struct prior_key prior) {
+    struct change change = change_of(CHANGE_WRITTEN, key, type, prior);
+    change.value_length = value_length;
+    change.written = written;
+    change_note(keyspace, &change);
+    return PAGER_OK;
 }
 
 FLATTEN enum pager_status keyspace_set_as(struct keyspace *keyspace, struct pager_key *key,
                                           enum value_type type, struct slice value,
                                           int64_t expiry) {
-    uint64_t old_size = size_of(keyspace, entry_to_change(keyspace, key));
+    struct prior_key prior = prior_of(keyspace, entry_to_change(keyspace, key));
     if (UNLIKELY(!pager_write(keyspace->pager, key, type, value, expiry))) return PAGER_NO_MEMORY;
-    return note_write(keyspace, key, value.length, value.length, old_size);
+    return note_write(keyspace, key, type, value.length, value.length, prior);
 }
 
 enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *key,
@@ -42,46 +52,52 @@ enum pager_status keyspace_patch(struct keyspace *keyspace, struct pager_key *ke
         pager_remove(keyspace->pager, key, CHANGE_EXPIRED); /* it may have an entry still */
         old = &empty;
     }
-    uint64_t old_size = size_of(keyspace, pager_find(keyspace->pager, key));
+    struct prior_key prior = prior_of(keyspace, pager_find(keyspace->pager, key));
     if (!pager_patch(keyspace->pager, key, old, offset, bytes)) return PAGER_NO_MEMORY;
-    return note_write(keyspace, key, max_u64(old->length, offset + bytes.length), bytes.length,
-                      old_size);
+    return note_write(keyspace, key, TYPE_STRING, max_u64(old->length, offset + bytes.length),
+                      bytes.length, prior);
 }
 
 bool keyspace_begin_edit(struct keyspace *keyspace, struct pager_key *key,
                          struct paged_value *value, int64_t expiry) {
-    keyspace->size_before_edit = size_of(keyspace, entry_to_change(keyspace, key));
+    keyspace->before_edit = prior_of(keyspace, entry_to_change(keyspace, key));
     return pager_begin_edit(keyspace->pager, key, value, expiry);
 }
 
 void keyspace_end_edit(struct keyspace *keyspace, struct pager_key *key, struct paged_value *value,
                        size_t written) {
     uint64_t bytes = value->bytes; /* ending the edit may evict the value */
+    enum value_type type = value->type;
     pager_end_edit(keyspace->pager, key, value);
-    (void)note_write(keyspace, key, bytes, written, keyspace->size_before_edit);
+    (void)note_write(keyspace, key, type, bytes, written, keyspace->before_edit);
 }
 
 void keyspace_note_edit_in_place(struct keyspace *keyspace, struct pager_key *key,
                                  const struct paged_value *value, size_t written) {
-    (void)note_write(keyspace, key, value->bytes, written, key->name.length + value->bytes);
+    (void)note_write(keyspace, key, value->type, value->bytes, written,
+                     (struct prior_key){true, key->name.length + value->bytes});
 }
 
 enum pager_status keyspace_set_expiry(struct keyspace *keyspace, struct pager_key *key,
                                       int64_t expiry) {
     const struct entry *entry = entry_to_change(keyspace, key);
     if (!entry) return PAGER_ABSENT;
-    uint64_t size = size_of(keyspace, entry);
+    struct change change =
+        change_of(CHANGE_EXPIRY_SET, key, entry->type, prior_of(keyspace, entry));
     if (expiry_of(keyspace, entry) != expiry && !pager_write_expiry(keyspace->pager, key, expiry))
         return PAGER_ABSENT;
-    change_note(keyspace, &(struct change){.reason = CHANGE_EXPIRY_SET,
-                                           .database = key->database,
-                                           .identity = identity_of(key),
-                                           .key = key,
-                                           .old_size = size,
-                                           .value_length = size - key->name.length,
-                                           .written = sizeof expiry,
-                                           .expiry = expiry});
+    change.value_length = change.old_size - key->name.length;
+    change.written = sizeof expiry;
+    change.expiry = expiry;
+    change_note(keyspace, &change);
     return PAGER_OK;
+}
+
+void keyspace_touch(struct keyspace *keyspace, struct pager_key *key) {
+    const struct entry *entry = pager_find(keyspace->pager, key);
+    if (!entry || is_expired(keyspace, entry)) return;
+    struct change change = change_of(CHANGE_TOUCHED, key, entry->type, prior_of(keyspace, entry));
+    change_note(keyspace, &change);
 }
 
 bool keyspace_delete(struct keyspace *keyspace, struct pager_key *key) {

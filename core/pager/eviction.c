@@ -11,6 +11,7 @@
 
 #include <inttypes.h>
 
+#include "core/pager/departures.h"
 #include "core/pager/reclaim.h"
 #include "core/pager/removal.h"
 #include "core/pager/sizing.h"
@@ -56,6 +57,7 @@ static bool must_evict(const struct step *step) {
 /* The pages of dead values are about to be freed, which may be enough. */
 static bool may_go_on(const struct step *step) {
     return must_evict(step) && !has_dead_values(step->pager) &&
+           !departures_backed_up(step->pager) &&
            (step->starting || store_room_to_forget(step->pager->store) == STORE_ROOM);
 }
 

@@ -8,9 +8,6 @@
 #include "core/pager/residency.h"
 #include "core/pager/thrashing.h"
 
-/* A name is looked for in this much of a record, unless the record is shorter anyway. */
-enum { NAME_READ_BYTES = 2048 };
-
 enum { STEP_OBJECTS = 128 }; /* that PAGE IN has read, and are given frames at a time */
 
 struct fault {

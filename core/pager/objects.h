@@ -170,10 +170,17 @@ void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_
                        uint64_t old_size);
 
 /* Removes a key, and reports that to the owner's `removed` callback. A key that no reservation
- * covers may be removed only if pager_may_remove() says that the log can take its tombstone. */
+ * covers may be removed only if pager_may_remove() says that the log can take its tombstone. The
+ * third is the second with the entry's key, which may be NULL; that spares reading its name. */
 void pager_remove(struct pager *pager, struct pager_key *key, enum change_reason reason);
 void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_reason reason);
+void pager_remove_named(struct pager *pager, struct entry *entry, struct pager_key *key,
+                        enum change_reason reason);
 bool pager_may_remove(struct pager *pager, const struct entry *entry);
+
+/* If the key has departed and its name is still being read, reports it now. Call this before
+ * telling anyone that the key is back. */
+void pager_report_name_now(struct pager *pager, const struct pager_key *key);
 
 /* The keys are gone at once, with no call of `removed`. Their memory is freed in the background. */
 void pager_flush(struct pager *pager, unsigned database);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "core/pager/budget.h"
+#include "core/pager/departures.h"
 #include "core/pager/estimates.h"
 #include "core/pager/eviction.h"
 #include "core/pager/fault.h"
@@ -80,6 +81,7 @@ static bool start(struct pager *pager, struct pager_time now, struct failure *fa
     list_init(&pager->stalled);
     list_init(&pager->line);
     fault_init(pager);
+    departures_init(pager);
     pager->writeback.started_ms = pager->counting_since_ms = now.steady_ms;
 
     pager->thrashing = thrashing_create();
@@ -121,6 +123,7 @@ struct pager *pager_open(const struct pager_options *options, struct pager_owner
 void pager_close(struct pager *pager) {
     if (!pager) return;
     fault_release_all(pager);
+    departures_release(pager);
     warm_start_abandon(pager);
     claims_release(&pager->plan.claims);
     claims_release(&pager->plan.unlogged);
@@ -191,7 +194,7 @@ bool pager_work(struct pager *pager, unsigned effort) {
     /* These two come last, because all of the above may have asked them for space. */
     more |= eviction_work(pager);
     more |= store_work(pager->store, effort);
-    return more;
+    return departures_work(pager) || more;
 }
 
 /* The part of pager_work() that makes room. It does not commit the writes of a group. */
@@ -202,6 +205,7 @@ static bool work_for_room(struct pager *pager) {
     more |= residency_work(pager);
     if (!logs_every_write(&pager->options.store)) more |= writeback_work(pager, PAGER_MOST_EFFORT);
     more |= eviction_work(pager);
+    more |= departures_work(pager);
     return (pager->plan.grouped ? store_work_within_group : store_work)(pager->store,
                                                                         PAGER_MOST_EFFORT) ||
            more;

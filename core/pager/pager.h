@@ -74,12 +74,18 @@ struct pager;
 enum change_reason {
     CHANGE_WRITTEN,
     CHANGE_EXPIRY_SET,
+    CHANGE_TOUCHED, /* a command that counts as a write has left it as it was */
     CHANGE_DELETED,
     CHANGE_EXPIRED,
     CHANGE_EVICTED,
     CHANGE_LOST,    /* its record is damaged */
     CHANGE_FLUSHED, /* every key of a database at once */
 };
+
+/* Whether the key has gone although no command removed it. */
+static inline bool change_is_departure(enum change_reason reason) {
+    return reason == CHANGE_EXPIRED || reason == CHANGE_EVICTED || reason == CHANGE_LOST;
+}
 
 enum { ALL_DATABASES = DATABASE_COUNT };
 
@@ -88,20 +94,30 @@ struct change {
     enum change_reason reason;
     unsigned database; /* for a flush, it may be ALL_DATABASES */
     uint64_t identity;
-    uint64_t old_size; /* of key and value, or 0 if the key is new */
+    uint64_t old_size;     /* of key and value, or 0 if the key is new */
+    struct pager_key *key; /* it may be NULL for a departure, and is for a flush */
+    enum value_type type;  /* that it has, or had if it has gone */
     /* These are only for a key that was written or given an expiry. */
-    struct pager_key *key;
+    bool is_new;
     size_t value_length;
     size_t written; /* the bytes of the value that the command gave */
     int64_t expiry;
 };
 
-/* The pager's one call upwards: it has removed a key, on request or of its own accord. The callback
- * must not read or change any key. */
+/* The pager's calls upwards, which must not read or change any key. The first says that it has
+ * removed a key, on request or of its own accord. The second is for pager_report_names(). */
 struct pager_owner {
     void (*removed)(void *context, const struct change *change);
+    void (*departed)(void *context, enum change_reason reason, unsigned database,
+                     struct slice name);
     void *context;
 };
+
+/* Has `departed` called with the name of each key that goes for one of these reasons, which has bit
+ * n set for reason n. If the key was paged out, that is later, once the name has been read. The
+ * name's data is NULL if it could not be. Expiry and eviction slow down to the pace of those reads.
+ */
+void pager_report_names(struct pager *pager, unsigned reasons);
 
 /* --- Life cycle ------------------------------------------------------------------------------- */
 

@@ -1,5 +1,6 @@
 #include "core/pager/removal.h"
 
+#include "core/pager/departures.h"
 #include "core/pager/values.h"
 #include "core/pager/victims.h"
 
@@ -50,8 +51,8 @@ NOINLINE uint64_t removal_detach_value(struct pager *pager, const struct entry *
     return bytes;
 }
 
-static void remove_entry(struct pager *pager, struct entry *entry, uint64_t size,
-                         enum change_reason reason) {
+static void remove_entry(struct pager *pager, struct entry *entry, struct pager_key *key,
+                         uint64_t size, enum change_reason reason) {
     if (UNLIKELY(entry->form == FORM_PAGE)) {
         lose_page(pager, entry, size, reason);
         return;
@@ -60,7 +61,9 @@ static void remove_entry(struct pager *pager, struct entry *entry, uint64_t size
     struct change change = {.reason = reason,
                             .database = database,
                             .identity = entry_identity(pager, entry),
-                            .old_size = size};
+                            .old_size = size,
+                            .key = key,
+                            .type = entry->type};
     if (UNLIKELY(entry->form == FORM_ROOT))
         change.old_size += removal_detach_value(pager, entry) - ROOT_BYTES;
     count_stored_bytes(pager, database, -size);
@@ -69,10 +72,13 @@ static void remove_entry(struct pager *pager, struct entry *entry, uint64_t size
 }
 
 void removal_drop_entry(struct pager *pager, struct entry *entry, enum change_reason reason) {
-    remove_entry(pager, entry, entry_size(pager, entry), reason);
+    if (departures_wanted(pager, reason)) departures_note(pager, entry, NULL, reason);
+    remove_entry(pager, entry, NULL, entry_size(pager, entry), reason);
 }
 
-void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_reason reason) {
+void pager_remove_named(struct pager *pager, struct entry *entry, struct pager_key *key,
+                        enum change_reason reason) {
+    if (UNLIKELY(departures_wanted(pager, reason))) departures_note(pager, entry, key, reason);
     struct object *object = entry_object(pager, entry);
     store_place place = entry_place(pager, entry);
     uint64_t size = entry_stored_size(pager, entry);
@@ -80,7 +86,11 @@ void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_re
         store_forget(pager->store, page_table_database(pager->table, entry),
                      page_table_fingerprint(pager->table, entry), place);
     if (object) removal_discard_object(pager, object);
-    remove_entry(pager, entry, size, reason);
+    remove_entry(pager, entry, key, size, reason);
+}
+
+void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_reason reason) {
+    pager_remove_named(pager, entry, NULL, reason);
 }
 
 /* The store has been told of its record. */
@@ -108,6 +118,7 @@ void removal_delete_page(struct pager *pager, struct entry *entry, struct paged_
  * changes. */
 bool pager_may_remove(struct pager *pager, const struct entry *entry) {
     if (!entry_place(pager, entry)) return true;
+    if (!entry->present && departures_backed_up(pager)) return false;
     return !writes_are_deferred(pager) && store_room_to_forget(pager->store) == STORE_ROOM;
 }
 

@@ -88,6 +88,17 @@ struct writeback {
 
 enum { MINUTE_SNAPSHOTS = 60 };
 
+/* Keys that have gone, and whose names are wanted; see departures.h. */
+struct departures {
+    unsigned reasons;
+    struct hash_index unnamed; /* by identity */
+    struct link queue;         /* of those whose read has not started */
+    unsigned in_flight;
+};
+
+/* A name is first looked for in this much of a record, unless the record is shorter anyway. */
+enum { NAME_READ_BYTES = 2048 };
+
 struct pager {
     /* The parts. */
     struct page_table *table;
@@ -128,6 +139,7 @@ struct pager {
 
     /* Background work. */
     struct faults faults;
+    struct departures departures;
     struct writeback writeback;
     struct shares shares;
     struct thrashing *thrashing;

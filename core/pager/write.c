@@ -298,7 +298,7 @@ NOINLINE void pager_remove(struct pager *pager, struct pager_key *key, enum chan
     assert(pager->plan.open);
     wait_for_room_for_tombstone(pager);
     struct entry *entry = key_entry(pager, key);
-    if (entry) pager_remove_entry(pager, entry, reason);
+    if (entry) pager_remove_named(pager, entry, key, reason);
 }
 
 void write_remove_page(struct pager *pager, struct pager_key *key, struct paged_value *value) {

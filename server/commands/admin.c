@@ -56,10 +56,7 @@ static void command_shutdown(struct call *call) {
 static void command_slowlog_get(struct call *call) {
     int64_t count = 10;
     if (call->argc > 3)
-        reply_error(
-            call->reply,
-            "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try SLOWLOG HELP.",
-            ARGUMENT(call->argv[1]));
+        call_subcommand_syntax_error(call);
     else if (call->argc == 3 && (!text_to_integer(call->argv[2], &count) || count < -1))
         reply_error(call->reply, "ERR count should be greater than or equal to -1");
     else

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "server/client_memory.h"
-#include "server/commands/rows.h"
+#include "server/commands/client_tracking.h"
 
 enum { LONGEST_LABEL = 4096 };
 
@@ -56,6 +56,20 @@ static void command_client_setinfo(struct call *call) {
 
 /* --- Listing ---------------------------------------------------------------------------------- */
 
+static void describe_flags(const struct client *client, struct buffer *to) {
+    unsigned tracking = client->mailbox.tracking.flags;
+    size_t before = buffer_length(to);
+    if (!list_empty(&client->monitoring)) buffer_append_text(to, "O");
+    if (client->mailbox.subscribed) buffer_append_text(to, "P");
+    if (client->transaction.open) buffer_append_text(to, "x");
+    if (client_blocked(client)) buffer_append_text(to, "b");
+    if (tracking) buffer_append_text(to, "t");
+    if (tracking & TRACKING_BROKEN) buffer_append_text(to, "R");
+    if (tracking & TRACKING_BCAST) buffer_append_text(to, "B");
+    if (client->watcher.changed) buffer_append_text(to, "d");
+    if (buffer_length(to) == before) buffer_append_text(to, "N");
+}
+
 static void describe(const struct server *server, const struct client *client, struct buffer *to) {
     const struct transaction *transaction = &client->transaction;
     uint64_t now = server->now.steady_ms;
@@ -64,24 +78,23 @@ static void describe(const struct server *server, const struct client *client, s
         client->id, client->address, client->local_address, client->fd,
         client_label(client, LABEL_NAME), (now - client->created_ms) / 1000,
         (now - client->active_ms) / 1000);
-    size_t before = buffer_length(to);
-    if (!list_empty(&client->monitoring)) buffer_append_text(to, "O");
-    if (transaction->open) buffer_append_text(to, "x");
-    if (client_blocked(client)) buffer_append_text(to, "b");
-    if (client->watcher.changed) buffer_append_text(to, "d");
-    if (buffer_length(to) == before) buffer_append_text(to, "N");
+    describe_flags(client, to);
+    const struct member *members = client->mailbox.members;
     size_t unsent = buffer_length(&client->reply.buffer);
-    buffer_printf(to,
-                  " db=%u sub=0 psub=0 ssub=0 multi=%" PRId64 " qbuf=%zu qbuf-free=%zu argv-mem=0 "
-                  "multi-mem=%zu obl=%zu oll=0 omem=%zu tot-mem=%zu events=%s cmd=%s user=default "
-                  "redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
-                  client->database, transaction->open ? (int64_t)transaction->count : -1,
-                  buffer_length(&client->input), client->input.capacity - client->input.end,
-                  transaction->commands.buffer.capacity, unsent, unsent,
-                  client_memory(client) + client->waiter.held_bytes, unsent ? "rw" : "r",
-                  client->last_command ? client->last_command->name : "NULL",
-                  client->reply.resp3 ? 3 : 2, client_label(client, LABEL_LIBRARY),
-                  client_label(client, LABEL_LIBRARY_VERSION));
+    buffer_printf(
+        to,
+        " db=%u sub=%zu psub=%zu ssub=%zu multi=%" PRId64 " qbuf=%zu qbuf-free=%zu argv-mem=0 "
+        "multi-mem=%zu obl=%zu oll=0 omem=%zu tot-mem=%zu events=%s cmd=%s user=default "
+        "redir=%" PRId64 " resp=%d lib-name=%s lib-ver=%s\n",
+        client->database, members[CHANNELS].count, members[PATTERNS].count,
+        members[SHARD_CHANNELS].count, transaction->open ? (int64_t)transaction->count : -1,
+        buffer_length(&client->input), client->input.capacity - client->input.end,
+        transaction->commands.buffer.capacity, unsent,
+        unsent + buffer_length(&client->mailbox.pushes.queue.buffer),
+        client_memory(client) + client->waiter.held_bytes, unsent ? "rw" : "r",
+        client->last_command ? client->last_command->name : "NULL", tracking_redirection(client),
+        client->reply.resp3 ? 3 : 2, client_label(client, LABEL_LIBRARY),
+        client_label(client, LABEL_LIBRARY_VERSION));
 }
 
 /* The client after `client`, or with NULL the first, leaving out those that are closing. */
@@ -93,12 +106,16 @@ static struct client *next_client(struct server *server, struct client *client) 
     return link == &server->clients ? NULL : CONTAINER_OF(link, struct client, link);
 }
 
-/* Every client here is of the type "normal". If the type is unknown, replies so and returns false.
- */
-static bool parse_type(struct call *call, struct slice type, bool *normal) {
-    *normal = text_is(type, "normal");
-    if (*normal || text_is(type, "master") || text_is(type, "replica") || text_is(type, "slave") ||
-        text_is(type, "pubsub"))
+enum client_type { NORMAL = 1, PUBSUB = 2, ANY_TYPE = NORMAL | PUBSUB };
+
+static bool is_of_type(const struct client *client, unsigned types) {
+    return types & (client->mailbox.subscribed ? PUBSUB : NORMAL);
+}
+
+/* If the type is unknown, replies so and returns false. */
+static bool parse_type(struct call *call, struct slice type, unsigned *types) {
+    *types = text_is(type, "normal") ? NORMAL : text_is(type, "pubsub") ? PUBSUB : 0;
+    if (*types || text_is(type, "master") || text_is(type, "replica") || text_is(type, "slave"))
         return true;
     reply_error(call->reply, "ERR Unknown client type '%.*s'", ARGUMENT(type));
     return false;
@@ -145,15 +162,16 @@ static void list_by_id(struct call *call) {
 }
 
 static void command_client_list(struct call *call) {
-    bool by_type = call->argc == 4 && text_is(call->argv[2], "type"), normal = true;
+    bool by_type = call->argc == 4 && text_is(call->argv[2], "type");
+    unsigned types = ANY_TYPE;
     if (call->argc > 3 && text_is(call->argv[2], "id")) {
         list_by_id(call);
     } else if (call->argc != 2 && !by_type) {
         call_syntax_error(call);
-    } else if (!by_type || parse_type(call, call->argv[3], &normal)) {
+    } else if (!by_type || parse_type(call, call->argv[3], &types)) {
         struct buffer text = call_text(call);
-        for (struct client *client = NULL; normal && (client = next_client(call->server, client));)
-            describe(call->server, client, &text);
+        for (struct client *client = NULL; (client = next_client(call->server, client));)
+            if (is_of_type(client, types)) describe(call->server, client, &text);
         call_reply_text(call, &text);
     }
 }
@@ -163,7 +181,8 @@ static void command_client_list(struct call *call) {
 struct filter {
     int64_t id;
     const struct slice *address, *local_address;
-    bool normal, skip_self;
+    unsigned types;
+    bool skip_self;
 };
 
 static bool parse_filter(struct call *call, struct filter *filter) {
@@ -175,7 +194,7 @@ static bool parse_filter(struct call *call, struct filter *filter) {
         } else if (text_is(option, "laddr")) {
             filter->local_address = value;
         } else if (text_is(option, "type")) {
-            if (!parse_type(call, *value, &filter->normal)) return false;
+            if (!parse_type(call, *value, &filter->types)) return false;
         } else if (text_is(option, "id")) {
             if (text_to_integer(*value, &filter->id) && filter->id > 0) continue;
             reply_error(call->reply, "ERR client-id should be greater than 0");
@@ -196,7 +215,8 @@ static bool parse_filter(struct call *call, struct filter *filter) {
 
 static bool passes(const struct call *call, const struct filter *filter,
                    const struct client *client) {
-    return filter->normal && (!filter->id || (uint64_t)filter->id == client->id) &&
+    return is_of_type(client, filter->types) &&
+           (!filter->id || (uint64_t)filter->id == client->id) &&
            (!filter->address || slices_equal(*filter->address, slice_of(client->address))) &&
            (!filter->local_address ||
             slices_equal(*filter->local_address, slice_of(client->local_address))) &&
@@ -205,7 +225,7 @@ static bool passes(const struct call *call, const struct filter *filter,
 
 static void command_client_kill(struct call *call) {
     bool by_address_alone = call->argc == 3;
-    struct filter filter = {.normal = true, .skip_self = !by_address_alone};
+    struct filter filter = {.types = ANY_TYPE, .skip_self = !by_address_alone};
     if (by_address_alone)
         filter.address = &call->argv[2];
     else if (!parse_filter(call, &filter))
@@ -229,10 +249,7 @@ static void command_client_kill(struct call *call) {
 
 static void command_client_unblock(struct call *call) {
     if (call->argc > 4) {
-        reply_error(
-            call->reply,
-            "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try CLIENT HELP.",
-            ARGUMENT(call->argv[1]));
+        call_subcommand_syntax_error(call);
         return;
     }
     bool with_error = call->argc == 4 && text_is(call->argv[3], "error");
@@ -240,17 +257,14 @@ static void command_client_unblock(struct call *call) {
         reply_error(call->reply, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
         return;
     }
-    int64_t id, unblocked = 0;
+    int64_t id;
     if (!call_integer(call, call->argv[2], &id)) return;
-    struct link *clients = &call->server->clients;
-    for (struct link *link = clients->next; link != clients && !unblocked; link = link->next) {
-        struct client *client = CONTAINER_OF(link, struct client, link);
-        unblocked = client->id == (uint64_t)id && client->blocked;
-        if (unblocked)
-            blocking_give_up(call->server, client,
-                             with_error ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : NULL);
-    }
-    reply_integer(call->reply, unblocked);
+    struct client *client = client_with_id(call->server, (uint64_t)id);
+    bool blocked = client && client->blocked;
+    if (blocked)
+        blocking_give_up(call->server, client,
+                         with_error ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : NULL);
+    reply_integer(call->reply, blocked);
 }
 
 /* --- Rows ------------------------------------------------------------------------------------- */
@@ -276,6 +290,17 @@ static const struct command client_subcommands[] = {
     {.name = "client|unblock", .handler = command_client_unblock, .arity = -3,
      .flags = ADMIN | NO_SCRIPT,
      .docs = {"connection", "id [TIMEOUT|ERROR]", "Ends another connection's blocking pop"}},
+    {.name = "client|tracking", .handler = command_client_tracking, .arity = -3, .flags = NO_SCRIPT,
+     .docs = {"connection",
+              "ON|OFF [REDIRECT id] [BCAST] [PREFIX prefix ...] [OPTIN] [OPTOUT] [NOLOOP]",
+              "Asks to be told when cached keys change"}},
+    {.name = "client|caching", .handler = command_client_caching, .arity = 3, .flags = NO_SCRIPT,
+     .docs = {"connection", "YES|NO", "Says whether the next command's keys are tracked"}},
+    {.name = "client|getredir", .handler = command_client_getredir, .arity = 2, .flags = NO_SCRIPT,
+     .docs = {"connection", "", "Returns the connection that gets this one's invalidations"}},
+    {.name = "client|trackinginfo", .handler = command_client_trackinginfo, .arity = 2,
+     .flags = NO_SCRIPT,
+     .docs = {"connection", "", "Describes this connection's tracking"}},
     HELP("client", "connection"),
     {0},
 };

@@ -131,6 +131,7 @@ static const char *category_of_group(const struct command *command) {
                  {"list", "@list"},
                  {"generic", "@keyspace"},
                  {"scripting", "@scripting"},
+                 {"pubsub", "@pubsub"},
                  {"transactions", "@transaction"},
                  {"connection", "@connection"}};
     /* SORT is generic, but is not about keys as such. */

@@ -237,7 +237,7 @@ static const struct command memory_subcommands[] = {
 };
 
 static const struct command function_subcommands[] = {
-    {.name = "function|flush", .handler = command_function_flush, .arity = -2,
+    {.name = "function|flush", .handler = command_function_flush, .arity = -2, .flags = NO_SCRIPT,
      .docs = {"server", "[ASYNC|SYNC]", "Succeeds, as there are no functions"}},
     HELP("function", "server"),
     {0},
@@ -261,15 +261,18 @@ const struct command key_commands[] = {
      .docs = {"generic", "key", "Returns the type of a value, or none"}},
     {.name = "rename", .handler = command_rename, .arity = 3,
      .keys = {KEY(1, READ | DELETE), KEY(2, WRITE)}, .plan = plan_rename,
+     .events = {"rename_to", "rename_from"},
      .docs = {"generic", "key newkey", "Renames a key"}},
     {.name = "renamenx", .handler = command_renamenx, .arity = 3, .flags = FAST,
      .keys = {KEY(1, READ | DELETE), KEY(2, WRITE)}, .plan = plan_renamenx,
+     .events = {"rename_to", "rename_from"},
      .docs = {"generic", "key newkey", "Renames a key if the new one is absent"}},
     {.name = "copy", .handler = command_copy, .arity = -3, .flags = COPIES | GROWS,
-     .keys = {KEY(1, READ), KEY(2, WRITE)}, .plan = plan_copy,
+     .keys = {KEY(1, READ), KEY(2, WRITE)}, .plan = plan_copy, .events = {"copy_to"},
      .docs = {"generic", "key newkey [DB number] [REPLACE]", "Copies a key"}},
     {.name = "move", .handler = command_move, .arity = 3, .flags = FAST,
      .keys = {KEY(1, READ | DELETE), UNNAMED(WRITE)}, .plan = plan_move,
+     .events = {"move_to", "move_from"},
      .docs = {"generic", "key number", "Moves a key to another database"}},
     {.name = "dbsize", .handler = command_dbsize, .arity = 1, .flags = SCANS | FAST,
      .docs = {"server", "", "Counts this database's keys"}},

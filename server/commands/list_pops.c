@@ -73,6 +73,7 @@ static void command_lmpop(struct call *call) {
     struct collection *list =
         pop_parse_multi(call, ends, &asked) ? pop_choose_key(call, asked.timeout_ms) : NULL;
     if (!list) return;
+    call->events.name = asked.from_end ? "rpop" : "lpop";
     reply_with_key(call, list);
     pop_array(call, list, asked.count, asked.from_end);
 }
@@ -90,6 +91,8 @@ static void move(struct call *call, bool from_right, bool to_right) {
         if (!pop_block(call, 1, timeout_ms)) reply_null(call->reply);
         return;
     }
+    call->events.source = from_right ? "rpop" : "lpop";
+    call->events.name = to_right ? "rpush" : "lpush";
     struct collection *to = keys_equal(&call->keys[0], &call->keys[1]) ? from : call_open(call, 1);
     if (!collection_seek(from, from_right ? collection_count(from) - 1 : 0)) return;
     struct slice element = workspace_copy(call_workspace(call), collection_name(from));
@@ -131,10 +134,10 @@ const struct command list_pop_commands[] = {
      .types = LISTS, .keys = {KEY(1, READ | DELETE), KEY(2, READ | WRITE)},
      .docs = {"list", "key newkey", "LMOVE from the right to the left"}},
     {.name = "blpop", .handler = command_blpop, .arity = -3, .flags = STAGED | BLOCKS | NO_SCRIPT,
-     .types = LISTS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)},
+     .types = LISTS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)}, .events = {"lpop"},
      .docs = {"list", "key [key ...] seconds", "Pops the first element, or waits for one"}},
     {.name = "brpop", .handler = command_brpop, .arity = -3, .flags = STAGED | BLOCKS | NO_SCRIPT,
-     .types = LISTS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)},
+     .types = LISTS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)}, .events = {"rpop"},
      .docs = {"list", "key [key ...] seconds", "Pops the last element, or waits for one"}},
     {.name = "blmpop", .handler = command_lmpop, .arity = -5, .flags = STAGED | BLOCKS,
      .types = LISTS, .keys = {KEYS_COUNTED_AT(2, READ | DELETE)},

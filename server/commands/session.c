@@ -3,12 +3,17 @@
 #include "server/commands/rows.h"
 
 static void command_ping(struct call *call) {
-    if (call->argc > 2)
+    if (call->argc > 2) {
         call_arity_error(call);
-    else if (call->argc == 2)
+    } else if (client_only_listens(call->client)) {
+        reply_array(call->reply, 2);
+        reply_text(call->reply, "pong");
+        reply_bulk(call->reply, call->argc == 2 ? call->argv[1] : slice_of(""));
+    } else if (call->argc == 2) {
         reply_bulk(call->reply, call->argv[1]);
-    else
+    } else {
         reply_status(call->reply, "PONG");
+    }
 }
 
 static void command_echo(struct call *call) {
@@ -125,7 +130,7 @@ static void command_hello(struct call *call) {
 
 /* clang-format off */
 const struct command session_commands[] = {
-    {.name = "ping", .handler = command_ping, .arity = -1, .flags = FAST,
+    {.name = "ping", .handler = command_ping, .arity = -1, .flags = FAST | WHILE_SUBSCRIBED,
      .docs = {"connection", "[message]", "Returns PONG or the message"}},
     {.name = "echo", .handler = command_echo, .arity = 2, .flags = FAST,
      .docs = {"connection", "message", "Returns the message"}},
@@ -139,10 +144,10 @@ const struct command session_commands[] = {
      .docs = {"connection", "[2|3 [AUTH default password] [SETNAME name]]",
               "Chooses the protocol and describes the server"}},
     {.name = "reset", .handler = command_reset, .arity = 1,
-     .flags = NO_AUTH | UNQUEUED | FAST | NO_SCRIPT | WHILE_BUSY,
+     .flags = NO_AUTH | UNQUEUED | FAST | NO_SCRIPT | WHILE_BUSY | WHILE_SUBSCRIBED,
      .docs = {"connection", "", "Makes the connection as new"}},
     {.name = "quit", .handler = command_quit, .arity = -1,
-     .flags = NO_AUTH | UNQUEUED | FAST | NO_SCRIPT | WHILE_BUSY,
+     .flags = NO_AUTH | UNQUEUED | FAST | NO_SCRIPT | WHILE_BUSY | WHILE_SUBSCRIBED,
      .docs = {"connection", "", "Closes the connection"}},
     {.name = "readonly", .handler = command_readonly, .arity = 1, .flags = FAST,
      .docs = {"connection", "", "Says that this is no cluster"}},

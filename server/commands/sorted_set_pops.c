@@ -55,6 +55,7 @@ static void command_zmpop(struct call *call) {
     struct collection *set =
         pop_parse_multi(call, ends, &asked) ? pop_choose_key(call, asked.timeout_ms) : NULL;
     if (!set) return;
+    call->events.name = asked.from_end ? "zpopmax" : "zpopmin";
     struct ranks ranks = ranks_at_end(set, asked.count, asked.from_end);
     reply_array(call->reply, 2);
     reply_bulk(call->reply, set->key->name);
@@ -78,11 +79,11 @@ const struct command sorted_set_pop_commands[] = {
               "Pops from the first sorted set that has members"}},
     {.name = "bzpopmin", .handler = command_bzpopmin, .arity = -3,
      .flags = STAGED | BLOCKS | FAST | NO_SCRIPT,
-     .types = SORTED_SETS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)},
+     .types = SORTED_SETS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)}, .events = {"zpopmin"},
      .docs = {"sorted-set", "key [key ...] seconds", "Pops the lowest member, or waits for one"}},
     {.name = "bzpopmax", .handler = command_bzpopmax, .arity = -3,
      .flags = STAGED | BLOCKS | FAST | NO_SCRIPT,
-     .types = SORTED_SETS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)},
+     .types = SORTED_SETS, .keys = {KEYS_BEFORE_LAST(READ | DELETE)}, .events = {"zpopmax"},
      .docs = {"sorted-set", "key [key ...] seconds", "Pops the highest member, or waits for one"}},
     {.name = "bzmpop", .handler = command_zmpop, .arity = -5, .flags = STAGED | BLOCKS,
      .types = SORTED_SETS, .keys = {KEYS_COUNTED_AT(2, READ | DELETE)},

@@ -44,6 +44,7 @@ static void add_members(struct call *call, unsigned implied) {
     double *score = conflict ? NULL : parse_scores(call, first);
     if (!score) return;
 
+    if (options & ADD_INCREMENT) call->events.name = "zincr";
     struct collection *set = call_open(call, 0);
     enum add_result result = RULED_OUT;
     int64_t counted = 0;

@@ -178,6 +178,7 @@ static void set_with_options(struct call *call, struct options options, struct s
         if (!(options.given & GET)) reply_null(call->reply);
         return;
     }
+    call->events.sets_expiry = expiry != 0;
     if (options.given & KEEPTTL) expiry = call_expiry(call, key);
     if (!call_failed_since(call, mark, call_set(call, key, value, expiry)) &&
         !(options.given & GET))
@@ -299,23 +300,23 @@ const struct command string_commands[] = {
               "key value [NX|XX] [GET] [EX seconds|PX ms|EXAT unix-seconds|PXAT unix-ms|KEEPTTL]",
               "Stores a value"}},
     {.name = "setnx", .handler = command_msetnx, .arity = 3, .flags = GROWS | FAST,
-     .keys = {KEY(1, WRITE)}, .plan = plan_msetnx, .value_offset = 1,
+     .keys = {KEY(1, WRITE)}, .plan = plan_msetnx, .value_offset = 1, .events = {"set"},
      .docs = {"string", "key value", "Stores a value if the key is absent"}},
     {.name = "setex", .handler = command_setex, .arity = 4, .flags = GROWS,
-     .keys = {KEY(1, WRITE)}, .plan = plan_setex, .value_offset = 2,
+     .keys = {KEY(1, WRITE)}, .plan = plan_setex, .value_offset = 2, .events = {"set"},
      .docs = {"string", "key seconds value", "Stores a value that expires"}},
     {.name = "psetex", .handler = command_psetex, .arity = 4, .flags = GROWS,
-     .keys = {KEY(1, WRITE)}, .plan = plan_setex, .value_offset = 2,
+     .keys = {KEY(1, WRITE)}, .plan = plan_setex, .value_offset = 2, .events = {"set"},
      .docs = {"string", "key ms value", "Stores a value that expires"}},
     {.name = "getset", .handler = command_getset, .arity = 3, .flags = RETURNS | GROWS | FAST,
      .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_getset,
-     .part = whole_value, .value_offset = 1,
+     .part = whole_value, .value_offset = 1, .events = {"set"},
      .docs = {"string", "key value", "Stores a value and returns the old one"}},
     {.name = "mset", .handler = command_mset, .arity = -3, .flags = GROWS,
-     .keys = {KEY_VALUE_PAIRS(WRITE)}, .plan = plan_mset, .value_offset = 1,
+     .keys = {KEY_VALUE_PAIRS(WRITE)}, .plan = plan_mset, .value_offset = 1, .events = {"set"},
      .docs = {"string", "key value [key value ...]", "Stores several values"}},
     {.name = "msetnx", .handler = command_msetnx, .arity = -3, .flags = GROWS,
-     .keys = {KEY_VALUE_PAIRS(WRITE)}, .plan = plan_msetnx, .value_offset = 1,
+     .keys = {KEY_VALUE_PAIRS(WRITE)}, .plan = plan_msetnx, .value_offset = 1, .events = {"set"},
      .docs = {"string", "key value [key value ...]",
               "Stores several values if all the keys are absent"}},
     {0},

@@ -24,6 +24,7 @@ extern const struct command listing_commands[];
 extern const struct command expiry_commands[];
 extern const struct command transaction_commands[];
 extern const struct command script_commands[];
+extern const struct command pubsub_commands[];
 extern const struct command session_commands[];
 extern const struct command client_commands[];
 extern const struct command admin_commands[];
@@ -55,6 +56,7 @@ const struct command *const command_table[] = {
     expiry_commands,
     transaction_commands,
     script_commands,
+    pubsub_commands,
     session_commands,
     client_commands,
     admin_commands,

@@ -1,5 +1,6 @@
 #include "server/executor/call.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 
 static inline void add_keys(struct call *call, const struct key_spec *spec, unsigned database) {
@@ -94,6 +95,15 @@ void call_reply_text(struct call *call, struct buffer *text) {
 
 void call_syntax_error(struct call *call) {
     reply_error(call->reply, "ERR syntax error");
+}
+
+void call_subcommand_syntax_error(struct call *call) {
+    char parent[32] = "";
+    for (size_t i = 0; call->command->name[i] != '|' && i + 1 < sizeof parent; i++)
+        parent[i] = (char)toupper((unsigned char)call->command->name[i]);
+    reply_error(call->reply,
+                "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try %s HELP.",
+                ARGUMENT(call->argv[1]), parent);
 }
 
 void call_arity_error(struct call *call) {

@@ -25,6 +25,7 @@ struct call {
     uint8_t access;       /* all that it may do, to any key */
     bool atomic; /* nothing may run before it, as in an EXEC, so it blocks rather than waits */
     bool again;  /* set by a handler that has to wait, or has more to do than is fair */
+    struct command_events events; /* the row's, which a handler may change; set only if wanted */
 };
 
 /* Fills in the rest of a call that has `argv`, `argc` and `size`: finds its row, and hashes its
@@ -95,6 +96,7 @@ static inline struct buffer call_text(const struct call *call) {
 void call_reply_text(struct call *call, struct buffer *text);
 
 void call_syntax_error(struct call *call);
+void call_subcommand_syntax_error(struct call *call);
 void call_arity_error(struct call *call);
 void call_expire_time_error(struct call *call);
 

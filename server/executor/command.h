@@ -46,10 +46,20 @@ enum command_flag {
     COMMAND_COPIES = 1 << 12,     /* it stores a copy of its first key's value */
     COMMAND_STAGED = 1 << 13,     /* it works on collections, and needs no `plan`; see staged.h */
     COMMAND_BLOCKS = 1 << 14,     /* it may wait for a key to get elements; see blocking.h */
-    COMMAND_TOUCHES = 1 << 15,    /* it is STAGED, and WATCH sees a change even if there is none */
+    COMMAND_TOUCHES = 1 << 15,    /* it is STAGED, and counts as a change even if there is none */
     COMMAND_SCRIPTS = 1 << 16,    /* it runs a script, and needs no `plan`; see script_run.h */
     COMMAND_NO_SCRIPT = 1 << 17,  /* a script may not call it */
     COMMAND_WHILE_BUSY = 1 << 18, /* it is allowed while another client's script is running */
+    COMMAND_WHILE_SUBSCRIBED = 1 << 19, /* it is allowed while a RESP2 client is subscribed */
+    COMMAND_PUBLISHES = 1 << 20,        /* a read-only script may not call it */
+};
+
+/* What keyspace notifications call a command's changes; see messages/events.h. Deletions and
+ * changes of expiry have names of their own. */
+struct command_events {
+    const char *name;   /* NULL in a row stands for the command's own name */
+    const char *source; /* if it moves something out of its first key: the event for that key */
+    bool sets_expiry;   /* along with the value */
 };
 
 struct command {
@@ -72,6 +82,7 @@ struct command {
     /* Optional, for COMMAND GETKEYS: the index of a key that an option names, or 0 for none. */
     size_t (*optional_key)(const struct slice *argv, size_t argc);
     int value_offset; /* if it stores an argument as a key's value: how far after the key that is */
+    struct command_events events;
     struct {
         const char *group, *syntax, *summary;
     } docs;                            /* for COMMAND DOCS and HELP */

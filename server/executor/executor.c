@@ -7,6 +7,7 @@
 #include "server/executor/refusal.h"
 #include "server/executor/staged.h"
 #include "server/executor/unblock.h"
+#include "server/messages/messages.h"
 
 static NOINLINE void log_slow(const struct call *call, int64_t duration_us) {
     slowlog_add(&call->server->slowlog,
@@ -24,10 +25,12 @@ static inline void run(struct call *call) {
     call->client->last_command = call->command;
     if (UNLIKELY(call->client->sequential))
         for (size_t i = 0; i < call->key_count; i++) call->keys[i].passing = true;
+    if (UNLIKELY(server->messages.active)) messages_begin_call(call);
     if (call->command->flags & COMMAND_STAGED)
         staged_run(call);
     else
         call->command->handler(call);
+    if (UNLIKELY(server->messages.active)) messages_end_call(call);
     int64_t duration_us = slowlog_lap(&server->slowlog);
     if (UNLIKELY(call->again)) return;
 

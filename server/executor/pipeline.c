@@ -10,6 +10,8 @@
 #include "server/executor/staged.h"
 #include "server/executor/upload.h"
 #include "server/log.h"
+#include "server/messages/messages.h"
+#include "server/messages/pushes.h"
 
 enum { KEPT_KEYS = 4096, BATCHES_PER_TURN = 32, PREFETCHED_INPUT = 1024 };
 
@@ -192,6 +194,7 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
         done = executor_dispatch(call, end);
         timing_stop(&server->timing, &client->stopwatch, done);
         if (!done) break;
+        if (UNLIKELY(server->messages.active)) messages_end_command(call);
         if (UNLIKELY(client->drafts.tried)) client_end_drafts(client, server);
         consumed += call->size;
         if (UNLIKELY(client->database != database || client->authenticated != authenticated)) break;
@@ -216,6 +219,8 @@ static void run_batches(struct pipeline *pipeline, struct server *server, struct
         /* A command that is part done waits for a busy script, as it cannot be refused now. */
         if (UNLIKELY(server->scripts.busy) && (client->command_begun || client->drafts.tried))
             return;
+        /* A message must not follow the reply of a command that was sent after it arose. */
+        if (UNLIKELY(client->mailbox.pushes.due)) pushes_deliver(server, client);
         if (UNLIKELY(upload_is_under_way(client))) {
             upload_continue(server, client);
             return;
@@ -295,6 +300,7 @@ static enum client_state state_at_end(const struct server *server, const struct 
 void pipeline_run(struct pipeline *pipeline, struct server *server, struct client *client) {
     client_memory_set_limits(client, server);
     if (UNLIKELY(client->grant.wanted)) grants_withdraw(server, client);
+    if (pushes_can_move(client)) pushes_deliver(server, client);
     if (client->state != CLIENT_CLOSING) client->state = state_at_start(client);
     if (LIKELY(!client->stream.running)) run_batches(pipeline, server, client);
     if (UNLIKELY(client->stream.running) && !server->scripts.busy) run_stream(server, client);

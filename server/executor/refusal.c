@@ -64,6 +64,11 @@ NOINLINE void refusal_reply(struct call *call) {
         buffer_append_text(&error, "NOAUTH Authentication required.");
     else if (client->transaction.open && named->flags & COMMAND_NO_MULTI)
         buffer_append_text(&error, "ERR Command not allowed inside a transaction");
+    else if (client_only_listens(client) && !(named->flags & COMMAND_WHILE_SUBSCRIBED))
+        buffer_printf(&error,
+                      "ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / "
+                      "QUIT / RESET are allowed in this context",
+                      named->name);
     else
         buffer_append_text(&error, BUSY_ERROR);
     buffer_append(&error, "", 1);

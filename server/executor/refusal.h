@@ -1,5 +1,6 @@
 /* Commands that may not run: unknown ones, those with the wrong number of arguments, those sent
- * without the password, and those that a transaction or a busy script does not allow. */
+ * without the password, and those that a transaction, a subscription or a busy script does not
+ * allow. */
 #pragma once
 
 #include "server/executor/call.h"
@@ -10,6 +11,7 @@ static inline bool refusal_applies(const struct call *call) {
     return !command ||
            (client_needs_password(client, call->server) && !(command->flags & COMMAND_NO_AUTH)) ||
            (client->transaction.open && command->flags & COMMAND_NO_MULTI) ||
+           (client_only_listens(client) && !(command->flags & COMMAND_WHILE_SUBSCRIBED)) ||
            (call->server->scripts.busy && !(command->flags & COMMAND_WHILE_BUSY));
 }
 

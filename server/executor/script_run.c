@@ -81,7 +81,7 @@ static const char *refusal_of(const struct script_run *run, const struct call *c
                    : "ERR Unknown Redis command called from script";
     if (command->flags & COMMAND_NO_SCRIPT)
         return "ERR This Redis command is not allowed from script";
-    if (run->read_only && command_changes_keys(command))
+    if (run->read_only && (command_changes_keys(command) || command->flags & COMMAND_PUBLISHES))
         return "ERR Write commands are not allowed from read-only scripts.";
     if (run->lacks_room && !run->written && command->flags & COMMAND_GROWS)
         return call_failure_text(call, PAGER_FULL);

@@ -34,8 +34,9 @@ static inline enum pager_status run_once(struct call *call, size_t mark) {
     enum pager_status status = refused ? work->status : workspace_commit(work, &wrote);
     workspace_end(work);
     if (wrote) client_hold_replies(call->client, HOLD_FOR_COMMIT);
-    if (UNLIKELY(call->command->flags & COMMAND_TOUCHES) && !refused && status == PAGER_OK)
-        keyspace_touch_watchers(call->keyspace, &call->keys[0]);
+    if (UNLIKELY(call->command->flags & COMMAND_TOUCHES) && !refused && !wrote &&
+        status == PAGER_OK)
+        keyspace_touch(call->keyspace, &call->keys[0]);
     return status;
 }
 

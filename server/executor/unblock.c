@@ -1,6 +1,7 @@
 #include "server/executor/unblock.h"
 
 #include "server/executor/staged.h"
+#include "server/messages/messages.h"
 
 /* Runs the client's command on the key that it waits for there. It is unblocked if that replies. */
 static void serve(struct server *server, struct waiting_place *place) {
@@ -11,7 +12,9 @@ static void serve(struct server *server, struct waiting_place *place) {
     call.atomic = true;
     size_t mark = call_mark(&call);
     server->blocking.served_key = &blocked->keys[place - blocked->places];
+    if (server->messages.active) messages_begin_call(&call);
     staged_run(&call);
+    if (server->messages.active) messages_end_call(&call);
     server->blocking.served_key = NULL;
     keyspace_finish(server->keyspace);
     if (client->reply.buffer.failed) call_refuse_reply(&call, mark);

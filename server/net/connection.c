@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "server/client_memory.h"
+#include "server/messages/pushes.h"
 #include "server/net/peer.h"
 
 /* Up to this much of a large argument gathers in the kernel before it is read. */
@@ -179,7 +180,7 @@ bool connection_settle(struct connection *self) {
     if (UNLIKELY(finished)) blocking_end(server, client);
     if (finished && !unsent && !held) return false;
     if (client->state == CLIENT_AWAITS_PEER && !backed_up) client->state = CLIENT_RUNNING;
-    if (client->state == CLIENT_RUNNING) connection_make_ready(self);
+    if (client->state == CLIENT_RUNNING || pushes_can_move(client)) connection_make_ready(self);
     size_t capacity = client->input.capacity;
     if (UNLIKELY(capacity > LARGE_BUFFER) && capacity <= HUGE_BUFFER &&
         !buffer_length(&client->input))

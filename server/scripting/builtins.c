@@ -105,6 +105,17 @@ static int builtin_load(lua_State *lua) {
     return load_text(lua, slice_at(lua, -1), name);
 }
 
+/* --- Bits ------------------------------------------------------------------------------------- */
+
+/* LuaJIT's would give more than the eight digits that a number has in Redis. */
+static int bit_tohex(lua_State *lua) {
+    if (lua_isnumber(lua, 2)) {
+        lua_pushnumber(lua, fmax(-8, fmin(8, lua_tonumber(lua, 2))));
+        lua_replace(lua, 2);
+    }
+    return with_nesting_check(lua);
+}
+
 /* --- State that outlasts a script ------------------------------------------------------------- */
 
 static int builtin_collectgarbage(lua_State *lua) {
@@ -151,6 +162,7 @@ void builtins_replace(lua_State *lua) {
                         {"string", "gsub", with_nesting_check},
                         {"string", "format", with_nesting_check},
                         {"table", "sort", with_nesting_check},
+                        {"bit", "tohex", bit_tohex},
                         {"math", "random", math_random},
                         {"math", "randomseed", math_randomseed}};
     for (size_t i = 0; i < COUNT_OF(replacements); i++) {

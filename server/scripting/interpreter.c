@@ -105,6 +105,7 @@ void interpreter_check_in(lua_State *lua) {
         raise_fatal(lua, "ERR Script killed by user with SCRIPT KILL...");
 }
 
+/* The libraries also call it, from their long loops. */
 static void on_hook(lua_State *lua, lua_Debug *debug) {
     (void)debug;
     struct interpreter *self = interpreter_of(lua);

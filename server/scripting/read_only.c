@@ -6,8 +6,16 @@
 /* A view's metatable has these in its array part. No script can get at the mark. */
 enum { SLOT_MARK = 1, SLOT_REAL_TABLE };
 
+#define READ_ONLY_ERROR "Attempt to modify a readonly table"
+
+static int refuse_assignment(lua_State *lua) {
+    return luaL_error(lua, READ_ONLY_ERROR);
+}
+
+/* From a function, Redis's error has no line number. */
 static int refuse_change(lua_State *lua) {
-    return luaL_error(lua, "Attempt to modify a readonly table");
+    lua_pushliteral(lua, READ_ONLY_ERROR);
+    return lua_error(lua);
 }
 
 /* Makes the table at `view` a view of the one below the top. getmetatable() gives the top for it.
@@ -19,7 +27,7 @@ static void attach(lua_State *lua, int view) {
     lua_pushvalue(lua, -1);
     lua_setfield(lua, -3, "__index");
     lua_rawseti(lua, -2, SLOT_REAL_TABLE);
-    lua_pushcfunction(lua, refuse_change);
+    lua_pushcfunction(lua, refuse_assignment);
     lua_pushvalue(lua, -1);
     lua_setfield(lua, -3, "__newindex");
     lua_rawseti(lua, -2, SLOT_MARK);
@@ -49,7 +57,7 @@ static bool push_real_table(lua_State *lua) {
     luaL_checktype(lua, 1, LUA_TTABLE);
     if (!lua_getmetatable(lua, 1)) return false;
     lua_rawgeti(lua, -1, SLOT_MARK);
-    bool is_view = lua_tocfunction(lua, -1) == refuse_change;
+    bool is_view = lua_tocfunction(lua, -1) == refuse_assignment;
     lua_pop(lua, 1);
     if (is_view) lua_rawgeti(lua, -1, SLOT_REAL_TABLE);
     lua_remove(lua, is_view ? -2 : -1);

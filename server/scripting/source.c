@@ -168,15 +168,20 @@ static struct slice after_spaces(struct slice text) {
     return text;
 }
 
-/* These functions have at most one result, so parentheses around their calls change nothing. */
+/* Whether a call of a library function that has at most one result follows. Parentheses around that
+ * change nothing. A name that ends in a dot stands for all of its library. */
 static bool starts_with_library_call(struct slice text) {
+    static const char *const names[] = {
+        "redis.",     "cjson.",     "bit.",        "error",         "tonumber",    "tostring",
+        "math.floor", "math.ceil",  "math.min",    "math.max",      "math.random", "string.format",
+        "string.sub", "string.rep", "struct.pack", "cmsgpack.pack", "table.concat"};
     text = after_spaces(text);
-    if (take_prefix(&text, "redis.") || take_prefix(&text, "cjson.")) {
-        while (text.length && is_in_name((unsigned char)*text.data))
-            text = (struct slice){text.data + 1, text.length - 1};
-    } else if (!take_prefix(&text, "error")) {
-        return false;
-    }
+    size_t i = 0;
+    while (i < COUNT_OF(names) && !take_prefix(&text, names[i])) i++;
+    if (i == COUNT_OF(names)) return false;
+    while (names[i][strlen(names[i]) - 1] == '.' && text.length &&
+           is_in_name((unsigned char)*text.data))
+        text = (struct slice){text.data + 1, text.length - 1};
     text = after_spaces(text);
     return take_prefix(&text, "(");
 }

@@ -41,12 +41,12 @@ bool redis_conf_knows(struct slice name) {
         "jemalloc-bg-thread", "latency-*", "lazyfree-*", "lfu-decay-time", "lfu-log-factor",
         "loadmodule", "locale-collate", "logfile", "loglevel", "lua-*", "masterauth", "masteruser",
         "max-new-*", "maxmemory-eviction-tenacity", "maxmemory-samples", "min-replicas-*",
-        "min-slaves-*", "no-appendfsync-on-rewrite", "notify-keyspace-events", "oom-score-adj*",
+        "min-slaves-*", "no-appendfsync-on-rewrite", "oom-score-adj*",
         "pidfile", "proc-title-template", "propagation-error-behavior", "proto-max-bulk-len", "rdb*",
         "repl-*", "replica*", "sanitize-dump-payload", "save", "set-proc-title",
         "shutdown-*", "slave*", "socket-mark-id", "stop-writes-on-bgsave-error", "stream-node-*",
         "supervised", "syslog-*", "tcp-backlog", "tcp-keepalive", "timeout", "tls-port",
-        "tracking-table-max-keys", "unixsocketperm",
+        "unixsocketperm",
     };
     /* clang-format on */
     /* Or "appendonly=yes" would pass for one of the append* settings. */

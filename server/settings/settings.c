@@ -92,6 +92,11 @@ static const struct setting table[] = {
     {"busy-reply-threshold", SETTING_NUMBER, FIELD(busy_reply_threshold_ms), "5000",
      "Milliseconds that a script runs before other clients are answered with BUSY; 0 is never",
      .most = INT64_MAX, .live = true, .alias = "lua-time-limit"},
+    {"notify-keyspace-events", SETTING_EVENTS, FIELD(notify_keyspace_events), "",
+     "The changes to keys that are published, in Redis's letters, such as Egx", .live = true},
+    {"tracking-table-max-keys", SETTING_NUMBER, FIELD(tracking_table_max_keys), "1000000",
+     "Keys that CLIENT TRACKING remembers; 0 leaves only the limit on their memory",
+     .most = INT64_MAX, .live = true},
     {"hash-max-listpack-entries", SETTING_NUMBER, FIELD(packing.hash.entries), "512",
      "The most fields in a packed hash",
      .most = INT64_MAX, .live = true, .alias = "hash-max-ziplist-entries"},
@@ -209,6 +214,8 @@ bool setting_apply(const struct setting *setting, struct settings *settings, str
         return true;
     case SETTING_POLICY:
         return apply_policy(setting, settings, value, failure);
+    case SETTING_EVENTS:
+        return event_classes_parse(value, field, failure);
     case SETTING_TEXT:
     case SETTING_WORDS:
         break;
@@ -225,6 +232,8 @@ void setting_format(const struct setting *setting, const struct settings *settin
         buffer_printf(to, "%" PRIu64, *(const uint64_t *)field);
     } else if (setting->type == SETTING_SIGNED) {
         buffer_printf(to, "%" PRId64, *(const int64_t *)field);
+    } else if (setting->type == SETTING_EVENTS) {
+        event_classes_format(*(const uint64_t *)field, to);
     } else if (setting->type == SETTING_CHOICE) {
         struct slice choice = choice_at(setting->choices, *(const uint64_t *)field);
         buffer_append(to, choice.data, choice.length);
@@ -234,11 +243,9 @@ void setting_format(const struct setting *setting, const struct settings *settin
 }
 
 void setting_describe(const struct setting *setting, struct buffer *to) {
-    static const char *const forms[] = {[SETTING_NUMBER] = "N",
-                                        [SETTING_SIGNED] = "N",
-                                        [SETTING_SIZE] = "SIZE",
-                                        [SETTING_TEXT] = "TEXT",
-                                        [SETTING_WORDS] = "WORD..."};
+    static const char *const forms[] = {
+        [SETTING_NUMBER] = "N",       [SETTING_SIGNED] = "N",  [SETTING_SIZE] = "SIZE",
+        [SETTING_EVENTS] = "LETTERS", [SETTING_TEXT] = "TEXT", [SETTING_WORDS] = "WORD..."};
     if (setting->type != SETTING_POLICY) {
         buffer_append_text(to, setting->choices ? setting->choices : forms[setting->type]);
         return;

@@ -7,6 +7,7 @@
 #include "core/packing.h"
 #include "core/policy/policy.h"
 #include "protocol/buffer.h"
+#include "server/settings/event_classes.h"
 
 enum { SETTING_TEXT_BYTES = 1024 };
 
@@ -34,6 +35,8 @@ struct settings {
     int64_t slowlog_threshold_us;
     uint64_t slowlog_max_len;
     uint64_t scripting, busy_reply_threshold_ms;
+    uint64_t notify_keyspace_events; /* event_classes */
+    uint64_t tracking_table_max_keys;
     struct packing packing;
     uint64_t list_compress_depth, hll_sparse_max_bytes;
     bool noeviction_named; /* it was given as the policy, and still holds */
@@ -47,6 +50,7 @@ enum setting_type {
     SETTING_SIZE, /* a number with one of Redis's units */
     SETTING_CHOICE,
     SETTING_POLICY,
+    SETTING_EVENTS,
     SETTING_TEXT,
     SETTING_WORDS, /* text that may be given as several words */
 };

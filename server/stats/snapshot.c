@@ -88,7 +88,11 @@ void snapshot_take(const struct server *server, struct snapshot *snapshot) {
         .cached_scripts = server->scripts.cached,
         .run_id = server->run_id,
         .redis_policy = server->settings.noeviction_named ? "noeviction" : pager.policy,
+        .tracking_clients = server->messages.tracker_count,
+        .tracked_reads = topics_membership_count(&server->messages.topics[TRACKED_KEYS]),
     };
+    for (enum topic_kind kind = 0; kind < TOPIC_KINDS; kind++)
+        snapshot->topics[kind] = topics_count(&server->messages.topics[kind]);
 }
 
 void snapshot_estimate(const struct server *server, struct snapshot *snapshot) {

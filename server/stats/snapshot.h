@@ -16,6 +16,7 @@ struct snapshot {
     double effective_access, write_amplification;
     double cpu_system, cpu_user, fragmentation;
     uint64_t script_memory, cached_scripts;
+    uint64_t topics[TOPIC_KINDS], tracking_clients, tracked_reads;
     const char *run_id;
     const char
         *redis_policy; /* "noeviction" if the policy was given so, which some clients check */

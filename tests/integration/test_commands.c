@@ -283,10 +283,14 @@ static long long spec_number(const redisReply *spec, const char *part, const cha
 static void require_same_info(const redisReply *ours, const redisReply *theirs) {
     enum { NAME, ARITY, FLAGS, FIRST_KEY, LAST_KEY, KEY_STEP, CATEGORIES, TIPS, SPECS };
     const char *name = ours->element[NAME]->str;
-    for (size_t i = FIRST_KEY; i <= KEY_STEP; i++)
-        assert_int_equal(ours->element[i]->integer, theirs->element[i]->integer);
     require_among(name, ours->element[FLAGS], theirs->element[FLAGS]);
     require_among(name, ours->element[CATEGORIES], theirs->element[CATEGORIES]);
+    assert_int_equal(has_word(ours->element[FLAGS], "noscript"),
+                     has_word(theirs->element[FLAGS], "noscript"));
+    /* Redis describes a shard channel as a key, so that a cluster can route it. */
+    if (has_word(ours->element[CATEGORIES], "@pubsub")) return;
+    for (size_t i = FIRST_KEY; i <= KEY_STEP; i++)
+        assert_int_equal(ours->element[i]->integer, theirs->element[i]->integer);
     assert_int_equal(has_word(ours->element[FLAGS], "write"),
                      has_word(theirs->element[FLAGS], "write"));
     /* SORT has more specs in Redis, which only say that its other keys are unknown. */
