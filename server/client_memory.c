@@ -10,7 +10,7 @@
 #define BACKLOG (256 * KIB)
 #define UNAUTHENTICATED_BACKLOG (16 * KIB)
 
-enum { STALLED_WEIGHT = 4, BEHIND_WEIGHT = 1024 };
+enum { STALLED_WEIGHT = 4 };
 
 void client_memory_set_limits(struct client *client, const struct server *server) {
     client->reply.buffer.limit = client_memory_share(server, SHARE_COMMAND);
@@ -66,11 +66,8 @@ static size_t limited_bytes(const struct server *server, const struct client *cl
 }
 
 /* The heaviest client is disconnected. One that has stalled goes before a somewhat larger one that
- * is only passing through, and that may have been let in because the other had stalled. One that is
- * far behind with its messages goes before nearly any other. */
+ * is only passing through, and that may have been let in because the other had stalled. */
 static size_t weight(const struct server *server, const struct client *client) {
-    if (pushes_unread(client) > GRANT_THRESHOLD)
-        return limited_bytes(server, client) * BEHIND_WEIGHT;
     return limited_bytes(server, client) * (grants_stalled(server, client) ? STALLED_WEIGHT : 1);
 }
 
@@ -79,23 +76,32 @@ struct group {
     struct client *heaviest;
 };
 
+static void add_to_group(const struct server *server, struct group *group, struct client *client) {
+    group->bytes += limited_bytes(server, client);
+    if (!group->heaviest || weight(server, client) > weight(server, group->heaviest))
+        group->heaviest = client;
+}
+
+static void free_spare_capacity(struct server *server, struct client *client) {
+    buffer_shrink(&client->input);
+    buffer_shrink(&client->reply.buffer);
+    buffer_shrink(&client->mailbox.pushes.queue.buffer);
+    buffer_shrink(&client->transaction.commands.buffer);
+    buffer_shrink(&client->listing.names.buffer);
+    client_memory_count(client, server, 0);
+}
+
 struct client *client_memory_reclaim(struct server *server) {
-    struct group others = {0}, unauthenticated = {0};
+    struct group others = {0}, unauthenticated = {0}, behind = {0};
     spares_release(&server->spares);
     for (struct link *link = server->clients.next; link != &server->clients; link = link->next) {
         struct client *client = CONTAINER_OF(link, struct client, link);
         if (client_is_in_script(client, server)) continue;
-        buffer_shrink(&client->input);
-        buffer_shrink(&client->reply.buffer);
-        buffer_shrink(&client->mailbox.pushes.queue.buffer);
-        buffer_shrink(&client->transaction.commands.buffer);
-        buffer_shrink(&client->listing.names.buffer);
-        client_memory_count(client, server, 0);
-        struct group *group =
-            client_never_authenticated(client, server) ? &unauthenticated : &others;
-        group->bytes += limited_bytes(server, client);
-        if (!group->heaviest || weight(server, client) > weight(server, group->heaviest))
-            group->heaviest = client;
+        free_spare_capacity(server, client);
+        add_to_group(server,
+                     client_never_authenticated(client, server) ? &unauthenticated : &others,
+                     client);
+        if (pushes_unread(client)) add_to_group(server, &behind, client);
     }
     /* Reads that nobody holds any more free themselves, and a shared one is counted once. */
     size_t total = min_u64(others.bytes + unauthenticated.bytes + client_memory_shared(server),
@@ -109,6 +115,8 @@ struct client *client_memory_reclaim(struct server *server) {
     struct client *chosen = others.heaviest;
     if (!chosen || unauthenticated.bytes > limited_bytes(server, chosen))
         chosen = unauthenticated.heaviest;
+    /* Where unread messages make the difference, no other client has to go for them. */
+    if (behind.heaviest && total <= limit + behind.bytes - limit / 16) chosen = behind.heaviest;
     if (!chosen) return NULL;
     log_warning("disconnecting client %" PRIu64 ", which holds %zu bytes: all clients together "
                 "exceed maxmemory-clients",

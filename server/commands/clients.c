@@ -4,6 +4,7 @@
 
 #include "server/client_memory.h"
 #include "server/commands/client_tracking.h"
+#include "server/messages/messages.h"
 
 enum { LONGEST_LABEL = 4096 };
 
@@ -237,6 +238,7 @@ static void command_client_kill(struct call *call) {
         client_close(client);
         if (client == call->client) continue;
         buffer_rewind(&client->reply.buffer, 0);
+        messages_reset_client(call->server, client, false);
         client_wake(client);
     }
     if (!by_address_alone)

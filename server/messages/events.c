@@ -78,9 +78,11 @@ static void publish_transfer(const struct call *call, const struct transfer_note
 
 /* --- Calls ------------------------------------------------------------------------------------ */
 
+/* Subcommands, such as OBJECT's, only inspect a key. */
 static bool may_miss(const struct call *call, size_t index) {
     unsigned flags = call->command->flags, access = call_key_access(call, index);
-    if (flags & (COMMAND_SCRIPTS | COMMAND_UNQUEUED | COMMAND_NO_SCRIPT)) return false;
+    if (flags & (COMMAND_SCRIPTS | COMMAND_UNQUEUED) || strchr(call->command->name, '|'))
+        return false;
     return !(access & (KEY_WRITE | KEY_DELETE)) || (flags & COMMAND_RETURNS && access & KEY_READ);
 }
 

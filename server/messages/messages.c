@@ -87,7 +87,7 @@ void messages_note_subscriptions(struct server *server, struct client *client) {
 
 void messages_reset_client(struct server *server, struct client *client, bool leaving) {
     struct mailbox *mailbox = &client->mailbox;
-    buffer_release(&mailbox->pushes.queue.buffer);
+    pushes_discard(server, client);
     if (leaving) tracking_forget_redirect(server, client);
     if (!mailbox->subscribed && !mailbox->tracking.flags) return;
     tracking_stop(server, client);
@@ -132,7 +132,6 @@ NOINLINE void messages_end_command(const struct call *call) {
 
 bool messages_work(struct server *server) {
     if (LIKELY(!server->messages.active)) return false;
-    server->messages.pushed_bytes = 0;
     server->messages.congested = false;
     tracking_broadcast(server);
     return tracking_trim(server, TRIMMED_IN_A_TURN);

@@ -14,12 +14,24 @@ size_t pushes_limit(const struct server *server) {
     return min_u64(MOST_UNREAD, client_memory_share(server, SHARE_PUSHES));
 }
 
-/* Where all clients together are near their limit, the one that is behind goes, and not another. */
+/* One message to many clients must not pass maxmemory-clients before any can be disconnected. */
 static bool has_room(const struct server *server, const struct client *client, size_t bytes) {
     size_t unread = pushes_unread(client) + bytes;
     return unread <= ALWAYS_ALLOWED ||
            (unread <= pushes_limit(server) &&
-            client_memory_total(server) + bytes <= client_memory_share(server, SHARE_COMMAND));
+            server->messages.queued_bytes + bytes <= client_memory_share(server, SHARE_ALL_PUSHES));
+}
+
+/* Call after any change to the queue. */
+static void count_queue(struct server *server, struct pushes *pushes) {
+    size_t length = buffer_length(&pushes->queue.buffer);
+    server->messages.queued_bytes += length - pushes->counted_bytes;
+    pushes->counted_bytes = length;
+}
+
+void pushes_discard(struct server *server, struct client *client) {
+    buffer_release(&client->mailbox.pushes.queue.buffer);
+    count_queue(server, &client->mailbox.pushes);
 }
 
 static void mark_due(struct client *client) {
@@ -34,7 +46,7 @@ static NOINLINE void overflow(struct server *server, struct client *client) {
                 "no room for more within maxmemory-clients, or %zu bytes for one client",
                 client->id, pushes_unread(client), pushes_limit(server));
     server->counters.slow_subscribers++;
-    buffer_release(&pushes->queue.buffer);
+    pushes_discard(server, client);
     pushes->overflowed = true;
     pushes->due = false;
     mark_due(client);
@@ -49,7 +61,6 @@ struct reply *push_begin(struct server *server, struct client *client, size_t by
         return NULL;
     }
     pushes->queue.resp3 = client->reply.resp3;
-    server->messages.pushed_bytes += bytes;
     return &pushes->queue;
 }
 
@@ -60,11 +71,12 @@ void push_end(struct server *server, struct client *client) {
         overflow(server, client);
         return;
     }
+    count_queue(server, &client->mailbox.pushes);
     if (UNLIKELY(client_memory(client) != client->counted_bytes))
         client_memory_count(client, server, SIZE_MAX);
     messages->congested |=
         buffer_length(queue) >= min_u64(CONGESTED_QUEUE, pushes_limit(server) / 8) ||
-        messages->pushed_bytes >= pushes_limit(server);
+        messages->queued_bytes >= client_memory_share(server, SHARE_ALL_PUSHES) / 2;
     mark_due(client);
 }
 
@@ -93,6 +105,7 @@ NOINLINE void pushes_deliver(struct server *server, struct client *client) {
         return; /* what a script has done must not show before it has ended */
     } else if (client->state != CLIENT_CLOSING) {
         move_to_output(pushes, &client->reply.buffer);
+        count_queue(server, pushes);
         client_hold_replies(client, HOLD_FOR_COMMIT);
     }
     pushes->due = false;

@@ -15,6 +15,8 @@ size_t pushes_limit(const struct server *server);
 struct reply *push_begin(struct server *server, struct client *client, size_t bytes);
 void push_end(struct server *server, struct client *client);
 
+void pushes_discard(struct server *server, struct client *client);
+
 /* Moves the queue to the replies if that is allowed now. Call it when `due` is set and none of the
  * client's commands is running. */
 void pushes_deliver(struct server *server, struct client *client);

@@ -20,8 +20,9 @@ enum topic_kind {
 /* Messages that have yet to join its replies; see pushes.h. */
 struct pushes {
     struct reply queue;
-    size_t in_output; /* at most so many of its unsent bytes are messages */
-    bool due;         /* the queue has some, or has overflowed */
+    size_t counted_bytes; /* its part of the server's `queued_bytes` */
+    size_t in_output;     /* at most so many of its unsent bytes are messages */
+    bool due;             /* the queue has some, or has overflowed */
     bool overflowed;
 };
 
@@ -84,6 +85,6 @@ struct messages {
     const struct call *call; /* that is running, or NULL */
     struct transfer_note transfer;
     struct broadcast broadcast;
-    size_t pushed_bytes; /* since the running client's turn began */
+    size_t queued_bytes; /* in all clients' queues of messages */
     bool congested;      /* so much has been pushed that the receivers should have a turn */
 };

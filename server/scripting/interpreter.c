@@ -118,6 +118,38 @@ static void on_hook(lua_State *lua, lua_Debug *debug) {
 
 /* --- Life cycle ------------------------------------------------------------------------------- */
 
+/* lua_newstate() crashes if one of its first few allocations fails. These stand in for any that do.
+ */
+struct standby {
+    struct interpreter *interpreter;
+    void *blocks[12];
+    size_t count;
+};
+
+#define STANDBY_BLOCK (8 * KIB)
+
+static void *allocate_or_stand_in(void *context, void *block, size_t old_size, size_t size) {
+    struct standby *standby = context;
+    void *result = allocate(standby->interpreter, block, old_size, size);
+    if (result || block || !size || size > STANDBY_BLOCK || !standby->count) return result;
+    standby->interpreter->memory += size + ALLOCATION_OVERHEAD;
+    return standby->blocks[--standby->count];
+}
+
+/* NULL when out of memory. */
+static lua_State *new_state(struct interpreter *self) {
+    struct standby standby = {.interpreter = self};
+    while (standby.count < COUNT_OF(standby.blocks) &&
+           (standby.blocks[standby.count] = malloc(STANDBY_BLOCK)))
+        standby.count++;
+    lua_State *lua = standby.count == COUNT_OF(standby.blocks)
+                         ? lua_newstate(allocate_or_stand_in, &standby)
+                         : NULL;
+    if (lua) lua_setallocf(lua, allocate, self);
+    while (standby.count) free(standby.blocks[--standby.count]);
+    return lua;
+}
+
 struct interpreter *interpreter_create(struct server *server) {
     struct interpreter *self = malloc(sizeof *self);
     if (!self) return NULL;
@@ -127,7 +159,7 @@ struct interpreter *interpreter_create(struct server *server) {
                                  .memory_limit = SIZE_MAX,
                                  .collect_at = SIZE_MAX,
                                  .random_state = {0x330E, 0xABCD, 0x1234}};
-    self->lua = lua_newstate(allocate, self);
+    self->lua = new_state(self);
     if (!self->lua) {
         free(self);
         return NULL;

@@ -27,3 +27,4 @@ foreach(source ${sources})
 endforeach()
 
 target_link_libraries(fuzz_lua_libraries PRIVATE lua_libraries)
+target_link_libraries(fuzz_script_source PRIVATE scripting PkgConfig::LUAJIT)

@@ -328,6 +328,19 @@ TEST(commands_about_the_server) {
     play_scenes("--slowlog-log-slower-than 0", scenes + 1, 1);
 }
 
+/* A script that fails may have made some of its changes, so these only read. */
+TEST(scripts_and_tracking) {
+    static const struct scene scenes[] = {
+        {.steps = {"SCRIPT FLUSH",
+                   "EVAL \"return {redis.call('MGET', 'cold', 'big'), ARGV}\" 1 colder @99",
+                   "EVAL 'return cjson.encode({1, {a = 2}})' 0", "SCRIPT LOAD 'return 1'",
+                   "SCRIPT FLUSH"}},
+        {.steps = {"CLIENT TRACKING ON", "MGET a cold @2500", "INCR a", "CLIENT TRACKING OFF",
+                   "CLIENT TRACKING ON BCAST PREFIX c", "DEL cold", "PUBLISH news @2000"}},
+    };
+    play_scenes("", scenes, COUNT_OF(scenes));
+}
+
 /* --- HTTP ------------------------------------------------------------------------------------- */
 
 struct route {
@@ -397,6 +410,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(commands_on_keys),
         cmocka_unit_test(commands_about_the_server),
+        cmocka_unit_test(scripts_and_tracking),
         cmocka_unit_test(http_routes),
         cmocka_unit_test(a_start_without_memory_ends_with_an_error_or_serves),
     };

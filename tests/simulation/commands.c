@@ -1,4 +1,5 @@
-/* Choosing what happens next: a random command, a transaction, a race or a stretch of time. */
+/* Choosing what happens next: a random command, a transaction, a script, a race or a stretch of
+ * time. */
 #include "tests/simulation/world.h"
 #include "tests/support/allocations.h"
 
@@ -118,7 +119,7 @@ static void keep_short(const struct world *world, struct operation *operation) {
 static void command(struct world *world) {
     struct operation operation = world_some_operation(world, NULL, 0);
     keep_short(world, &operation);
-    (void)world_run(world, &operation, 1, false);
+    (void)world_run(world, &operation, 1, AS_COMMAND);
 }
 
 /* It has few keys, so it names most of them more than once. */
@@ -132,7 +133,7 @@ static void transaction(struct world *world) {
         /* After a flush, a write needs a new page table, whose memory cannot be set aside. */
         if (operations[i].kind >= OP_FLUSHDB && world->may_fail) count = i + 1;
     }
-    (void)world_run(world, operations, count, true);
+    (void)world_run(world, operations, count, world_some_manner(world, operations, count));
 }
 
 /* Starts a read that later commands will race with. */
@@ -238,8 +239,8 @@ void world_fill(struct world *world) {
         struct operation removal = {.kind = OP_DELETE, .keys = {&world->keys[i]}, .count = 1};
         world->step_ms = world->rig.now.steady_ms;
         if (filling.kind == OP_COLLECTION && world->keys[i].current.length)
-            (void)world_run(world, &removal, 1, false);
-        (void)world_run(world, &filling, 1, false);
+            (void)world_run(world, &removal, 1, AS_COMMAND);
+        (void)world_run(world, &filling, 1, AS_COMMAND);
         (void)rig_turn(&world->rig);
     }
 }

@@ -3,6 +3,7 @@
 #include "server/commands/table.h"
 #include "server/scripting/scripting.h"
 #include "tests/support/allocations.h"
+#include "tests/support/as_script.h"
 
 /* So that no reply fails for lack of memory after its command has run. */
 #define REPLY_ROOM MIB
@@ -68,6 +69,11 @@ static const redisReply *take_reply(struct console *console) {
 }
 
 const redisReply *console_run_bytes(struct console *console, struct slice command) {
+    static const redisReply queued = {.type = REDIS_REPLY_STATUS, .str = "QUEUED"};
+    if (console->recording) {
+        buffer_append(&console->recorded, command.data, command.length);
+        return &queued;
+    }
     struct client *client = &console->client;
     allocations->exempt++;
     buffer_append(&client->input, command.data, command.length);
@@ -117,6 +123,19 @@ const redisReply *console_run_argv(struct console *console, const struct slice *
     free(words);
     free(lengths);
     return run_formatted(console, command, length);
+}
+
+void console_begin_script(struct console *console) {
+    console->recording = true;
+}
+
+const redisReply *console_run_script(struct console *console) {
+    console->recording = false;
+    struct slice argv[] = {slice_of("EVAL"), slice_of(RUN_EACH_SCRIPT), slice_of("0"),
+                           buffer_bytes(&console->recorded)};
+    const redisReply *reply = console_run_argv(console, argv, COUNT_OF(argv));
+    buffer_release(&console->recorded);
+    return reply;
 }
 
 redisReply *console_keep_reply(struct console *console) {

@@ -12,6 +12,8 @@ struct console {
     struct pipeline pipeline;
     struct client client;
     redisReply *reply; /* the last */
+    bool recording;
+    struct buffer recorded;
 };
 
 /* The rig must be running, and the console must be closed before it stops. NULL may be closed. */
@@ -23,6 +25,11 @@ void console_close(struct console *console);
 const redisReply *console_run(struct console *console, const char *format, ...);
 const redisReply *console_run_argv(struct console *console, const struct slice *argv, size_t argc);
 const redisReply *console_run_bytes(struct console *console, struct slice command); /* in RESP */
+
+/* Between these two, commands are only recorded, and get the reply QUEUED. The second runs them in
+ * one script, which replies as EXEC would. */
+void console_begin_script(struct console *console);
+const redisReply *console_run_script(struct console *console);
 
 /* Hands over the last reply, for the caller to free. */
 redisReply *console_keep_reply(struct console *console);

@@ -283,20 +283,24 @@ static bool queue(struct world *world, const struct operation *operation) {
              failed(world, world_send_recount(world, operation)));
 }
 
-static bool run_transaction(struct world *world, const struct operation *operations, size_t count) {
-    bool queued = !failed(world, console_run(world->console, "MULTI"));
+static bool run_together(struct world *world, const struct operation *operations, size_t count,
+                         bool as_script) {
+    if (as_script) console_begin_script(world->console);
+    bool queued = as_script || !failed(world, console_run(world->console, "MULTI"));
     size_t commands = 0;
     for (size_t i = 0; i < count && queued; i++) {
         queued = queue(world, &operations[i]);
         commands += 2 + world_needs_recount(world, &operations[i]);
     }
-    const redisReply *reply = queued ? console_run(world->console, "EXEC") : NULL;
+    const redisReply *reply = as_script ? console_run_script(world->console)
+                              : queued  ? console_run(world->console, "EXEC")
+                                        : NULL;
     client_end_transaction(&world->console->client, &world->console->server);
     if (!reply || failed(world, reply)) return false;
     assert_int_equal(reply->elements, commands);
     /* Once a transaction has begun, only PAGE OUT may find that there is no room, unless it writes
-     * collections, whose room can only be estimated beforehand. */
-    world->room_is_estimated = writes_collections(operations, count);
+     * collections, whose room can only be estimated beforehand, as a script's can. */
+    world->room_is_estimated = as_script || writes_collections(operations, count);
     bool has_grown = false;
     redisReply *const *next = reply->element;
     for (const struct operation *operation = operations; operation < operations + count;
@@ -337,10 +341,17 @@ static void note_losses(struct world *world, const struct operation *operation) 
 }
 
 bool world_run(struct world *world, const struct operation *operations, size_t count,
-               bool as_transaction) {
+               enum manner manner) {
     (void)world_console(world);
     world->commands++;
     for (size_t i = 0; i < count; i++) note_losses(world, &operations[i]);
-    return as_transaction ? run_transaction(world, operations, count)
-                          : run_command(world, operations);
+    return manner == AS_COMMAND ? run_command(world, operations)
+                                : run_together(world, operations, count, manner == AS_SCRIPT);
+}
+
+enum manner world_some_manner(struct world *world, const struct operation *operations,
+                              size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (operations[i].kind == OP_PAGE_OUT) return AS_TRANSACTION;
+    return world->without_scripts || world_below(world, 2) ? AS_TRANSACTION : AS_SCRIPT;
 }

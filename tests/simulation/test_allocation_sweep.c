@@ -14,6 +14,7 @@ static void sweep(uint64_t seed, enum scenario_kind kind, enum scenario_values v
                        ", scenario %d, values %d, policy %s",
                        count, first, kind, values, policy ? policy->name : "by the seed");
         struct world *world = scenario_create(seed, kind, values);
+        world->without_scripts = true;
         if (policy) world->rig.options.policy = policy;
         world->rig.options.shadows = !policy;
         *allocations = (struct allocations){.first = first, .count = count};

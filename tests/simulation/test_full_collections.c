@@ -25,7 +25,8 @@ static struct key *some_key(struct world *world) {
 static bool run(struct world *world, const struct operation *operations, size_t count) {
     rig_settle(&world->rig);
     uint64_t evicted = rig_stats(&world->rig).keys_evicted;
-    bool ran = world_run(world, operations, count, count > 1);
+    bool ran = world_run(world, operations, count,
+                         count > 1 ? world_some_manner(world, operations, count) : AS_COMMAND);
     totals.refusals += !ran;
     if (!ran) assert_int_equal(rig_stats(&world->rig).keys_evicted, evicted);
     return ran;
@@ -133,7 +134,8 @@ TEST(collections_stay_whole_in_a_full_cache) {
 #else
     world_each_seed(16, run_history);
 #endif
-    print_message("%" PRIu64 " refusals, and %" PRIu64 " within an EXEC that could evict; %" PRIu64
+    print_message("%" PRIu64 " refusals, and %" PRIu64
+                  " within an EXEC or a script that could evict; %" PRIu64
                   " removals from a full cache\n",
                   totals.refusals, totals.late_refusals, totals.removals_when_full);
     if (getenv("FRAMECACHE_SEED")) return; /* a few seeds need not meet everything */

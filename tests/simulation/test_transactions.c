@@ -153,7 +153,7 @@ static void top_up(struct world *world) {
                                 .keys = {&world->keys[world_below(world, KEYS)]},
                                 .lengths = {1 + world_below(world, usual)},
                                 .count = 1};
-        if (!world_run(world, &set, 1, false) || rig_stats(&world->rig).keys_evicted > evicted)
+        if (!world_run(world, &set, 1, AS_COMMAND) || rig_stats(&world->rig).keys_evicted > evicted)
             break;
         (void)rig_turn(&world->rig);
     }
@@ -171,7 +171,7 @@ static void check_one_transaction(struct world *world) {
 
     uint64_t shortfall = rig->disk ? shortfall_of(world, steps, count) : 0;
     uint64_t evicted = rig_stats(rig).keys_evicted;
-    bool ran = world_run(world, steps, count, count > 1);
+    bool ran = world_run(world, steps, count, count > 1 ? AS_TRANSACTION : AS_COMMAND);
     world_acknowledge(world);
     struct losses losses = collect_losses(world);
     evicted = rig_stats(rig).keys_evicted - evicted;

@@ -1,5 +1,6 @@
 /* The engine on a fake disk beside a model of what it should hold, driven by seeded random
- * commands and transactions that go through the executor. All that happens follows from the seed.
+ * commands, transactions and scripts that go through the executor. All that happens follows from
+ * the seed.
  *
  * FRAMECACHE_SEEDS=N makes a test run that many seeds, and FRAMECACHE_SEED=N starts from that one.
  */
@@ -51,6 +52,8 @@ struct world {
     struct packing packing;
     bool may_lose; /* keys may vanish, to eviction or to damage */
     bool may_fail; /* commands may, for the disk or for memory, and must then change nothing */
+    bool without_scripts; /* one that runs out of memory stops at a point that the model cannot know
+                           */
     bool room_is_estimated; /* for the transaction being checked, so a command of it may get OOM */
     uint64_t step_ms;       /* when the latest step began */
     uint64_t late_refusals; /* such commands that did, though the cache may evict */
@@ -139,10 +142,16 @@ struct operation {
     struct action action; /* of OP_COLLECTION */
 };
 
-/* Runs the operations as a transaction, or one alone as a plain command. It checks the replies
- * against the model and updates that. False if the whole was refused. */
+enum manner { AS_COMMAND, AS_TRANSACTION, AS_SCRIPT };
+
+/* Runs the operations together, or one alone as a plain command. It checks the replies against the
+ * model and updates that. False if the whole was refused. */
 bool world_run(struct world *world, const struct operation *operations, size_t count,
-               bool as_transaction);
+               enum manner manner);
+
+/* A transaction or, where that can do the same, often a script. */
+enum manner world_some_manner(struct world *world, const struct operation *operations,
+                              size_t count);
 
 /* --- collections.c ---------------------------------------------------------------------------- */
 

@@ -74,7 +74,7 @@ bool ledger_take_reply(struct ledger *ledger, const redisReply *reply, uint64_t 
     REQUIRE_THAT(ledger->steps_acknowledged < ledger->steps_sent, "%s answers nothing",
                  describe(reply).data);
     struct step *step = ledger_step(ledger, ledger->steps_acknowledged);
-    if (step->transaction && step->replies++ <= step->command_count) {
+    if (step->transaction && !step->in_lua && step->replies++ <= step->command_count) {
         REQUIRE_THAT(is_status(reply, step->replies == 1 ? "OK" : "QUEUED"),
                      "a transaction gave %s", describe(reply).data);
         return false;

@@ -22,9 +22,10 @@ struct change {
     bool rewrites; /* the value is written even if it stays the same */
 };
 
-/* A command or a transaction: what must happen whole or not at all. */
+/* A command, a transaction or a Lua script: what must happen whole or not at all. */
 struct step {
     bool transaction;
+    bool in_lua; /* it is a transaction, but is sent as one EVAL */
     unsigned command_count, change_count, replies;
     struct expectation commands[MOST_COMMANDS];
     struct change changes[MOST_COMMANDS * MOST_KEYS_AT_ONCE];

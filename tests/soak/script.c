@@ -1,6 +1,8 @@
+#include <hiredis/sds.h>
 #include <inttypes.h>
 
 #include "tests/soak/draft.h"
+#include "tests/support/as_script.h"
 
 enum { LONGEST_LIFE_MS = 4000, LONGEST_SEARCH = 2000 };
 
@@ -219,11 +221,25 @@ static void queue_any(struct draft *draft) {
         queue(draft, key);
 }
 
+/* Replaces the commands that have been queued past `start` with an EVAL that runs them. */
+static void wrap_in_eval(struct draft *draft, size_t start) {
+    sds commands = sdsnewlen(draft->redis->obuf + start, sdslen(draft->redis->obuf) - start);
+    sdssetlen(draft->redis->obuf, start);
+    QUEUE(draft, "EVAL %s 0 %b", RUN_EACH_SCRIPT, commands, sdslen(commands));
+    sdsfree(commands);
+}
+
 static void queue_transaction(struct draft *draft) {
+    size_t start = sdslen(draft->redis->obuf);
+    bool in_lua = below(draft, 2);
     draft->step->transaction = true;
-    QUEUE(draft, "MULTI");
+    draft->step->in_lua = in_lua;
+    if (!in_lua) QUEUE(draft, "MULTI");
     for (uint64_t left = 2 + below(draft, MOST_COMMANDS - 1); left > 0; left--) queue_any(draft);
-    QUEUE(draft, "EXEC");
+    if (in_lua)
+        wrap_in_eval(draft, start);
+    else
+        QUEUE(draft, "EXEC");
 }
 
 void script_queue_step(struct script *script, struct ledger *ledger, redisContext *redis) {
