@@ -1,8 +1,12 @@
 add_tests(integration)
-target_sources(test_differential PRIVATE
+
+# Random commands, and the comparison of their replies with Redis's.
+add_library(differential STATIC
   differential/audit.c differential/collection_patterns.c differential/comparer.c
-  differential/generator.c differential/string_patterns.c
+  differential/generator.c differential/script_patterns.c differential/string_patterns.c
   differential/vocabulary.c)
+target_link_libraries(differential PUBLIC test_support)
+target_link_libraries(test_differential PRIVATE differential)
 
 # The server's own code, with allocations that test_allocation_failures can make fail.
 add_executable(failing-server failing_server.c ${PROJECT_SOURCE_DIR}/server/main.c)

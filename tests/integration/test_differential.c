@@ -1,6 +1,7 @@
 /* Seeded random commands go to framecache and to a real redis-server, and the replies must agree.
- * Between pipelines, keys are paged out at random. After each round of pipelines the servers' whole
- * contents are compared, and framecache may be restarted. The commands are in differential/.
+ * Some of the commands are called from scripts. Between pipelines, keys are paged out at random.
+ * After each round of pipelines the servers' whole contents are compared, and framecache may be
+ * restarted. The commands are in differential/.
  *
  * FRAMECACHE_SEEDS=N runs N seeds of each test, starting with FRAMECACHE_SEED.
  * FRAMECACHE_ONLY picks the tests whose names contain it, such as "collections". */
@@ -8,14 +9,10 @@
 
 #include "tests/integration/differential/audit.h"
 #include "tests/integration/differential/generator.h"
-#include "tests/support/redis.h"
+#include "tests/integration/differential/script_patterns.h"
+#include "tests/support/twins.h"
 
-enum { CLIENTS = 2, MOST_PIPELINED = 8, MOST_SHARES = 12 };
-
-struct share {
-    const struct patterns *patterns;
-    unsigned weight;
-};
+enum { CLIENTS = 2, MOST_PIPELINED = 8, COMMANDS_PER_SCRIPT = 8 };
 
 struct setup {
     const char *flags;
@@ -47,15 +44,6 @@ static uint64_t below(struct run *run, uint64_t bound) {
     return random_below(&run->generator.random, bound);
 }
 
-static const struct pattern *choose_pattern(struct run *run) {
-    const struct share *shares = run->workload->shares;
-    uint64_t total = 0;
-    for (size_t i = 0; i < MOST_SHARES; i++) total += shares[i].weight;
-    for (uint64_t point = below(run, total); point >= shares->weight; shares++)
-        point -= shares->weight;
-    return &shares->patterns->rows[below(run, shares->patterns->count)];
-}
-
 static void add_command(struct run *run, struct comparer *client, const char *template) {
     struct reply request = {0};
     generator_add(&run->generator, template, &request);
@@ -63,14 +51,22 @@ static void add_command(struct run *run, struct comparer *client, const char *te
     buffer_release(&request.buffer);
 }
 
+/* A null ends a Lua array, so the length of what SORT's GET gives would depend on an open order. */
+static bool suits_a_script(const struct pattern *pattern) {
+    return !comparer_asks_more(pattern->likeness) &&
+           !(pattern->likeness == ANY_ORDER && strstr(pattern->template, "SORT"));
+}
+
 static void run_pipeline(struct run *run, struct comparer *client) {
     for (size_t left = 1 + below(run, MOST_PIPELINED); left > 0; left--) {
-        const struct pattern *pattern = choose_pattern(run);
+        const struct pattern *pattern = generator_choose(&run->generator, run->workload->shares);
         /* Redis's SORT fails on an ERANGE that an earlier command left in errno. A scan clears it.
          */
         if (strstr(pattern->template, "SORT")) add_command(run, client, "SSCAN none 0");
         struct reply request = {0};
         generator_add_carelessly(&run->generator, pattern->template, &request);
+        if (suits_a_script(pattern) && !below(run, COMMANDS_PER_SCRIPT))
+            script_wrap(&run->generator, &request);
         bool may_differ = pattern->likeness == ENCODING && run->setup->high_thresholds;
         comparer_add(client, buffer_bytes(&request.buffer),
                      may_differ ? SAME_TYPE : pattern->likeness);
@@ -138,6 +134,7 @@ static void restart(struct run *run) {
         process_stop(&run->servers[OURS]);
     process_start(&run->servers[OURS], run->flags.data);
     connect_clients(run);
+    run_on_both(run, "SCRIPT FLUSH"); /* Redis would also have lost its scripts */
 }
 
 static void run_round(struct run *run) {
@@ -171,27 +168,13 @@ static void run_seed(const struct workload *workload, uint64_t seed) {
     if (workload->has_collections) assert_in_range(run.largest, 2000, SIZE_MAX);
 }
 
-/* Replies differ in small ways between Redis's releases, and 7.0's are the ones that are matched.
- */
-static bool oracle_is_redis_7_0(void) {
-    struct process redis = process_prepare();
-    process_spawn(&redis, "redis-server --version");
-    assert_int_equal(process_wait(&redis), 0);
-    char *version = process_log(&redis);
-    bool is = strstr(version, " v=7.0.");
-    if (!is) print_message("skipped: it needs Redis 7.0, not %s", version);
-    free(version);
-    process_finish(&redis);
-    return is;
-}
-
 static uint64_t number_from_environment(const char *name, uint64_t usual) {
     const char *text = getenv(name);
     return text ? strtoull(text, NULL, 10) : usual;
 }
 
 static void run_seeds(const struct workload *workload) {
-    if (!oracle_is_redis_7_0()) skip();
+    twins_skip_unless_redis_7_0();
     uint64_t first = number_from_environment("FRAMECACHE_SEED", 1);
     uint64_t count = number_from_environment("FRAMECACHE_SEEDS", workload->setup_count);
     for (uint64_t seed = first; seed < first + count; seed++) run_seed(workload, seed);
@@ -205,11 +188,14 @@ TEST(replies_about_strings_and_keys_agree_with_redis) {
         {"--durability always", .restart = KILLED},
     };
     run_seeds(&(struct workload){
-        .shares = {{&string_patterns, 8}, {&key_patterns, 8}, {&server_patterns, 1}},
+        .shares = {{&string_patterns, 8},
+                   {&key_patterns, 8},
+                   {&script_patterns, 2},
+                   {&server_patterns, 1}},
         .setups = setups,
         .setup_count = COUNT_OF(setups),
         .rounds = 3,
-        .pipelines_per_round = 500,
+        .pipelines_per_round = 440,
         .keys = "<key>",
     });
 }
@@ -225,11 +211,12 @@ TEST(replies_about_long_strings_agree_with_redis) {
         .shares = {{&long_string_patterns, 34},
                    {&string_patterns, 8},
                    {&key_patterns, 8},
+                   {&script_patterns, 4},
                    {&server_patterns, 1}},
         .setups = setups,
         .setup_count = COUNT_OF(setups),
         .rounds = 3,
-        .pipelines_per_round = 500,
+        .pipelines_per_round = 440,
         .keys = "<key>",
     });
 }
@@ -252,11 +239,13 @@ TEST(replies_about_collections_agree_with_redis) {
                    {&collection_key_patterns, 60},
                    {&string_patterns, 12},
                    {&key_patterns, 12},
+                   {&collection_script_patterns, 30},
+                   {&script_patterns, 4},
                    {&server_patterns, 1}},
         .setups = setups,
         .setup_count = COUNT_OF(setups),
         .rounds = 8,
-        .pipelines_per_round = 200,
+        .pipelines_per_round = 170,
         .keys = "{<collection>|<collection>|<collection>|{<key>|{w|o}:<odd-member>}}",
         .has_collections = true,
     });

@@ -21,10 +21,17 @@ struct expansion {
     size_t count, last_word_start;
 };
 
+static const char *closing_quote(const char *after_opening) {
+    const char *quote = strchr(after_opening, '`');
+    REQUIRE_THAT(quote, "a template lacks a '`'");
+    return quote;
+}
+
 /* The '|' or '}' that ends the alternative which starts at `at`. */
 static const char *alternative_end(const char *at) {
     for (unsigned depth = 0; depth || (*at != '|' && *at != '}'); at++) {
         REQUIRE_THAT(*at, "a template lacks a '}'");
+        if (*at == '`') at = closing_quote(at + 1);
         depth += *at == '{';
         depth -= *at == '}';
     }
@@ -76,6 +83,13 @@ static void expand_term(struct expansion *expansion, struct level *level) {
     expansion->in_word = true;
 }
 
+static void expand_quoted(struct expansion *expansion, struct level *level) {
+    const char *quote = closing_quote(level->at);
+    buffer_append(&expansion->word, level->at, (size_t)(quote - level->at));
+    expansion->in_word = true;
+    level->at = quote + 1;
+}
+
 static void end_word(struct expansion *expansion) {
     if (!expansion->in_word) return;
     expansion->last_word_start = buffer_length(&expansion->words.buffer);
@@ -91,6 +105,8 @@ static void expand_next(struct expansion *expansion, struct level *level) {
         expand_group(expansion, level);
     } else if (next == '<') {
         expand_term(expansion, level);
+    } else if (next == '`') {
+        expand_quoted(expansion, level);
     } else if (next == ' ') {
         end_word(expansion);
     } else {
@@ -119,6 +135,16 @@ static void finish(struct expansion *expansion, struct reply *request) {
     buffer_append(&request->buffer, words.data, words.length);
     buffer_release(&expansion->words.buffer);
     buffer_release(&expansion->word);
+}
+
+const struct pattern *generator_choose(struct generator *generator,
+                                       const struct share shares[MOST_SHARES]) {
+    uint64_t total = 0;
+    for (size_t i = 0; i < MOST_SHARES; i++) total += shares[i].weight;
+    for (uint64_t point = random_below(&generator->random, total); point >= shares->weight;
+         shares++)
+        point -= shares->weight;
+    return &shares->patterns->rows[random_below(&generator->random, shares->patterns->count)];
 }
 
 void generator_add(struct generator *generator, const char *template, struct reply *request) {

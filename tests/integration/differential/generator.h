@@ -2,6 +2,7 @@
 #pragma once
 
 #include "protocol/reply.h"
+#include "tests/integration/differential/patterns.h"
 #include "tests/support/test.h"
 
 /* Everything follows from the first value of `random`. The rest starts as zero. */
@@ -13,6 +14,17 @@ struct generator {
     uint64_t member, stride; /* where <next> is among those members, and how it moves */
     int64_t rank;            /* the last <rank>, which <later-rank> follows */
 };
+
+enum { MOST_SHARES = 12 };
+
+/* How often the rows of a table are chosen, compared with those of the other tables. */
+struct share {
+    const struct patterns *patterns;
+    unsigned weight;
+};
+
+const struct pattern *generator_choose(struct generator *generator,
+                                       const struct share shares[MOST_SHARES]);
 
 /* Appends one command. */
 void generator_add(struct generator *generator, const char *template, struct reply *request);

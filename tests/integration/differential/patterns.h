@@ -6,6 +6,7 @@
  *   {a }+    the same, one to four times
  *   {a }*    the same, up to as many times as the key that was last named has possible members
  *   <name>   a row of the table in vocabulary.c
+ *   `a {b}`  the text between the quotes as it is, for a script
  */
 #pragma once
 
@@ -48,3 +49,6 @@ extern const struct patterns string_patterns, long_string_patterns, key_patterns
 /* In collection_patterns.c. */
 extern const struct patterns hash_patterns, set_patterns, sorted_set_patterns, lexical_patterns,
     list_patterns, sort_patterns, collection_key_patterns;
+
+/* In script_patterns.c. */
+extern const struct patterns script_patterns, collection_script_patterns;
