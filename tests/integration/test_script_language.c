@@ -1,5 +1,5 @@
 /* Redis embeds Lua 5.1 and framecache embeds LuaJIT. A script must not be able to tell, apart from
- * the order of pairs() and the functions that framecache leaves out. */
+ * the order of pairs(), the functions that framecache leaves out, and a few words of errors. */
 #include "tests/support/twins.h"
 
 TEST(strings_have_the_escapes_of_lua_5_1) {
@@ -46,6 +46,9 @@ TEST(a_seed_gives_the_random_numbers_of_redis) {
     static const char *const scripts[] = {
         "math.randomseed(7) return {math.random() .. '', math.random(100), math.random(-5, 5)}",
         "math.randomseed(ARGV[1]) return math.random(1000000)",
+        "return math.random(0)",
+        "return math.random(2, 1)",
+        "return math.random(1, 2, 3)",
     };
     AGREE_ON_SCRIPTS(scripts);
 }
@@ -125,6 +128,8 @@ TEST(errors_have_the_words_of_lua_5_1) {
         "local t\nreturn t.field",
         "local t = {}\nreturn t.a.b",
         "local f\nf()",
+        "local absent = ARGV[3] return absent + 1",
+        "local word = ARGV[2] return word + 1",
         "local text = redis.call('GET', 'none') return 'a' .. text",
         "return tonumber(ARGV[2]) > 1",
         "return ARGV[1] > 1",
@@ -140,6 +145,7 @@ TEST(errors_have_the_words_of_lua_5_1) {
         "local text = table.concat({{}}) return text",
         "local at = ('a'):find('[') return at",
         /* A call that is returned at once is a tail call. */
+        "\nreturn tonumber()",
         "\nreturn error('mine')",
     };
     AGREE_ON_SCRIPTS(scripts);
@@ -152,6 +158,7 @@ TEST(globals_and_libraries_are_read_only) {
         "function helper() end",
         "_G.counter = 1",
         "return _G[1]",
+        "return (pcall(function() return _G[{}] end))",
         "return rawget(_G, 'counter') == nil",
         "return {_G.redis == redis, _G._G == _G, _G.KEYS[1], rawget(_G, 'ARGV')[1]}",
         "redis = nil",
@@ -163,6 +170,10 @@ TEST(globals_and_libraries_are_read_only) {
         "math.pi = 3",
         "table.more = 1",
         "cjson.encode = nil",
+        "rawset(_G, 'counter', 1)",
+        "rawset(redis, 'call', 1)",
+        "setmetatable(_G, nil)",
+        "setmetatable(redis, {})",
         "loadstring('counter = 1')()",
         "return {pcall(function() counter = 1 end)}",
         ("local seen = {} "

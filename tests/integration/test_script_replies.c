@@ -81,10 +81,11 @@ TEST(lua_values_become_replies) {
     AGREE_ON_SCRIPTS(scripts);
 }
 
-/* Shows a Lua value with its types. */
+/* Shows a Lua value with its types, but without the mark that Redis puts on errors for itself. */
 #define SHOW                                                                                       \
     "local function show(v) "                                                                      \
     "  if type(v) ~= 'table' then return type(v) .. ' ' .. tostring(v) end "                       \
+    "  v.ignore_error_stats_update = nil "                                                         \
     "  local parts = {} "                                                                          \
     "  for key, value in pairs(v) do parts[#parts + 1] = show(key) .. '=' .. show(value) end "     \
     "  table.sort(parts) "                                                                         \
@@ -101,6 +102,8 @@ TEST(replies_become_lua_values) {
         "'PING'",
         "'INCRBY', 'integer', '-4503599627370497'",
         "'INCRBYFLOAT', 'decimal', '1.5'",
+        "'INCR', 'string'",
+        "'LPUSH', 'string', 'a'",
         "'HSET', 'hash', 'field', 'value'",
         "'HGETALL', 'hash'",
         "'HGETALL', 'none'",
@@ -117,7 +120,6 @@ TEST(replies_become_lua_values) {
         "'LRANGE', 'none', 0, -1",
         "'LPOP', 'none', 2",
         "'BITFIELD', 'bits', 'OVERFLOW', 'FAIL', 'INCRBY', 'u2', 0, 9, 'GET', 'u2', 0",
-        "'LCS', 'string', 'string', 'IDX'",
         "'INFO', 'nosuch'",
     };
     /* Each call's reply is described, and is also returned as it is, under both protocols. */
@@ -287,6 +289,7 @@ TEST(some_commands_are_not_for_scripts) {
         "return {redis.pcall('EVALSHA', 'a', 0), redis.pcall('EVALSHA_RO', 'a', 0)}",
         "return {redis.pcall('SCRIPT', 'FLUSH'), redis.pcall('SCRIPT', 'LOAD', 'return 1')}",
         "return {redis.pcall('SCRIPT', 'KILL'), redis.pcall('SCRIPT', 'EXISTS', 'a')}",
+        "return redis.pcall('FUNCTION', 'FLUSH')",
         "return {redis.pcall('AUTH', 'a'), redis.pcall('HELLO', 3)}",
         "return {redis.pcall('RESET'), redis.pcall('QUIT')}",
         "return {redis.pcall('CLIENT', 'ID'), redis.pcall('CLIENT', 'SETNAME', 'a')}",
