@@ -7,6 +7,7 @@ add_library(differential STATIC
   differential/vocabulary.c)
 target_link_libraries(differential PUBLIC test_support)
 target_link_libraries(test_differential PRIVATE differential)
+target_link_libraries(test_notifications PRIVATE differential)
 
 # The server's own code, with allocations that test_allocation_failures can make fail.
 add_executable(failing-server failing_server.c ${PROJECT_SOURCE_DIR}/server/main.c)
