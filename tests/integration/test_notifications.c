@@ -1,6 +1,9 @@
 /* Keyspace notifications: each command causes the same events as in redis-server, in the same
  * order. test_notified_removals.c has the keys that expire or are evicted while paged out.
  *
+ * Only `keymiss` may differ: for a command that fails, for the keys that SORT's patterns name, and
+ * for a missing key that BITFIELD or PFMERGE could write.
+ *
  * FRAMECACHE_SEED picks other random commands. */
 #include "protocol/text.h"
 #include "tests/integration/differential/script_patterns.h"
@@ -22,6 +25,15 @@ TEST(the_setting_reads_back_as_in_redis) {
         pointers[1 + i] = rows[i].data;
     }
     AGREE_ON_COMMANDS(pointers);
+}
+
+/* Redis 7.0 leaves the n out after an A, so a tool that wrote back what it read would lose it. */
+TEST(new_keys_read_back_beside_all_the_other_classes) {
+    struct process server = process_new("--notify-keyspace-events nmEKA");
+    struct peer *client = peer_open(&server, RESP2);
+    peer_ask(client, "['notify-keyspace-events', 'AnKEm']", GET_EVENTS);
+    peer_close(client);
+    process_finish(&server);
 }
 
 TEST_ON_BOTH(a_wrong_setting_changes_nothing) {
@@ -105,17 +117,13 @@ static void scene_close(struct scene *scene) {
     REQUIRE_THAT(!scene->differences, "the events differed %zu times", scene->differences);
 }
 
-/* One event on each line. The order of neighbouring misses is open if `sorts`, since SORT looks up
- * its patterns in the order of a set's members. */
-static struct parts events_of(struct peer *listener, bool sorts) {
+static struct parts events_of(struct peer *listener, bool with_misses) {
     struct parts lines = {0};
     const char *text = peer_catch_up(listener);
-    for (size_t length; *text; text += length + (text[length] == '\n'))
-        parts_add(&lines, (struct slice){text, length = strcspn(text, "\n")});
-    for (size_t first = 0, end = 0; sorts && first < lines.count; first = ++end) {
-        while (end < lines.count && memmem(lines.at[end].data, lines.at[end].length, "keymiss", 7))
-            end++;
-        parts_sort(&(struct parts){.at = lines.at + first, .count = end - first});
+    for (size_t length; *text; text += length + (text[length] == '\n')) {
+        length = strcspn(text, "\n");
+        if (with_misses || !memmem(text, length, "keymiss", strlen("keymiss")))
+            parts_add(&lines, (struct slice){text, length});
     }
     return lines;
 }
@@ -128,9 +136,9 @@ static void print_events(const char *server, const struct parts *events, size_t 
                       events->at[i].data);
 }
 
-static void compare_events(struct scene *scene, struct slice commands, bool sorts) {
-    struct parts ours = events_of(scene->listeners[OURS], sorts);
-    struct parts theirs = events_of(scene->listeners[REDIS], sorts);
+static void compare_events(struct scene *scene, struct slice commands, bool with_misses) {
+    struct parts ours = events_of(scene->listeners[OURS], with_misses);
+    struct parts theirs = events_of(scene->listeners[REDIS], with_misses);
     size_t same = 0;
     while (same < ours.count && same < theirs.count && slices_equal(ours.at[same], theirs.at[same]))
         same++;
@@ -154,7 +162,7 @@ static void compare_each(struct scene *scene, const char *commands) {
             peer_send(scene->writers[side], "%.*s", (int)length, commands);
             peer_catch_up(scene->writers[side]);
         }
-        compare_events(scene, (struct slice){commands, length}, false);
+        compare_events(scene, (struct slice){commands, length}, true);
     }
 }
 
@@ -162,12 +170,11 @@ static void compare_each(struct scene *scene, const char *commands) {
 TEST(listed_commands_cause_the_events_of_redis) {
     static const char *const rows[] = {
         "SETBIT a 9 0\nSETBIT a 9 0\nSETBIT a 9 1\nSETBIT a 9 1\nSETBIT a 99 0\nBITPOS b 1",
-        ("BITFIELD a GET u8 0\nBITFIELD_RO a GET u8 0\nBITFIELD a SET u8 0 0\nBITFIELD a SET u8 0 "
-         "0\n"
-         "BITFIELD a INCRBY u8 0 1\nBITFIELD a OVERFLOW FAIL INCRBY u8 0 999\nBITFIELD b"),
+        ("BITFIELD_RO a GET u8 0\nBITFIELD a SET u8 0 0\nBITFIELD a SET u8 0 0\nBITFIELD a\n"
+         "BITFIELD a GET u8 0\nBITFIELD a INCRBY u8 0 1\nBITFIELD a OVERFLOW FAIL INCRBY u8 0 999"),
         "SET a x\nBITOP NOT b a\nBITOP AND b a c\nBITOP OR b c\nBITOP XOR b c c\nLCS a c",
         ("PFADD a\nPFADD a\nPFADD a x\nPFADD a x\nPFCOUNT a\nPFCOUNT b\nPFCOUNT a b\n"
-         "PFMERGE b a c\nPFMERGE b a\nPFMERGE c"),
+         "PFADD b\nPFMERGE b a c\nPFMERGE b a\nPFMERGE b"),
         "SADD a 1\nSPOP a 0\nSPOP a\nSPOP a\nSPOP a 1\nSADD a 1 2 3 4\nSPOP a\nSPOP a 2\nSPOP a 5",
         "SADD a x y\nSMOVE a a x\nSMOVE a b x\nSADD b y\nSMOVE a b y\nSMOVE a b y\nSREM b x y",
         "SADD a x\nSINTERSTORE b a\nSINTERSTORE b a c\nSDIFFSTORE b a a\nSUNIONSTORE a a c",
@@ -185,11 +192,17 @@ TEST(listed_commands_cause_the_events_of_redis) {
          "EXPIRE a 0\nSET a 1\nEXPIREAT a 1\nMSET a 1 a 2\nDEL a a\nSETRANGE a 0 ''\nAPPEND a ''"),
         "SET a 1\nFLUSHDB\nWATCH a\nUNWATCH\nOBJECT ENCODING a\nMEMORY USAGE a\nTOUCH a\nTTL a",
     };
-    struct scene scene = scene_open("", "KEAn");
+    struct scene scene = scene_open("", "KEAnm");
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         compare_each(&scene, rows[i]);
         compare_each(&scene, "FLUSHALL");
     }
+    scene_close(&scene);
+}
+
+TEST(a_merge_into_a_missing_key_makes_it_new) {
+    struct scene scene = scene_open("", "KEAn");
+    compare_each(&scene, "PFMERGE a\nPFMERGE b a c");
     scene_close(&scene);
 }
 
@@ -225,20 +238,33 @@ static void page_out_some(struct scene *scene, struct generator *generator) {
     buffer_release(&request.buffer);
 }
 
+/* Reads the replies of a pipeline, and looks for errors at any depth. */
+static bool any_fails(struct peer *writer) {
+    bool fails = false;
+    for (struct slice reply; !text_is(resp_text(reply = peer_read(writer)), "the-end");) {
+        struct parts leaves = resp_leaves(reply, 1);
+        for (size_t i = 0; i < leaves.count; i++)
+            fails |= *leaves.at[i].data == '-' &&
+                     !text_is(resp_text(leaves.at[i]), "ERR EXEC without MULTI");
+        parts_release(&leaves);
+    }
+    return fails;
+}
+
 /* The replies are test_differential's business. Each pipeline leaves no transaction open. */
 static void run_pipeline(struct scene *scene, struct generator *generator,
                          const struct share *shares) {
     struct reply requests = {0};
     struct buffer description = {0};
     size_t count = 1 + random_below(&generator->random, 4);
-    bool sorts = false;
+    bool with_misses = true;
     for (size_t i = 0; i < count; i++) {
         const struct pattern *pattern;
         /* SPOP would leave the servers with different members. */
         do pattern = generator_choose(generator, shares);
         while (pattern->likeness == POPPED);
         if (strstr(pattern->template, "SORT")) {
-            sorts = true;
+            with_misses = false;
             generator_add(generator, "SCAN 0", &requests); /* see test_differential.c */
         }
         struct reply request = {0};
@@ -251,10 +277,8 @@ static void run_pipeline(struct scene *scene, struct generator *generator,
     buffer_append_text(&requests.buffer, "EXEC\nSELECT 0\nECHO the-end\n");
     for (size_t side = 0; side < SIDES; side++)
         socket_send(scene->writers[side]->fd, buffer_bytes(&requests.buffer));
-    for (size_t side = 0; side < SIDES; side++)
-        while (!slices_equal(peer_read(scene->writers[side]), slice_of("$7\r\nthe-end\r\n"))) {
-        }
-    compare_events(scene, buffer_bytes(&description), sorts);
+    for (size_t side = 0; side < SIDES; side++) with_misses &= !any_fails(scene->writers[side]);
+    compare_events(scene, buffer_bytes(&description), with_misses);
     buffer_release(&requests.buffer);
     buffer_release(&description);
 }
@@ -277,7 +301,7 @@ TEST(random_commands_on_strings_cause_the_events_of_redis) {
                                                      {&key_patterns, 8},
                                                      {&long_string_patterns, 2},
                                                      {&script_patterns, 1}};
-    run_random("--maxmemory 2mb", "KEAn", 800, shares);
+    run_random("--maxmemory 2mb", "KEAnm", 800, shares);
 }
 
 TEST(random_commands_on_collections_cause_the_events_of_redis) {
@@ -287,7 +311,7 @@ TEST(random_commands_on_collections_cause_the_events_of_redis) {
         {&list_patterns, 6},           {&sort_patterns, 1},
         {&collection_key_patterns, 4}, {&collection_script_patterns, 1},
         {&string_patterns, 1}};
-    run_random("--maxmemory 4mb", "EAn", 1200, shares);
+    run_random("--maxmemory 4mb", "EAnm", 1200, shares);
 }
 
 int main(void) {
@@ -295,10 +319,12 @@ int main(void) {
     if (setenv("LC_ALL", "C", 1) != 0) return 1;
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_setting_reads_back_as_in_redis),
+        cmocka_unit_test(new_keys_read_back_beside_all_the_other_classes),
         cmocka_unit_test(a_wrong_setting_changes_nothing),
         cmocka_unit_test(an_event_goes_to_the_channels_of_its_key_and_of_its_name),
         cmocka_unit_test(a_served_pop_follows_the_push),
         cmocka_unit_test(listed_commands_cause_the_events_of_redis),
+        cmocka_unit_test(a_merge_into_a_missing_key_makes_it_new),
         cmocka_unit_test(each_class_has_its_own_events),
         cmocka_unit_test(random_commands_on_strings_cause_the_events_of_redis),
         cmocka_unit_test(random_commands_on_collections_cause_the_events_of_redis),

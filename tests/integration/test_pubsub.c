@@ -159,7 +159,7 @@ TEST_ON_BOTH(subscribers_are_a_type_of_client) {
     REQUIRE_THAT(!strstr(list, "flags=P"), "a subscriber is in:\n%s", list);
 
     peer_ask(asker, "0", "CLIENT KILL TYPE normal ID %ld", subscriber->id);
-    peer_ask(asker, "2", "CLIENT KILL TYPE pubsub");
+    peer_ask(asker, "2\n0\n0", "CLIENT KILL TYPE pubsub\nPUBLISH a m\nSPUBLISH a m");
     assert_int_equal(fgetc(subscriber->stream), EOF);
     assert_int_equal(fgetc(sharded->stream), EOF);
     peer_ask(normal, "+PONG", "PING");

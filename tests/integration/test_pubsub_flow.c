@@ -90,6 +90,37 @@ TEST(subscribers_that_do_not_read_cost_no_key_and_no_other_client) {
     process_finish(&server);
 }
 
+static void expect_message(struct peer *subscriber, uint64_t seed) {
+    static char expected[MESSAGE_BYTES];
+    random_bytes(expected, sizeof expected, seed);
+    struct parts parts = resp_elements(peer_read(subscriber));
+    REQUIRE_THAT(parts.count == 3 && slices_equal(resp_text(parts.at[2]),
+                                                  (struct slice){expected, sizeof expected}),
+                 "message %u is wrong", (unsigned)seed);
+    parts_release(&parts);
+}
+
+/* Each burst is one transaction of three quarters of the cap. */
+TEST(a_subscriber_that_reads_gets_every_burst) {
+    enum { BURSTS = 10, PER_BURST = 48 };
+    struct process server = process_new("--maxmemory-clients 8mb");
+    redisContext *publisher = redis_connect(&server);
+    struct peer *subscriber = peer_open(&server, RESP2);
+    peer_run(subscriber, "SUBSCRIBE c");
+    for (unsigned first = 0; first < BURSTS * PER_BURST; first += PER_BURST) {
+        redis_expect(publisher, "OK", "MULTI");
+        for (unsigned i = 0; i < PER_BURST; i++) queue_message(publisher, first + i);
+        for (unsigned i = 0; i < PER_BURST; i++)
+            assert_string_equal(redis_next(publisher).data, "QUEUED");
+        redis_expect(publisher, "[1, 1, *", "EXEC");
+        for (unsigned i = 0; i < PER_BURST; i++) expect_message(subscriber, first + i);
+    }
+    peer_expect(subscriber, "");
+    peer_close(subscriber);
+    redisFree(publisher);
+    process_finish(&server);
+}
+
 static bool has_input(const struct peer *peer) {
     return poll(&(struct pollfd){.fd = peer->fd, .events = POLLIN}, 1, 0) == 1;
 }
@@ -155,6 +186,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_subscriber_that_does_not_read_is_disconnected_at_the_cap),
         cmocka_unit_test(subscribers_that_do_not_read_cost_no_key_and_no_other_client),
+        cmocka_unit_test(a_subscriber_that_reads_gets_every_burst),
         cmocka_unit_test(messages_arrive_while_writes_keep_the_disk_syncing),
         cmocka_unit_test(a_write_that_a_message_has_told_of_survives_a_crash),
         cmocka_unit_test(a_command_that_waits_for_the_disk_publishes_once),
