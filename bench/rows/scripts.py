@@ -48,6 +48,6 @@ def run(lab: Lab, table: Table) -> None:
 
 
 ROW = Row("scripts", "A rate limiter's Lua script, pipelined, in RAM", run, [
-    Target(f"{case} per CPU second, over Redis's", over_peer("redis", case), "at least", 1)
+    Target(f"{case} per CPU second, over Redis's", over_peer("redis", case), "at least", 3)
     for case in (EXISTING, NEW)
 ], [PER_CPU_SECOND, PER_SECOND, CPU_NS])

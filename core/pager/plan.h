@@ -11,6 +11,7 @@ struct room {
 struct plan_totals {
     enum pager_status refusal; /* OK, unless planning has found that it cannot run */
     bool writes;               /* false if it only removes */
+    bool has_allowance;        /* in the log, for changes that a group cannot foresee */
     uint16_t flushed;          /* a bit for each database */
     struct room before;        /* what the claimed keys and flushed databases take now */
     struct room growth, peak;  /* what the plan adds to that: so far, and at its highest */

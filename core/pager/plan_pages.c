@@ -307,10 +307,13 @@ void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t grow
     totals->run_bytes += growth;
 }
 
+/* The allowance is less than what compaction keeps free when it is not behind, so it evicts
+ * nothing.
+ */
 void pager_plan_log_estimate(struct pager *pager, uint64_t bytes) {
+    struct plan_totals *totals = &pager->plan.totals;
     if (!pager->store) return;
-    /* For keys that nobody could foresee, which must not be so much that keys are evicted. */
-    bytes += min_u64(64 * KIB, store_capacity(pager->store) / 256);
-    pager->plan.totals.writes = true;
-    plan_records(&pager->plan.totals, 1, LOG_MARGIN * bytes);
+    if (!totals->has_allowance) bytes += min_u64(16 * MIB, store_capacity(pager->store) / 64);
+    totals->writes = totals->has_allowance = true;
+    plan_records(totals, 1, LOG_MARGIN * bytes);
 }

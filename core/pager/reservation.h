@@ -111,7 +111,8 @@ void pager_plan_put_page(struct pager *pager, struct claim *claim, uint32_t numb
  * bytes, and about `pages` of its pages are rewritten. */
 void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t growth, uint64_t pages);
 
-/* A guess at what a group appends to the log, whose keys are not known. */
+/* A guess at what a group appends to the log, whose keys are not known. The first in a plan
+ * adds an allowance of a 32nd of the capacity, up to 32 MiB, for what nobody can foresee. */
 void pager_plan_log_estimate(struct pager *pager, uint64_t bytes);
 
 /* The bytes of the pages of the new values that have been planned. */

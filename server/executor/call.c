@@ -70,7 +70,12 @@ const char *call_failure_text(const struct call *call, enum pager_status status)
     if (status == PAGER_TOO_LARGE && has_long_key(call)) return "OOM a key is longer than 16 MiB";
     if (status == PAGER_TOO_LARGE)
         return "OOM the key and value are too large for 'maxmemory' or 'maxdisk'";
-    if (status == PAGER_FULL && call->server->settings.maxdisk)
+    const struct settings *settings = &call->server->settings;
+    if (status == PAGER_FULL && call->atomic && settings->when_full == WHEN_FULL_EVICT &&
+        settings->durability != DURABILITY_WRITEBACK)
+        return "OOM command not allowed when its script or transaction has filled the free part of "
+               "the log, which 'maxdisk' limits.";
+    if (status == PAGER_FULL && settings->maxdisk)
         return "OOM command not allowed when the keys fill 'maxdisk' or 'maxmemory'.";
     if (status == PAGER_FULL) return "OOM command not allowed when used memory > 'maxmemory'.";
     return status == PAGER_DISK_FAILED ? DISK_FAILED_ERROR : NO_MEMORY_ERROR;

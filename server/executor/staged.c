@@ -93,6 +93,7 @@ static uint64_t margin_for(const struct call *call, struct pager_key *key) {
 void staged_plan_estimate(const struct call *call) {
     enum { PATH_PAGES = 3 };
     const struct command *command = call->command;
+    if (call->access & KEY_WRITE) keyspace_plan_log_estimate(call->keyspace, 0);
     uint64_t trees = command->types == SORTED_SETS ? 2 : 1;
     for (size_t i = 0; i < call->key_count; i++) {
         struct pager_key *key = &call->keys[i];
