@@ -33,6 +33,12 @@ static inline bool keys_equal(const struct pager_key *a, const struct pager_key 
     return a->database == b->database && fingerprints_equal(a->fingerprint, b->fingerprint);
 }
 
+/* Gives a key the last look-up of an equal one. */
+static inline void pager_key_share_entry(struct pager_key *to, const struct pager_key *from) {
+    to->entry = from->entry;
+    to->version = from->version;
+}
+
 void pager_key_init(const struct pager *pager, struct pager_key *key, unsigned database,
                     struct slice name);
 

@@ -25,12 +25,12 @@ static inline void run(struct call *call) {
     call->client->last_command = call->command;
     if (UNLIKELY(call->client->sequential))
         for (size_t i = 0; i < call->key_count; i++) call->keys[i].passing = true;
-    if (UNLIKELY(server->messages.active)) messages_begin_call(call);
-    if (call->command->flags & COMMAND_STAGED)
-        staged_run(call);
+    void (*handler)(struct call *) =
+        call->command->flags & COMMAND_STAGED ? staged_run : call->command->handler;
+    if (UNLIKELY(server->messages.active))
+        messages_run_call(call, handler);
     else
-        call->command->handler(call);
-    if (UNLIKELY(server->messages.active)) messages_end_call(call);
+        handler(call);
     int64_t duration_us = slowlog_lap(&server->slowlog);
     if (UNLIKELY(call->again)) return;
 

@@ -15,12 +15,6 @@
 /* What RESP adds to each argument, about. */
 enum { ARGUMENT_OVERHEAD = 8 };
 
-static uint64_t coarse_ms(void) {
-    struct timespec now = {0};
-    (void)clock_gettime(CLOCK_MONOTONIC_COARSE, &now); /* cannot fail for this clock */
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
-
 /* --- The script's client ---------------------------------------------------------------------- */
 
 static void ignore_wake(struct pager_waiter *waiter) {
@@ -49,7 +43,7 @@ void script_run_begin(struct script_run *run, size_t reply_limit) {
     client->reply.resp3 = false;
     client->reply.buffer.limit = reply_limit;
     run->started_ns = server->slowlog.stamp_ns;
-    run->started_ms = run->checked_ms = coarse_ms();
+    run->due_ms = server->settings.busy_reply_threshold_ms;
     server->scripts.running = run;
     server->scripts.caller = eval->client;
     if (!eval->atomic) pager_begin_group(eval->pager); /* or else its transaction has */
@@ -107,12 +101,22 @@ static NOINLINE void fill_gaps(struct call *call) {
         (void)call_failed_since(call, 0, status == PAGER_ABSENT ? PAGER_DISK_FAILED : status);
 }
 
+/* The call's first key among the script's first few, which have been looked up already; or NULL. */
+static struct pager_key *declared_key(const struct script_run *run, const struct call *call) {
+    enum { SEARCHED_KEYS = 4 };
+    for (size_t i = 0; call->key_count && i < min_u64(run->eval->key_count, SEARCHED_KEYS); i++)
+        if (keys_equal(&run->eval->keys[i], call->keys)) return &run->eval->keys[i];
+    return NULL;
+}
+
 static void run_allowed(struct script_run *run, struct call *call) {
     struct client *client = call->client;
     if (command_changes_keys(call->command)) run->written += call->size;
+    struct pager_key *declared = declared_key(run, call);
+    if (declared) pager_key_share_entry(call->keys, declared);
     call->server->counters.script_reads += ready_in_script(call);
-    (void)slowlog_lap(&call->server->slowlog);
     executor_run_in_group(call);
+    if (declared) pager_key_share_entry(declared, call->keys);
     if (UNLIKELY(client->waiter.holds)) pager_waiter_reset(&client->waiter);
     if (UNLIKELY(!list_empty(&client->stream.gaps))) fill_gaps(call);
 }
@@ -149,12 +153,12 @@ static void abandon(void) {
     _exit(EXIT_SUCCESS);
 }
 
-static NOINLINE void serve_others(struct script_run *run) {
+static NOINLINE void serve_others(struct script_run *run, uint64_t elapsed_ms) {
     struct server *server = run->eval->server;
     if (!server->scripts.busy)
         log_warning("script %s is still running after %" PRIu64
                     " ms; other clients get BUSY until it ends or SCRIPT KILL ends it",
-                    run->digest, run->checked_ms - run->started_ms);
+                    run->digest, elapsed_ms);
     server->scripts.busy = true;
     server->scripts.serve_others(server);
     /* The other commands of its transaction may have changed keys too. */
@@ -162,14 +166,15 @@ static NOINLINE void serve_others(struct script_run *run) {
     run->killed |= server->stopping;
 }
 
+/* It reads the slow log's clock, which also starts the time of the script's next command. */
 bool script_run_check_in(struct script_run *run) {
-    uint64_t now_ms = coarse_ms();
-    if (LIKELY(now_ms == run->checked_ms)) return !run->killed;
-    run->checked_ms = now_ms;
-    const struct server *server = run->eval->server;
-    uint64_t threshold_ms = server->settings.busy_reply_threshold_ms;
-    if (threshold_ms && now_ms - run->started_ms >= threshold_ms && server->scripts.serve_others)
-        serve_others(run);
+    struct server *server = run->eval->server;
+    (void)slowlog_lap(&server->slowlog);
+    uint64_t elapsed_ms = (uint64_t)(server->slowlog.stamp_ns - run->started_ns) / 1000000;
+    if (UNLIKELY(elapsed_ms >= run->due_ms) && run->due_ms && server->scripts.serve_others) {
+        serve_others(run, elapsed_ms);
+        run->due_ms = elapsed_ms + 1;
+    }
     return !run->killed;
 }
 

@@ -22,7 +22,7 @@ struct script_run {
     uint64_t written; /* the bytes of its commands that may have changed keys */
     bool killed;
     int64_t started_ns;
-    uint64_t started_ms, checked_ms;
+    uint64_t due_ms; /* from its start, when others are next served; 0 for never */
 };
 
 void script_client_init(struct client *client, const struct server *server);
@@ -37,7 +37,8 @@ void script_run_end(struct script_run *run);
 struct slice script_run_command(struct script_run *run, const struct slice *argv, size_t argc,
                                 struct pager_key *keys);
 
-/* Call every few microseconds, between commands. False if the script has to end now. */
+/* Call before each command, and every few microseconds between them. False if the script has to end
+ * now. */
 bool script_run_check_in(struct script_run *run);
 
 /* Ends the running script at its next check. Returns the error if it cannot, or else NULL. */

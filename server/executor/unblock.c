@@ -12,9 +12,7 @@ static void serve(struct server *server, struct waiting_place *place) {
     call.atomic = true;
     size_t mark = call_mark(&call);
     server->blocking.served_key = &blocked->keys[place - blocked->places];
-    if (server->messages.active) messages_begin_call(&call);
-    staged_run(&call);
-    if (server->messages.active) messages_end_call(&call);
+    messages_run_call(&call, staged_run);
     server->blocking.served_key = NULL;
     keyspace_finish(server->keyspace);
     if (client->reply.buffer.failed) call_refuse_reply(&call, mark);

@@ -48,7 +48,6 @@ void messages_update(struct server *server) {
     messages->active = listens;
     for (enum topic_kind kind = 0; kind < SUBSCRIPTION_KINDS; kind++)
         messages->active |= topics_count(&messages->topics[kind]) != 0;
-    if (!messages->active) messages->call = NULL;
     if (listens)
         keyspace_listen(server->keyspace, &messages->listener);
     else
@@ -98,13 +97,11 @@ void messages_reset_client(struct server *server, struct client *client, bool le
 
 /* --- Calls and commands ----------------------------------------------------------------------- */
 
-NOINLINE void messages_begin_call(struct call *call) {
+NOINLINE void messages_run_call(struct call *call, void (*handler)(struct call *)) {
+    struct client *sender = sender_of(call);
     call->server->messages.call = call;
     if (events_wanted(call->server)) events_begin_call(call);
-}
-
-NOINLINE void messages_end_call(const struct call *call) {
-    struct client *sender = sender_of(call);
+    handler(call);
     call->server->messages.call = NULL;
     events_end_call(call);
     if (sender->mailbox.tracking.flags && !call->again) tracking_note_reads(call, sender);

@@ -6,7 +6,7 @@
  *   events.h     keyspace notifications, which are published on channels
  *   tracking.h   invalidations for client-side caches
  *
- * The functions for calls and commands are to be skipped unless `server->messages.active`. */
+ * The functions for calls and commands may be skipped unless `server->messages.active`. */
 #pragma once
 
 #include "server/executor/call.h"
@@ -25,9 +25,8 @@ void messages_reset_client(struct server *server, struct client *client, bool le
 /* Sets whether the client is subscribed, after it has joined or left channels or patterns. */
 void messages_note_subscriptions(struct server *server, struct client *client);
 
-/* These bracket each run of a handler, whether for a socket, a transaction or a script. */
-void messages_begin_call(struct call *call);
-void messages_end_call(const struct call *call);
+/* Calls `handler`, and follows what it reads and changes. */
+void messages_run_call(struct call *call, void (*handler)(struct call *));
 
 /* After each command from a client's input, even one that was refused. */
 void messages_end_command(const struct call *call);

@@ -29,11 +29,11 @@ static uint64_t hash_of(const struct script_cache *cache, struct slice text) {
 
 struct script *script_cache_find_digest(const struct script_cache *cache, struct slice digest) {
     if (digest.length != DIGEST_LENGTH) return NULL;
-    char lower[DIGEST_LENGTH];
-    /* This sets the bit that makes a letter lower case, and leaves digits as they are. */
-    for (size_t i = 0; i < DIGEST_LENGTH; i++)
-        lower[i] = (char)(digest.data[i] | (digest.data[i] >> 1 & 0x20));
-    uint64_t hash = hash_of(cache, (struct slice){lower, DIGEST_LENGTH});
+    uint64_t lower[DIGEST_LENGTH / sizeof(uint64_t)];
+    memcpy(lower, digest.data, DIGEST_LENGTH);
+    /* This makes each byte that is a letter lower case, and leaves digits as they are. */
+    for (size_t i = 0; i < COUNT_OF(lower); i++) lower[i] |= lower[i] >> 1 & 0x2020202020202020U;
+    uint64_t hash = hash_of(cache, (struct slice){(const char *)lower, DIGEST_LENGTH});
     for (struct hash_link *link = hash_index_find(&cache->by_digest, hash); link;
          link = hash_index_next(link)) {
         struct script *script = CONTAINER_OF(link, struct script, by_digest);

@@ -36,14 +36,15 @@ static void *allocate(void *context, void *block, size_t old_size, size_t size) 
     struct interpreter *self = context;
     size_t before = block ? old_size + ALLOCATION_OVERHEAD : 0;
     if (!size) {
-        free(block);
+        block_free(&self->small_blocks, block, before ? old_size : 0);
         self->memory -= before;
         return NULL;
     }
     size_t after = size + ALLOCATION_OVERHEAD, memory = self->memory - before + after;
     if (UNLIKELY(memory > self->collect_at) && after > before && !may_grow_to(self, memory))
         return NULL;
-    void *moved = block ? realloc(block, size) : malloc(size);
+    void *moved =
+        block ? realloc(block, block_capacity(size)) : block_allocate(&self->small_blocks, size);
     if (UNLIKELY(!moved)) {
         self->hit_limit = false;
         if (after > before) return NULL;
@@ -54,7 +55,7 @@ static void *allocate(void *context, void *block, size_t old_size, size_t size) 
     return moved;
 }
 
-/* Lua's own collector lets the heap double, which would pass the limit with garbage alone. */
+/* Lua's own collector lets the heap multiply, which would pass the limit with garbage alone. */
 static void plan_collection(struct interpreter *self) {
     size_t limit = self->memory_limit, spare = excess_u64(limit, self->live);
     self->collect_at = min_u64(self->live + max_u64(spare / 2, limit / 32), limit);
@@ -78,9 +79,19 @@ static NOINLINE void give_back_memory(struct interpreter *self) {
     size_t before = self->memory;
     self->memory_limit = self->collect_at = SIZE_MAX;
     if (lua_cpcall(self->lua, collect, NULL) != 0) lua_pop(self->lua, 1);
+    small_blocks_release(&self->small_blocks);
 #ifdef __GLIBC__
     if (before > self->memory + UNCOUNTED_SCRIPT_MEMORY) (void)malloc_trim(0);
 #endif
+}
+
+/* The heap is small, and most of it is the libraries, which each collection has to go through. So
+ * the collector waits until the heap has grown fourfold, rather than doubled. */
+static void reset_collector(struct interpreter *self) {
+    (void)lua_gc(self->lua, LUA_GCSETPAUSE, 400);
+    (void)lua_gc(self->lua, LUA_GCSETSTEPMUL, 200);
+    (void)lua_gc(self->lua, LUA_GCRESTART, 0);
+    self->collector_changed = false;
 }
 
 /* --- Checks ----------------------------------------------------------------------------------- */
@@ -161,11 +172,13 @@ struct interpreter *interpreter_create(struct server *server) {
                                  .random_state = {0x330E, 0xABCD, 0x1234}};
     self->lua = new_state(self);
     if (!self->lua) {
+        small_blocks_release(&self->small_blocks);
         free(self);
         return NULL;
     }
     script_client_init(&self->client, server);
     script_cache_init(&self->cache, server);
+    reset_collector(self);
     set_hook(self, false);
     return self;
 }
@@ -174,6 +187,7 @@ void interpreter_destroy(struct interpreter *self) {
     script_cache_release(&self->cache);
     script_client_release(&self->client);
     lua_close(self->lua);
+    small_blocks_release(&self->small_blocks);
     self->server->scripts.memory = self->server->scripts.cached = 0;
     free(self);
 }
@@ -188,15 +202,9 @@ void interpreter_enter(struct interpreter *self, struct script_run *run) {
 }
 
 void interpreter_leave(struct interpreter *self) {
-    enum { USUAL_PACE = 200 };
     self->run = NULL;
-    if (UNLIKELY(self->collector_changed)) {
-        (void)lua_gc(self->lua, LUA_GCSETPAUSE, USUAL_PACE);
-        (void)lua_gc(self->lua, LUA_GCSETSTEPMUL, USUAL_PACE);
-        (void)lua_gc(self->lua, LUA_GCRESTART, 0);
-        self->collector_changed = false;
-    }
-    if (UNLIKELY(self->hook_hurried || self->memory > self->live + max_u64(self->live / 4, MIB))) {
+    if (UNLIKELY(self->collector_changed)) reset_collector(self);
+    if (UNLIKELY(interpreter_has_grown(self))) {
         give_back_memory(self);
         set_hook(self, false);
     }

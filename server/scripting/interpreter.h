@@ -12,6 +12,7 @@
 
 #include "server/executor/script_run.h"
 #include "server/scripting/cache.h"
+#include "server/scripting/small_blocks.h"
 
 struct interpreter {
     lua_State *lua;
@@ -19,6 +20,7 @@ struct interpreter {
     struct client client; /* that runs the scripts' commands */
     struct script_cache cache;
 
+    struct small_blocks small_blocks;
     size_t memory, memory_limit;
     size_t live;        /* its memory after the last full collection */
     size_t collect_at;  /* past this, a full collection is due */
@@ -50,6 +52,11 @@ void interpreter_destroy(struct interpreter *interpreter);
 /* These bracket each use of the state. `run` is NULL if no script is to run. */
 void interpreter_enter(struct interpreter *interpreter, struct script_run *run);
 void interpreter_leave(struct interpreter *interpreter);
+
+/* Whether interpreter_leave() is going to collect all garbage. */
+static inline bool interpreter_has_grown(const struct interpreter *self) {
+    return self->hook_hurried || self->memory > self->live + max_u64(self->live / 4, MIB);
+}
 
 /* Raises the fatal error if the script has been killed or is nested too deeply. C functions that
  * call back into Lua start with the second, as LuaJIT sets no limit on that. */

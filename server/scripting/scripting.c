@@ -319,7 +319,7 @@ void scripting_run(struct call *eval, struct script *script) {
         lua_settop(lua, SLOTS);
     }
     script->most_written = max_u64(script->most_written, evaluation.run.written);
-    forget_arguments(lua);
+    if (UNLIKELY(interpreter_has_grown(interpreter))) forget_arguments(lua);
     library_reset_cjson(interpreter->json_settings);
     interpreter_leave(interpreter);
 }
