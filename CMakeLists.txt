@@ -22,6 +22,8 @@ add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmi
 # GCC 12 takes a list's head for unchanged by its members' links when the head's owner was found
 # with CONTAINER_OF, and so miscompiles loops over it.
 add_compile_options(-fno-strict-aliasing)
+# Calls into shared libraries, which a script makes by the dozen, then take one jump less.
+add_compile_options(-fno-plt)
 if(FRAMECACHE_WERROR)
   add_compile_options(-Werror)
 endif()

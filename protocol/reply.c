@@ -1,15 +1,28 @@
 #include "protocol/reply.h"
 
 #include <assert.h>
+#include <ctype.h>
 #include <stdarg.h>
 #include <stdio.h>
 
 #include "protocol/decimal.h"
 
+/* An error that does not start with a short word has the code ERR, as in Redis. */
+static void note_error_code(struct reply *reply, struct slice error) {
+    const char *space = memchr(error.data, ' ', min_u64(error.length, ERROR_CODE_BYTES));
+    struct slice word = space && space != error.data
+                            ? (struct slice){error.data, (size_t)(space - error.data)}
+                            : slice_of("ERR");
+    for (size_t i = 0; i < word.length; i++)
+        reply->error_code[i] = (char)(isalnum((unsigned char)word.data[i]) ? word.data[i] : '_');
+    reply->error_code[word.length] = '\0';
+}
+
 /* All of it or none. */
 void reply_line(struct reply *reply, char type, struct slice text) {
     char *to = buffer_reserve(&reply->buffer, text.length + 3);
     if (!to) return;
+    if (type == '-') note_error_code(reply, text);
     *to++ = type;
     for (const char *at = text.data; at < text.data + text.length; at++)
         *to++ = (char)(*at == '\r' || *at == '\n' ? ' ' : *at);

@@ -4,9 +4,12 @@
 #include "protocol/buffer.h"
 #include "protocol/text.h"
 
+enum { ERROR_CODE_BYTES = 23 };
+
 struct reply {
     struct buffer buffer;
     bool resp3;
+    char error_code[ERROR_CODE_BYTES]; /* of the last error, until the caller empties it */
 };
 
 enum { REPLY_HEADER_BYTES = INTEGER_TEXT_BYTES + 3 };

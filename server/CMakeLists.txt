@@ -19,8 +19,8 @@ add_custom_command(OUTPUT dashboard_files.c
 
 # A server and its clients, without sockets or any particular command.
 add_library(executor STATIC
-  blocking.c client.c client_memory.c drafts.c engine.c grants.c log.c server.c slowlog.c spares.c
-  stream.c timing.c
+  blocking.c client.c client_memory.c drafts.c engine.c error_counts.c grants.c log.c server.c
+  slowlog.c spares.c stream.c timing.c
   executor/call.c executor/client_needs.c executor/executor.c executor/lookup.c executor/monitors.c
   executor/pipeline.c executor/ready.c executor/refusal.c executor/script_run.c executor/staged.c
   executor/transaction.c executor/unblock.c executor/upload.c executor/values.c
@@ -28,7 +28,7 @@ add_library(executor STATIC
   messages/tracking.c)
 target_headers(executor PUBLIC
   server/executor server/blocking.h server/client.h server/client_memory.h server/drafts.h
-  server/engine.h server/messages
+  server/engine.h server/error_counts.h server/messages
   server/errors.h server/grants.h server/log.h server/server.h server/slowlog.h server/spares.h
   server/stream.h server/timing.h)
 target_link_libraries(executor PUBLIC types protocol settings m)

@@ -44,10 +44,14 @@ void client_memory_count(struct client *client, struct server *server, size_t ke
 /* The interpreter may always take this much, which is part of the server's fixed overhead. */
 #define UNCOUNTED_SCRIPT_MEMORY (2 * MIB)
 
-/* What clients have made the server keep, but what belongs to none of them. */
+/* What clients have made the server keep, but what belongs to none of them. Just after the limit is
+ * lowered these may be over their shares, and closing clients would not change that. */
 static inline size_t client_memory_shared(const struct server *server) {
-    return excess_u64(server->scripts.memory, UNCOUNTED_SCRIPT_MEMORY) +
-           server->messages.topics[TRACKED_KEYS].bytes;
+    size_t scripts = excess_u64(server->scripts.memory, UNCOUNTED_SCRIPT_MEMORY);
+    size_t tracking = server->messages.topics[TRACKED_KEYS].bytes;
+    if (LIKELY(!scripts && !tracking)) return 0;
+    return min_u64(scripts, client_memory_share(server, SHARE_SCRIPTS)) +
+           min_u64(tracking, client_memory_share(server, SHARE_TRACKING));
 }
 
 static inline size_t client_memory_total(const struct server *server) {

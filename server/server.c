@@ -74,6 +74,7 @@ void server_reset_stats(struct server *server) {
     keyspace_reset_stats(server->keyspace);
     timing_clear(&server->timing);
     server->counters = server->second_ago = (struct server_counters){0};
+    server->errors = (struct error_counts){0};
     server->commands_per_second = server->peak_memory = server->client_peak_bytes = 0;
 }
 

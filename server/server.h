@@ -4,6 +4,7 @@
 #include "core/keyspace/keyspace.h"
 #include "core/types/collection/workspace.h"
 #include "server/blocking.h"
+#include "server/error_counts.h"
 #include "server/executor/lookup.h"
 #include "server/grants.h"
 #include "server/messages/state.h"
@@ -63,6 +64,7 @@ struct server {
     char run_id[41];
     bool stopping;
     struct command_index commands;
+    struct error_counts errors;
     struct known_count known_counts[1024]; /* each fingerprint has one place here */
 };
 

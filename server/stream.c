@@ -81,6 +81,7 @@ void stream_rewind(struct stream *stream, struct reply *reply, size_t length) {
         free_gap(gap_at(link));
     }
     buffer_rewind(&reply->buffer, length);
+    *reply->error_code = '\0';
 }
 
 /* --- Afterwards ------------------------------------------------------------------------------- */

@@ -60,10 +60,13 @@ static void take_result(struct departure *departure) {
     list_append(&pager->departures.queue, &departure->in_queue);
 }
 
+/* Each read that ends starts the next, so the queue moves even while the pager blocks. */
 static void on_read(struct store_read *read) {
     struct departure *departure = CONTAINER_OF(read, struct departure, read);
-    departure->pager->departures.in_flight--;
+    struct pager *pager = departure->pager;
+    pager->departures.in_flight--;
     take_result(departure);
+    (void)departures_work(pager);
 }
 
 bool departures_work(struct pager *pager) {

@@ -103,6 +103,7 @@ static void run_queued(struct call *exec, struct walker *walker) {
         lost = lost || !buffer_reserve(replies, SHORT_REPLY_BYTES);
         if (lost) call_rewind(exec, mark);
         (grouped ? executor_run_in_group : run)(call);
+        error_counts_note(&exec->server->errors, exec->reply);
         /* A transaction that pages out its own keys reads them again, and those reads pile up. */
         if (pager_read_bytes(exec->pager) > most_read) pager_release_reads(exec->pager);
     }

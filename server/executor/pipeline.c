@@ -194,6 +194,7 @@ static bool run_batch(struct pipeline *pipeline, struct server *server, struct c
         done = executor_dispatch(call, end);
         timing_stop(&server->timing, &client->stopwatch, done);
         if (!done) break;
+        error_counts_note(&server->errors, &client->reply);
         if (UNLIKELY(server->messages.active)) messages_end_command(call);
         if (UNLIKELY(client->drafts.tried)) client_end_drafts(client, server);
         consumed += call->size;
@@ -305,6 +306,7 @@ void pipeline_run(struct pipeline *pipeline, struct server *server, struct clien
     if (LIKELY(!client->stream.running)) run_batches(pipeline, server, client);
     if (UNLIKELY(client->stream.running) && !server->scripts.busy) run_stream(server, client);
     if (UNLIKELY(client->reply.buffer.failed)) client_give_up(client);
+    error_counts_note(&server->errors, &client->reply); /* one that answers no command */
     /* The hold is kept if anyone's change is uncommitted. Even a write that changed nothing, such
      * as a SETNX that failed, may have seen another client's change. */
     if (client->hold.reasons & HOLD_FOR_COMMIT && !pager_uncommitted(server->pager))

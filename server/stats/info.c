@@ -74,6 +74,12 @@ static void write_forecast(const struct forecast_report *forecast, struct buffer
                       forecast->shadows[i].miss_ratio);
 }
 
+static void write_errors(const struct error_counts *errors, struct buffer *text) {
+    for (size_t i = 0; i < errors->code_count; i++)
+        buffer_printf(text, "errorstat_%s:count=%" PRIu64 "\r\n", errors->codes[i].code,
+                      errors->codes[i].count);
+}
+
 static void write_keyspace(const struct server *server, struct buffer *text) {
     for (unsigned i = 0; i < DATABASE_COUNT; i++) {
         struct pager_database_stats database = pager_database_stats(server->pager, i);
@@ -99,6 +105,10 @@ void stats_write_info(const struct server *server, const struct slice *sections,
             write_working_set(snapshot.working_set, text);
             write_forecast(&snapshot.forecast, text);
         }
+    }
+    if (wants(request, "Errorstats")) {
+        write_heading("Errorstats", text);
+        write_errors(&server->errors, text);
     }
     if (!wants(request, "Keyspace")) return;
     write_heading("Keyspace", text);

@@ -139,6 +139,8 @@ static const struct metric table[] = {
      COUNTER("clients_slow_total", "Clients disconnected for not reading their messages.")},
     {"scripts", "blocking_reads", "Stats", "script_blocking_reads", FIELD(counters.script_reads),
      COUNTER("scripts_blocking_reads_total", "Commands of scripts that held up the server to read a key.")},
+    {INFO_ONLY, "Stats", "total_error_replies", FIELD(error_replies),
+     COUNTER("error_replies_total", "Errors that clients were sent.")},
     {INFO_ONLY, "Stats", "keyspace_hits", FIELD(found), UNSCRAPED},
     {"references", "misses", "Stats", "keyspace_misses", FIELD(pager.references.misses),
      COUNTER("misses_total", "Reads of keys that did not exist.")},

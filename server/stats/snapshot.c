@@ -84,6 +84,7 @@ void snapshot_take(const struct server *server, struct snapshot *snapshot) {
             pager.disk_limit ? ratio(pager.disk.written_bytes, pager.client_written_bytes) : NAN,
         .cpu_system = seconds(usage.ru_stime),
         .cpu_user = seconds(usage.ru_utime),
+        .error_replies = server->errors.total,
         .script_memory = server->scripts.memory,
         .cached_scripts = server->scripts.cached,
         .run_id = server->run_id,

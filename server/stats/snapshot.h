@@ -15,7 +15,7 @@ struct snapshot {
     double hit_ratio, ram_hit_ratio, minute_hit_ratio, minute_ram_hit_ratio;
     double effective_access, write_amplification;
     double cpu_system, cpu_user, fragmentation;
-    uint64_t script_memory, cached_scripts;
+    uint64_t error_replies, script_memory, cached_scripts;
     uint64_t topics[TOPIC_KINDS], tracking_clients, tracked_reads;
     const char *run_id;
     const char

@@ -58,7 +58,8 @@ class Packaging(ProgramTest):
         self.output_of("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.home)
         [package] = self.home.glob("framecache_*.deb")
         depends = self.output_of("dpkg-deb", "--field", package, "Depends")
-        for name in ("adduser", "libc6", "libevent", "libhiredis", "libjansson", "liburing"):
+        for name in ("adduser", "libc6", "libevent", "libhiredis", "libjansson", "libluajit",
+                     "libmd", "liburing"):
             self.assertIn(name, depends)
         root = self.home / "root"
         self.output_of("dpkg-deb", "--raw-extract", package, root)

@@ -114,12 +114,33 @@ TEST(info_gives_the_sections_asked_for) {
     process_finish(&server);
 }
 
+TEST(errors_are_counted_by_their_code) {
+    struct process server = process_new("");
+    redisContext *redis = redis_connect(&server);
+    redis_expect(redis, "ERR unknown*", "NONSENSE");
+    redis_expect(redis, "OK", "CONFIG RESETSTAT");
+    redis_expect(redis, "1", "SADD set member");
+    redis_expect(redis, "ERR unknown*", "NONSENSE");
+    redis_expect(redis, "OK", "MULTI");
+    redis_expect(redis, "QUEUED", "GET set");
+    redis_expect(redis, "QUEUED", "LPOP set");
+    redis_expect(redis, "[WRONGTYPE*", "EXEC");
+    redis_expect(redis, "A:B odd", "EVAL %s 0", "return {err = 'A:B odd'}");
+    redis_expect(redis,
+                 "\"# Errorstats\r\nerrorstat_ERR:count=1\r\nerrorstat_WRONGTYPE:count=2\r\n"
+                 "errorstat_A_B:count=1\r\n\"",
+                 "INFO errorstats");
+    redisFree(redis);
+    process_finish(&server);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(stats_count_what_happened),
         cmocka_unit_test(the_working_set_includes_keys_that_were_discarded),
         cmocka_unit_test(memory_needed_is_near_the_size_of_a_loop),
         cmocka_unit_test(info_gives_the_sections_asked_for),
+        cmocka_unit_test(errors_are_counted_by_their_code),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
