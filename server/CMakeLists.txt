@@ -35,8 +35,8 @@ target_link_libraries(executor PUBLIC types protocol settings m)
 
 add_library(scripting STATIC
   scripting/builtins.c scripting/cache.c scripting/from_lua.c scripting/interpreter.c
-  scripting/read_only.c scripting/redis_table.c scripting/sandbox.c scripting/scripting.c
-  scripting/source.c scripting/to_lua.c)
+  scripting/read_only.c scripting/redis_table.c scripting/runner.c scripting/sandbox.c
+  scripting/scripting.c scripting/source.c scripting/to_lua.c)
 target_headers(scripting PUBLIC server/scripting)
 target_link_libraries(scripting PUBLIC executor PRIVATE lua_libraries PkgConfig::LUAJIT PkgConfig::LIBMD)
 

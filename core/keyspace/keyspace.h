@@ -61,6 +61,12 @@ enum pager_status keyspace_length(struct keyspace *keyspace, struct pager_key *k
 /* False if absent. It needs no read and is not a reference. */
 bool keyspace_peek(struct keyspace *keyspace, struct pager_key *key, struct pager_key_info *info);
 
+/* 0 if the key has no expiry, or is absent. */
+static inline int64_t keyspace_expiry(struct keyspace *keyspace, struct pager_key *key) {
+    struct pager_key_info info;
+    return keyspace_peek(keyspace, key, &info) ? info.expiry : 0;
+}
+
 /* The key's entry, or NULL, on the same terms. It is good until any key is added or removed. */
 const struct entry *keyspace_find(struct keyspace *keyspace, struct pager_key *key);
 

@@ -131,6 +131,5 @@ static inline bool call_key_exists(const struct call *call, struct pager_key *ke
 
 /* 0 if the key has no expiry, or is absent. */
 static inline int64_t call_expiry(const struct call *call, struct pager_key *key) {
-    struct pager_key_info info;
-    return keyspace_peek(call->keyspace, key, &info) ? info.expiry : 0;
+    return keyspace_expiry(call->keyspace, key);
 }

@@ -233,6 +233,16 @@ int interpreter_compile(lua_State *lua, struct slice source, const char *chunk_n
     return status;
 }
 
+void interpreter_reply_no_memory(const struct interpreter *self, struct reply *reply) {
+    if (self->hit_limit)
+        reply_error(reply,
+                    "OOM the script needs more than the %zu bytes of memory that "
+                    "'maxmemory-clients' allows scripts",
+                    interpreter_memory_limit(self->server));
+    else
+        reply_error(reply, NO_MEMORY_ERROR);
+}
+
 void interpreter_push_error(lua_State *lua, struct slice text) {
     lua_createtable(lua, 0, 1);
     lua_pushlstring(lua, text.data, text.length);

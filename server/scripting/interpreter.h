@@ -47,11 +47,11 @@ size_t interpreter_memory_limit(const struct server *server);
 
 /* Its state has no libraries yet. NULL when out of memory. */
 struct interpreter *interpreter_create(struct server *server);
-void interpreter_destroy(struct interpreter *interpreter);
+void interpreter_destroy(struct interpreter *self);
 
 /* These bracket each use of the state. `run` is NULL if no script is to run. */
-void interpreter_enter(struct interpreter *interpreter, struct script_run *run);
-void interpreter_leave(struct interpreter *interpreter);
+void interpreter_enter(struct interpreter *self, struct script_run *run);
+void interpreter_leave(struct interpreter *self);
 
 /* Whether interpreter_leave() is going to collect all garbage. */
 static inline bool interpreter_has_grown(const struct interpreter *self) {
@@ -65,6 +65,9 @@ void interpreter_check_nesting(lua_State *lua);
 
 /* Pushes the function that a text compiles to, or else a message. Returns 0 or Lua's error code. */
 int interpreter_compile(lua_State *lua, struct slice source, const char *chunk_name);
+
+/* The error for a use of the state that has run out of memory. */
+void interpreter_reply_no_memory(const struct interpreter *self, struct reply *reply);
 
 /* Pushes {err = text}, as which errors reach scripts. The second raises that. */
 void interpreter_push_error(lua_State *lua, struct slice text);

@@ -3,6 +3,7 @@
  *   source.h        a script's shebang, and its text as LuaJIT needs it
  *   cache.h         the compiled scripts
  *   interpreter.h   the Lua state, and the limits on memory, nesting and time
+ *   runner.h        one run of a script, from its arguments to its reply
  *   sandbox.h       what scripts can reach; with builtins.h, read_only.h and libraries/
  *   redis_table.h   redis.call() and its kin; with conversions.h
  *

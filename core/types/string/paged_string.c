@@ -53,11 +53,6 @@ void paged_string_write(struct pager *pager, struct paged_value *value, uint64_t
     value->length = max_u64(value->length, offset + bytes.length);
 }
 
-static int64_t expiry_of_key(struct keyspace *keyspace, struct pager_key *key) {
-    struct pager_key_info info;
-    return keyspace_peek(keyspace, key, &info) ? info.expiry : 0;
-}
-
 void paged_string_plan_patch(struct keyspace *keyspace, struct pager_key *key,
                              struct planned_value old, struct byte_range range) {
     struct pager *pager = keyspace_pager(keyspace);
@@ -88,7 +83,8 @@ enum pager_status paged_string_patch(struct keyspace *keyspace, struct pager_key
     bool pinned =
         !bytes.length || (pager_pin_page(pager, value, pages.first, true) &&
                           (last == pages.first || pager_pin_page(pager, value, last, true)));
-    bool begun = pinned && keyspace_begin_edit(keyspace, key, value, expiry_of_key(keyspace, key));
+    bool begun =
+        pinned && keyspace_begin_edit(keyspace, key, value, keyspace_expiry(keyspace, key));
     if (begun) paged_string_write(pager, value, offset, bytes);
     if (!begun || value->lost) {
         (void)pager_pin_page(pager, value, pages.first, false);
@@ -127,7 +123,7 @@ enum pager_status paged_string_convert(struct keyspace *keyspace, struct pager_k
     if (within) memcpy(copy + offset, bytes.data, within);
     return replace(keyspace, key, pager_page_sizes(pager)->small, (struct slice){copy, old->length},
                    offset + within, (struct slice){bytes.data + within, bytes.length - within},
-                   expiry_of_key(keyspace, key));
+                   keyspace_expiry(keyspace, key));
 }
 
 /* The key's value, if new bytes of this length can simply be copied over it. */

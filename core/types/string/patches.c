@@ -47,9 +47,8 @@ static enum pager_status edit(struct keyspace *keyspace, struct pager_key *key,
                               struct paged_value *value, struct slice start,
                               struct patches patches) {
     struct pager *pager = keyspace_pager(keyspace);
-    struct pager_key_info info;
-    int64_t expiry = keyspace_peek(keyspace, key, &info) ? info.expiry : 0;
-    if (!keyspace_begin_edit(keyspace, key, value, expiry)) return PAGER_NO_MEMORY;
+    if (!keyspace_begin_edit(keyspace, key, value, keyspace_expiry(keyspace, key)))
+        return PAGER_NO_MEMORY;
     paged_string_write(pager, value, 0, start);
     bool whole = true;
     struct patch patch;
