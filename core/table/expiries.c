@@ -65,11 +65,6 @@ int64_t page_table_stored_expiry(const struct page_table *table, const struct en
     return expiries_get(table, page, slot_of(page, entry));
 }
 
-void page_table_prefetch_expiry(const struct page_table *table, const struct entry *entry) {
-    const struct table_page *page = page_of(table, entry);
-    prefetch(low_expiries_of(table, page)->slots[slot_of(page, entry)]);
-}
-
 void page_table_set_expiry(struct page_table *table, struct entry *entry, int64_t expiry) {
     if (!expiry && !entry->has_expiry) return;
     struct table_page *page = page_of(table, entry);

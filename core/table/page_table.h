@@ -112,9 +112,6 @@ void page_table_remove(struct page_table *table, struct entry *entry);
 /* For page_table_expiry() only. */
 int64_t page_table_stored_expiry(const struct page_table *table, const struct entry *entry);
 
-/* The entry must have an expiry. */
-void page_table_prefetch_expiry(const struct page_table *table, const struct entry *entry);
-
 /* Unix milliseconds, or 0 for never. Setting it cannot fail, and moves no entry. */
 static inline int64_t page_table_expiry(const struct page_table *table, const struct entry *entry) {
     return entry->has_expiry ? page_table_stored_expiry(table, entry) : 0;

@@ -1,10 +1,12 @@
 /* Commands about the server. */
 #include "server/commands/rows.h"
 #include "server/log.h"
+#include "server/scripting/scripting.h"
 #include "server/stats/stats.h"
 
 static void command_info(struct call *call) {
     struct buffer text = {0};
+    scripting_tidy(call->server);
     stats_write_info(call->server, call->argv + 1, call->argc - 1, &text);
     call_reply_text(call, &text);
 }

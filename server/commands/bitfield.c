@@ -202,7 +202,7 @@ static void command_bitfield(struct call *call) {
 const struct command bitfield_commands[] = {
     {.name = "bitfield", .handler = command_bitfield, .arity = -2, .flags = GROWS,
      .types = STRINGS, .keys = {KEY(1, READ | WRITE)}, .plan = plan_bitfield,
-     .part = part_bitfield, .events = {"setbit"},
+     .part = part_bitfield, .events.name = "setbit",
      .docs = {"bitmap",
               "key [GET type offset|SET type offset value|INCRBY type offset amount|"
               "OVERFLOW WRAP|SAT|FAIL ...]",

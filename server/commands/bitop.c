@@ -113,7 +113,7 @@ static void command_bitop(struct call *call) {
 const struct command bitop_commands[] = {
     {.name = "bitop", .handler = command_bitop, .arity = -4, .flags = GROWS,
      .types = STRINGS, .keys = {KEY(2, WRITE | DELETE), KEYS_FROM(3, READ)}, .plan = plan_bitop,
-     .part = part_bitop, .events = {"set"},
+     .part = part_bitop, .events.name = "set",
      .docs = {"bitmap", "AND|OR|XOR|NOT destination key [key ...]",
               "Combines strings bit by bit, and stores the result"}},
     {0},

@@ -162,7 +162,7 @@ const struct command hyperloglog_commands[] = {
      .docs = {"hyperloglog", "key [key ...]", "Estimates how many different elements were added"}},
     {.name = "pfmerge", .handler = command_pfmerge, .arity = -2, .flags = GROWS,
      .types = STRINGS, .keys = {KEY(1, READ | WRITE), KEYS_FROM(2, READ)}, .plan = plan_pfmerge,
-     .part = part_hll, .events = {"pfadd"},
+     .part = part_hll, .events.name = "pfadd",
      .docs = {"hyperloglog", "destination [key ...]", "Adds HyperLogLogs to another"}},
     {0},
 };

@@ -90,7 +90,7 @@ const struct command set_commands[] = {
      .docs = {"set", "key", "Returns all members"}},
     {.name = "smove", .handler = command_smove, .arity = 4, .flags = STAGED | FAST,
      .types = SETS, .keys = {KEY(1, READ | DELETE), KEY(2, READ | WRITE)},
-     .events = {"sadd", "srem"},
+     .events = {.name = "sadd", .source = "srem"},
      .docs = {"set", "key newkey member", "Moves a member to another set"}},
     {.name = "spop", .handler = command_spop, .arity = -2, .flags = STAGED | FAST,
      .types = SETS, .keys = {KEY(1, READ | DELETE)},

@@ -120,7 +120,7 @@ static size_t find_destination(const struct slice *argv, size_t argc) {
 const struct command sort_commands[] = {
     {.name = "sort", .handler = command_sort, .arity = -2, .flags = STAGED | GROWS,
      .types = LISTS | SETS | SORTED_SETS, .keys = {KEY(1, READ), UNNAMED(WRITE)},
-     .optional_key = find_destination, .events = {"sortstore"},
+     .optional_key = find_destination, .events.name = "sortstore",
      .docs = {"generic",
               "key [BY pattern] [LIMIT offset count] [GET pattern ...] [ASC|DESC] [ALPHA] [STORE newkey]",
               "Sorts a list, a set or a sorted set"}},

@@ -29,6 +29,8 @@ static uint64_t hash_of(const struct script_cache *cache, struct slice text) {
 
 struct script *script_cache_find_digest(const struct script_cache *cache, struct slice digest) {
     if (digest.length != DIGEST_LENGTH) return NULL;
+    if (cache->last_used && memcmp(cache->last_used->digest, digest.data, DIGEST_LENGTH) == 0)
+        return cache->last_used;
     uint64_t lower[DIGEST_LENGTH / sizeof(uint64_t)];
     memcpy(lower, digest.data, DIGEST_LENGTH);
     /* This makes each byte that is a letter lower case, and leaves digits as they are. */
@@ -82,6 +84,7 @@ struct script *script_cache_add(struct script_cache *cache, struct slice text,
 }
 
 void script_cache_note_use(struct script_cache *cache, struct script *script) {
+    cache->last_used = script;
     if (script->loaded) return;
     list_remove(&script->in_order);
     list_append(&cache->evictable, &script->in_order);
@@ -104,6 +107,7 @@ void script_cache_remove(struct script_cache *cache, struct script *script) {
     hash_index_remove(&cache->by_digest, &script->by_digest);
     hash_index_remove(&cache->by_text, &script->by_text);
     list_remove(&script->in_order);
+    if (cache->last_used == script) cache->last_used = NULL;
     cache->bytes -= script->bytes;
     cache->bytes_outside_lua -= sizeof *script + script->length;
     free(script);

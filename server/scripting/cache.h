@@ -28,6 +28,7 @@ struct script {
 struct script_cache {
     struct hash_index by_digest, by_text;
     struct link evictable, loaded;
+    struct script *last_used; /* or NULL */
     uint64_t seed;
     size_t bytes, loaded_bytes;
     size_t bytes_outside_lua;

@@ -74,12 +74,18 @@ static int collect(lua_State *lua) {
     return 0;
 }
 
-/* Between scripts, the heap is kept small. */
-static NOINLINE void give_back_memory(struct interpreter *self) {
+static void publish_totals(const struct interpreter *self) {
+    self->server->scripts.memory = self->memory + self->cache.bytes_outside_lua;
+    self->server->scripts.cached = self->cache.by_digest.count;
+}
+
+NOINLINE void interpreter_collect(struct interpreter *self) {
     size_t before = self->memory;
     self->memory_limit = self->collect_at = SIZE_MAX;
     if (lua_cpcall(self->lua, collect, NULL) != 0) lua_pop(self->lua, 1);
     small_blocks_release(&self->small_blocks);
+    set_hook(self, false);
+    publish_totals(self);
 #ifdef __GLIBC__
     if (before > self->memory + UNCOUNTED_SCRIPT_MEMORY) (void)malloc_trim(0);
 #endif
@@ -204,12 +210,8 @@ void interpreter_enter(struct interpreter *self, struct script_run *run) {
 void interpreter_leave(struct interpreter *self) {
     self->run = NULL;
     if (UNLIKELY(self->collector_changed)) reset_collector(self);
-    if (UNLIKELY(interpreter_has_grown(self))) {
-        give_back_memory(self);
-        set_hook(self, false);
-    }
-    self->server->scripts.memory = self->memory + self->cache.bytes_outside_lua;
-    self->server->scripts.cached = self->cache.by_digest.count;
+    if (UNLIKELY(interpreter_has_grown(self))) interpreter_collect(self);
+    publish_totals(self);
 }
 
 /* --- Compiling and errors --------------------------------------------------------------------- */

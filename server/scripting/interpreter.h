@@ -53,6 +53,9 @@ void interpreter_destroy(struct interpreter *self);
 void interpreter_enter(struct interpreter *self, struct script_run *run);
 void interpreter_leave(struct interpreter *self);
 
+/* Collects all garbage, between uses. */
+void interpreter_collect(struct interpreter *self);
+
 /* Whether interpreter_leave() is going to collect all garbage. */
 static inline bool interpreter_has_grown(const struct interpreter *self) {
     return self->hook_hurried || self->memory > self->live + max_u64(self->live / 4, MIB);

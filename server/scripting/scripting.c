@@ -18,6 +18,11 @@ static struct interpreter *interpreter_for(struct server *server) {
     return server->scripts.interpreter = interpreter;
 }
 
+void scripting_tidy(struct server *server) {
+    if (server->scripts.interpreter && !server->scripts.running && server->scripts.memory < MIB)
+        interpreter_collect(server->scripts.interpreter);
+}
+
 void scripting_flush(struct server *server) {
     if (server->scripts.interpreter) interpreter_destroy(server->scripts.interpreter);
     server->scripts.interpreter = NULL;

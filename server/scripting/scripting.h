@@ -26,5 +26,8 @@ void scripting_load(struct call *call, struct script *script);
 /* Runs the script with the keys and arguments of `eval`, and replies; or else sets `again`. */
 void scripting_run(struct call *eval, struct script *script);
 
+/* Collects garbage where that takes only microseconds, so that INFO shows the memory in use. */
+void scripting_tidy(struct server *server);
+
 /* Forgets all scripts and frees the interpreter. The server's owner calls this last. */
 void scripting_flush(struct server *server);

@@ -25,6 +25,7 @@ static inline void *block_allocate(struct small_blocks *blocks, size_t size) {
     void *block = first ? *first : NULL;
     if (!block) return malloc(block_capacity(size));
     *first = *(void **)block;
+    __builtin_prefetch(*first, 1);
     blocks->count--;
     return block;
 }

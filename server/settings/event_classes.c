@@ -7,7 +7,7 @@ enum { LETTER_A = EVENTS_NEW - 1 }; /* the classes that 'A' stands for */
 bool event_classes_parse(struct slice letters, uint64_t *classes, struct failure *failure) {
     uint64_t parsed = 0;
     for (size_t i = 0; i < letters.length; i++) {
-        const char *found = memchr(class_letters, letters.data[i], strlen(class_letters));
+        const char *found = memchr(class_letters, letters.data[i], sizeof class_letters - 1);
         if (!found && letters.data[i] != 'A')
             return fail(failure, "Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
         parsed |= found ? 1U << (found - class_letters) : LETTER_A;

@@ -133,8 +133,7 @@ TEST(nesting_is_limited_however_it_is_done) {
         "local function f() load(f) end f()",
         "local t = setmetatable({}, {__tostring = tostring}) return tostring(t) .. ''",
         "local t = setmetatable({}, {__call = pcall}) t() return 1",
-        "local m = {} m.__tostring = function(t) return string.format('%s', t) end "
-        "return tostring(setmetatable({}, m))"};
+        "local function f(t) return ('%s'):format(t) end f(setmetatable({}, {__tostring = f}))"};
     struct cache cache = cache_new("");
     for (size_t i = 0; i < COUNT_OF(endless); i++)
         expect_error_with(cache.redis, "stack overflow", endless[i]);
