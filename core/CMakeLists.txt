@@ -24,13 +24,12 @@ add_subdirectory(frames)
 add_subdirectory(table)
 
 add_library(pager STATIC
-  pager/budget.c pager/check.c pager/claims.c pager/departures.c pager/estimates.c
-  pager/eviction.c pager/fault.c pager/group.c pager/index.c pager/names.c pager/object.c
-  pager/page_views.c pager/pager.c pager/pages.c pager/plan.c
-  pager/plan_pages.c pager/read.c pager/read_queue.c pager/reclaim.c pager/reconfigure.c
-  pager/removal.c pager/residency.c pager/resident_set.c pager/room.c pager/shares.c pager/sizing.c
-  pager/stats.c pager/steering.c pager/thrashing.c pager/values.c pager/victims.c pager/warm_start.c
-  pager/write.c pager/writeback.c)
+  pager/budget.c pager/check.c pager/claims.c pager/departures.c pager/estimates.c pager/eviction.c
+  pager/fault.c pager/group.c pager/index.c pager/names.c pager/object.c pager/page_views.c
+  pager/pager.c pager/pages.c pager/plan.c pager/plan_pages.c pager/read.c pager/read_queue.c
+  pager/reclaim.c pager/reconfigure.c pager/removal.c pager/residency.c pager/resident_set.c
+  pager/room.c pager/shares.c pager/sizing.c pager/stats.c pager/steering.c pager/thrashing.c
+  pager/values.c pager/victims.c pager/warm_start.c pager/write.c pager/writeback.c)
 target_headers(pager PUBLIC
   core/pager/names.h core/pager/objects.h core/pager/pager.h core/pager/pages.h
   core/pager/reservation.h core/pager/sizing.h core/pager/stats.h)

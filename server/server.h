@@ -88,5 +88,5 @@ void server_reset_stats(struct server *server);
 void server_update_time(struct server *server);
 
 /* Saves, unless told not to, and ends the event loop. False if saving fails and `force` is not
- * set; the server then runs on. A busy script must not be saved; it is abandoned. */
+ * set; the server then runs on. While a script is busy, `save` must be false. */
 bool server_shut_down(struct server *server, bool save, bool force);

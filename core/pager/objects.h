@@ -176,8 +176,8 @@ void pager_count_write(struct pager *pager, struct pager_key *key, size_t value_
                        uint64_t old_size);
 
 /* Removes a key, and reports that to the owner's `removed` callback. A key that no reservation
- * covers may be removed only if pager_may_remove() says that the log can take its tombstone. The
- * third is the second with the entry's key, which may be NULL; that spares reading its name. */
+ * covers may be removed only if pager_may_remove() says that the log can take its tombstone.
+ * pager_remove_named() also takes the entry's key, or NULL; the key spares reading its name. */
 void pager_remove(struct pager *pager, struct pager_key *key, enum change_reason reason);
 void pager_remove_entry(struct pager *pager, struct entry *entry, enum change_reason reason);
 void pager_remove_named(struct pager *pager, struct entry *entry, struct pager_key *key,

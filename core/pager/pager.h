@@ -104,19 +104,19 @@ struct change {
     int64_t expiry;
 };
 
-/* The pager's calls upwards, which must not read or change any key. The first says that it has
- * removed a key, on request or of its own accord. The second is for pager_report_names(). */
+/* The pager's calls upwards, which must not read or change any key. */
 struct pager_owner {
+    /* A key has been removed, on request or of the pager's own accord. */
     void (*removed)(void *context, const struct change *change);
+    /* See pager_report_names(). */
     void (*departed)(void *context, enum change_reason reason, unsigned database,
                      struct slice name);
     void *context;
 };
 
-/* Has `departed` called with the name of each key that goes for one of these reasons, which has bit
- * n set for reason n. If the key was paged out, that is later, once the name has been read. The
- * name's data is NULL if it could not be. Expiry and eviction slow down to the pace of those reads.
- */
+/* Has `departed` called with the name of each key that is removed for one of `reasons`, a mask with
+ * bit n set for reason n. For a paged-out key the call comes later, once the name has been read;
+ * if that fails, the name's data is NULL. Expiry and eviction slow to the pace of those reads. */
 void pager_report_names(struct pager *pager, unsigned reasons);
 
 /* --- Life cycle ------------------------------------------------------------------------------- */

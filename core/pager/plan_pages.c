@@ -307,9 +307,7 @@ void pager_plan_estimate(struct pager *pager, struct claim *claim, uint64_t grow
     totals->run_bytes += growth;
 }
 
-/* The allowance is less than what compaction keeps free when it is not behind, so it evicts
- * nothing.
- */
+/* The allowance evicts no keys, because compaction keeps more than that free anyway. */
 void pager_plan_log_estimate(struct pager *pager, uint64_t bytes) {
     struct plan_totals *totals = &pager->plan.totals;
     if (!pager->store) return;

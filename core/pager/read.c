@@ -44,7 +44,7 @@ static FLATTEN void prefetch_batch(struct pager *pager, struct pager_key *keys, 
     for (size_t i = 0; i < count; i++) {
         const struct entry *entry = keys[i].entry;
         if (!entry) continue;
-        volatile int64_t expiry = page_table_expiry(table, entry);
+        volatile int64_t expiry = page_table_expiry(table, entry); /* so that the load is kept */
         (void)expiry;
         if (entry->present) (void)*(volatile const char *)entry_object(pager, entry);
     }

@@ -21,7 +21,8 @@ static bool read_number(struct call *call, char *space, size_t room, struct slic
 
 static bool write_number(struct call *call, struct slice text) {
     struct pager_key *key = &call->keys[0];
-    return !call_failed(call, keyspace_set(call->keyspace, key, text, call_expiry(call, key)));
+    return !call_failed(
+        call, keyspace_set(call->keyspace, key, text, keyspace_expiry(call->keyspace, key)));
 }
 
 /* A sum is at most one digit longer than the longer term, and a step may also gain a sign. */

@@ -81,8 +81,9 @@ static void command_pexpireat(struct call *call) {
 
 static void command_persist(struct call *call) {
     struct pager_key *key = &call->keys[0];
-    enum pager_status status =
-        call_expiry(call, key) ? keyspace_set_expiry(call->keyspace, key, 0) : PAGER_ABSENT;
+    enum pager_status status = keyspace_expiry(call->keyspace, key)
+                                   ? keyspace_set_expiry(call->keyspace, key, 0)
+                                   : PAGER_ABSENT;
     if (!call_failed(call, status)) reply_integer(call->reply, status == PAGER_OK);
 }
 

@@ -50,7 +50,8 @@ static bool store(struct call *call, struct hll *hll) {
     struct pager_key *key = &call->keys[0];
     struct slice bytes = {(const char *)hll->bytes, hll->length};
     hll_forget_estimate(hll);
-    return !call_failed(call, string_set(call->keyspace, key, bytes, NULL, call_expiry(call, key)));
+    return !call_failed(
+        call, string_set(call->keyspace, key, bytes, NULL, keyspace_expiry(call->keyspace, key)));
 }
 
 static void plan_pfadd(const struct call *call) {

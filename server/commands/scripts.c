@@ -1,6 +1,7 @@
 /* EVAL, its kin, and SCRIPT. */
 #include "server/commands/rows.h"
 #include "server/executor/script_run.h"
+#include "server/scripting/cache.h"
 #include "server/scripting/scripting.h"
 
 /* If it is off, replies so and returns false. */
@@ -27,7 +28,6 @@ static void command_eval(struct call *call) {
 }
 
 static void command_evalsha(struct call *call) {
-    enum { DIGEST_LENGTH = 40 };
     if (!scripting_is_on(call) || (call->argv[1].length == DIGEST_LENGTH && !check_key_count(call)))
         return;
     struct script *script = scripting_find(call->server, call->argv[1]);

@@ -139,7 +139,7 @@ static void command_getex(struct call *call) {
         return;
     if (expiry && expiry <= pager_now(call->pager))
         (void)keyspace_delete(call->keyspace, key);
-    else if (expiry || (options.given & PERSIST && call_expiry(call, key)))
+    else if (expiry || (options.given & PERSIST && keyspace_expiry(call->keyspace, key)))
         (void)call_failed_since(call, mark, keyspace_set_expiry(call->keyspace, key, expiry));
 }
 
@@ -179,7 +179,7 @@ static void set_with_options(struct call *call, struct options options, struct s
         return;
     }
     call->events.sets_expiry = expiry != 0;
-    if (options.given & KEEPTTL) expiry = call_expiry(call, key);
+    if (options.given & KEEPTTL) expiry = keyspace_expiry(call->keyspace, key);
     if (!call_failed_since(call, mark, call_set(call, key, value, expiry)) &&
         !(options.given & GET))
         reply_ok(call->reply);

@@ -128,8 +128,3 @@ static inline bool call_key_exists(const struct call *call, struct pager_key *ke
     struct pager_key_info info;
     return keyspace_peek(call->keyspace, key, &info);
 }
-
-/* 0 if the key has no expiry, or is absent. */
-static inline int64_t call_expiry(const struct call *call, struct pager_key *key) {
-    return keyspace_expiry(call->keyspace, key);
-}

@@ -9,7 +9,7 @@
  *   run       call its handler; tell the slow log and the monitors    here
  *             a handler for collections asks for its own pages and room  staged.h
  *   unblock   serve the clients that wait for what it has written     unblock.h
- *   push      add the messages that it has caused to its own replies   messages/messages.h
+ *   push      add the messages that it has caused to its replies      messages/messages.h
  *   stream    send its long replies a step at a time                  pipeline.h, stream.h
  *
  * The executor knows commands only by their rows, and clients only by their buffers. */

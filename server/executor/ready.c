@@ -161,8 +161,8 @@ static NOINLINE void plan_streams(const struct call *call) {
     }
 }
 
-/* In a full cache, a script that evicts can make room for keys as it goes. But the log may have no
- * room to make, so that is asked for first: for its arguments, and some pages of each key. */
+/* A script can evict keys as it goes, but it cannot wait for the log to be compacted. So it asks
+ * for room in the log first: for its arguments or `written`, and for a page of each of its keys. */
 static NOINLINE void plan_script(const struct call *eval, uint64_t written) {
     uint64_t bytes = max_u64(eval->size - eval->argv[1].length, written);
     for (size_t i = 0; i < eval->key_count; i++) {
@@ -280,15 +280,21 @@ static void plan_script_growth(const struct call *eval) {
         keyspace_plan_estimate(eval->keyspace, &eval->keys[i], i ? KEY_GROWTH : arguments, 0);
 }
 
-enum pager_status ready_script(struct call *eval, uint64_t written) {
-    struct pager_waiter *waiter = &eval->client->waiter;
-    if (LIKELY(pager_has_plenty(eval->pager, eval->size))) return PAGER_OK;
+static enum pager_status try_script(struct call *eval, uint64_t written) {
     keyspace_plan_begin(eval->keyspace, client_memory_share(eval->server, SHARE_COMMAND));
     plan_script(eval, written);
     if (eval->server->settings.when_full == WHEN_FULL_REFUSE) plan_script_growth(eval);
-    enum pager_status status = keyspace_reserve(eval->keyspace, waiter);
+    enum pager_status status = keyspace_reserve(eval->keyspace, &eval->client->waiter);
     pager_end_reservation(eval->pager);
     return status;
+}
+
+enum pager_status ready_script(struct call *eval, uint64_t written) {
+    if (LIKELY(pager_has_plenty(eval->pager, eval->size))) return PAGER_OK;
+    /* Keys may be evicted for this guess, so it is limited. */
+    written = min_u64(written, eval->server->settings.maxdisk / 8);
+    enum pager_status status = try_script(eval, written);
+    return status == PAGER_OK || status == PAGER_WAIT || !written ? status : try_script(eval, 0);
 }
 
 bool ready_in_script(struct call *call) {

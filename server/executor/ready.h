@@ -20,7 +20,8 @@ enum pager_status ready_transaction(struct call *exec, struct walker *walker);
 enum pager_status ready_in_group(struct call *call);
 
 /* The same estimate for a script on its own, once its declared keys have been read. It leaves no
- * reservation open. `written` is the most that the script has written in one run. */
+ * reservation open. `written` is what the script wrote in its last run. It gets room for as much
+ * again if that can be had, but is never refused for it. */
 enum pager_status ready_script(struct call *eval, uint64_t written);
 
 /* Reads the values for a command of a script, all at once, and blocks. False if it needed none. */

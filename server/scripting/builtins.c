@@ -87,7 +87,7 @@ static int load_text(lua_State *lua, struct slice text, const char *name) {
 
 static int builtin_loadstring(lua_State *lua) {
     const char *text = luaL_checkstring(lua, 1);
-    return load_text(lua, slice_at(lua, 1), luaL_optstring(lua, 2, text));
+    return load_text(lua, string_at(lua, 1), luaL_optstring(lua, 2, text));
 }
 
 static int builtin_load(lua_State *lua) {
@@ -98,11 +98,11 @@ static int builtin_load(lua_State *lua) {
         interpreter_check_nesting(lua);
         lua_pushvalue(lua, 1);
         lua_call(lua, 0, 1);
-        if (!slice_at(lua, -1).length) break;
+        if (!string_at(lua, -1).length) break;
     }
     lua_pop(lua, 1);
     luaL_pushresult(&text);
-    return load_text(lua, slice_at(lua, -1), name);
+    return load_text(lua, string_at(lua, -1), name);
 }
 
 /* --- Bits ------------------------------------------------------------------------------------- */

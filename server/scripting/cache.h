@@ -19,7 +19,7 @@ struct script {
     unsigned flags; /* script_flags */
     bool loaded;
     size_t bytes;          /* that it counts for, compiled form included */
-    uint64_t most_written; /* in one run */
+    uint64_t last_written; /* the size of the write commands of its last run */
     char digest[DIGEST_LENGTH + 1];
     size_t length;
     char text[];

@@ -47,7 +47,7 @@ static void reply_scalar(lua_State *lua, struct reply *reply, bool booleans) {
     if (type == LUA_TNUMBER)
         reply_integer(reply, integer_part(lua_tonumber(lua, -1)));
     else if (type == LUA_TSTRING)
-        reply_bulk(reply, slice_at(lua, -1));
+        reply_bulk(reply, string_at(lua, -1));
     else if (type == LUA_TBOOLEAN)
         reply_boolean(reply, lua_toboolean(lua, -1), booleans);
     else
@@ -71,7 +71,7 @@ static bool reply_verbatim_table(lua_State *lua, struct reply *reply) {
     memcpy(format, lua_tostring(lua, -1), strnlen(lua_tostring(lua, -1), 3));
     lua_pop(lua, 1);
     if (!push_field(lua, "string", LUA_TSTRING)) return false;
-    reply_verbatim_as(reply, format, slice_at(lua, -1));
+    reply_verbatim_as(reply, format, string_at(lua, -1));
     return true;
 }
 
@@ -84,7 +84,7 @@ static bool reply_tagged(lua_State *lua, struct reply *reply) {
     else if (push_field(lua, "double", LUA_TNUMBER))
         reply_double(reply, lua_tonumber(lua, -1));
     else if (push_field(lua, "big_number", LUA_TSTRING))
-        reply_big_number(reply, slice_at(lua, -1));
+        reply_big_number(reply, string_at(lua, -1));
     else
         return push_field(lua, "verbatim_string", LUA_TTABLE) && reply_verbatim_table(lua, reply);
     return true;

@@ -12,6 +12,7 @@
 
 #include "server/executor/script_run.h"
 #include "server/scripting/cache.h"
+#include "server/scripting/libraries/common.h"
 #include "server/scripting/small_blocks.h"
 
 struct interpreter {
@@ -75,10 +76,3 @@ void interpreter_reply_no_memory(const struct interpreter *self, struct reply *r
 /* Pushes {err = text}, as which errors reach scripts. The second raises that. */
 void interpreter_push_error(lua_State *lua, struct slice text);
 int interpreter_raise(lua_State *lua, const char *text);
-
-/* A string or a number on the stack, as text. Its data is NULL for any other value. */
-static inline struct slice slice_at(lua_State *lua, int index) {
-    struct slice text = {0};
-    text.data = lua_tolstring(lua, index, &text.length);
-    return text;
-}

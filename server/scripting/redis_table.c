@@ -58,7 +58,7 @@ static const char *read_arguments(lua_State *lua, struct arguments *arguments) {
         if (type != LUA_TSTRING && type != LUA_TNUMBER)
             return "ERR Lua redis lib command arguments must be strings or integers";
         arguments->argv[i] = type == LUA_TSTRING
-                                 ? slice_at(lua, i + 1)
+                                 ? string_at(lua, i + 1)
                                  : text_of_number(lua_tonumber(lua, i + 1), arguments->numbers[i]);
     }
     return NULL;
@@ -147,7 +147,7 @@ static int redis_error_reply(lua_State *lua) {
 static int redis_sha1hex(lua_State *lua) {
     if (lua_gettop(lua) != 1) return interpreter_raise(lua, "ERR wrong number of arguments");
     char digest[DIGEST_LENGTH + 1];
-    script_digest(lua_isstring(lua, 1) ? slice_at(lua, 1) : slice_of(""), digest);
+    script_digest(lua_isstring(lua, 1) ? string_at(lua, 1) : slice_of(""), digest);
     lua_pushstring(lua, digest);
     return 1;
 }

@@ -155,7 +155,7 @@ static bool may_start(struct script_run *run, const struct script *script) {
     }
     if (run->read_only || eval->atomic) return true;
     /* After any other refusal, each of its commands finds out for itself. */
-    enum pager_status status = ready_script(eval, script->most_written);
+    enum pager_status status = ready_script(eval, script->last_written);
     eval->again = status == PAGER_WAIT;
     run->lacks_room = status == PAGER_FULL && !(script->flags & SCRIPT_ALLOW_OOM);
     if (!run->lacks_room || !declares_writes) return !eval->again;
@@ -188,7 +188,7 @@ void runner_run(struct interpreter *interpreter, struct call *eval, struct scrip
         reply_failure(&evaluation, interpreter, status);
         lua_settop(lua, SLOTS);
     }
-    script->most_written = max_u64(script->most_written, evaluation.run.written);
+    script->last_written = evaluation.run.written;
     if (UNLIKELY(interpreter_has_grown(interpreter))) forget_arguments(lua);
     library_reset_cjson(interpreter->json_settings);
     interpreter_leave(interpreter);

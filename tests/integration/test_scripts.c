@@ -269,6 +269,20 @@ TEST(in_a_full_cache_a_script_is_refused_before_its_first_write) {
     cache_finish(&cache);
 }
 
+TEST(a_script_is_not_refused_for_what_it_wrote_in_an_earlier_run) {
+    static const char script[] = "#!lua\nfor i = 1, ARGV[1] do "
+                                 "redis.call('SET', 'key:0', string.rep('v', 2000)) end return 1";
+    struct cache cache =
+        cache_new("--maxmemory 1mb --maxdisk 4mb --when-full refuse --durability everysec");
+    unsigned keys = 0;
+    do redis_queue_set(cache.redis, text_of("key:%u", keys++).data, 2000, 0);
+    while (strcmp(redis_next(cache.redis).data, "OK") == 0);
+    redis_expect(cache.redis, "3", "DEL key:1 key:2 key:3");
+    redis_expect(cache.redis, "1", "EVAL %s 0 10000", script);
+    for (unsigned i = 0; i < 3; i++) redis_expect(cache.redis, "1", "EVAL %s 0 1", script);
+    cache_finish(&cache);
+}
+
 TEST(the_monitor_and_the_slow_log_see_a_script_and_its_commands) {
     struct cache cache = cache_new("--slowlog-log-slower-than 0");
     redisContext *monitor = redis_connect(&cache.server);
@@ -297,6 +311,7 @@ int main(void) {
         cmocka_unit_test(a_script_walks_a_keyspace_that_is_larger_than_ram),
         cmocka_unit_test(a_script_may_write_more_than_the_cache_holds),
         cmocka_unit_test(in_a_full_cache_a_script_is_refused_before_its_first_write),
+        cmocka_unit_test(a_script_is_not_refused_for_what_it_wrote_in_an_earlier_run),
         cmocka_unit_test(the_monitor_and_the_slow_log_see_a_script_and_its_commands),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,4 +1,4 @@
-/* Small things that the three libraries share. */
+/* Small helpers for C functions that Lua calls. */
 #pragma once
 
 #include <lauxlib.h>
@@ -26,9 +26,9 @@ static inline bool is_digit(char byte) {
     return byte >= '0' && byte <= '9';
 }
 
-/* The value at `index` is a string. */
+/* A string or a number on the stack, as text. Its data is NULL for any other value. */
 static inline struct slice string_at(lua_State *lua, int index) {
-    struct slice string;
+    struct slice string = {0};
     string.data = lua_tolstring(lua, index, &string.length);
     return string;
 }
