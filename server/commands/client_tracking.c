@@ -79,7 +79,7 @@ static bool check_modes(struct call *call, const struct request *request) {
 
 static bool check_apart(struct call *call, struct slice prefix, const char *which,
                         struct slice other) {
-    if (memcmp(prefix.data, other.data, min_u64(prefix.length, other.length)) != 0) return true;
+    if (!slice_starts_with(prefix, other) && !slice_starts_with(other, prefix)) return true;
     reply_error(call->reply,
                 "ERR Prefix '%.*s' overlaps with %s prefix '%.*s'. Prefixes for a single client "
                 "must not overlap.",

@@ -138,10 +138,6 @@ static struct slice take_change(struct slice *changes, uint64_t *writer_id) {
     return name;
 }
 
-static bool has_prefix(struct slice name, const struct topic *prefix) {
-    return name.length >= prefix->length && memcmp(name.data, prefix->name, prefix->length) == 0;
-}
-
 /* As after INCR and EXPIRE on one key. */
 static bool repeats_last(const struct broadcast *broadcast, struct slice name, uint64_t writer_id) {
     if (!broadcast->changes.end) return false;
@@ -155,7 +151,8 @@ static void collect(struct server *server, struct slice name, uint64_t writer_id
     struct broadcast *broadcast = &server->messages.broadcast;
     const struct topics *prefixes = &server->messages.topics[TRACKED_PREFIXES];
     const struct topic *prefix = topics_next(prefixes, NULL);
-    while (prefix && !has_prefix(name, prefix)) prefix = topics_next(prefixes, prefix);
+    while (prefix && !slice_starts_with(name, topic_text(prefix)))
+        prefix = topics_next(prefixes, prefix);
     if (!prefix || broadcast->incomplete || repeats_last(broadcast, name, writer_id)) return;
     broadcast->last = broadcast->changes.end;
     broadcast->changes.limit = pushes_limit(server) / 2;
@@ -173,7 +170,8 @@ static size_t select_changes(struct slice changes, const struct membership *inte
     while (changes.length) {
         uint64_t writer_id;
         struct slice name = take_change(&changes, &writer_id);
-        if (!has_prefix(name, interest->topic) || !hears_of(interest->member->client, writer_id))
+        if (!slice_starts_with(name, topic_text(interest->topic)) ||
+            !hears_of(interest->member->client, writer_id))
             continue;
         if (message) reply_bulk(message, name);
         *bytes += name.length + REPLY_HEADER_BYTES / 2;

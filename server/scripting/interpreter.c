@@ -246,9 +246,8 @@ void interpreter_reply_no_memory(const struct interpreter *self, struct reply *r
 }
 
 void interpreter_push_error(lua_State *lua, struct slice text) {
-    lua_createtable(lua, 0, 1);
     lua_pushlstring(lua, text.data, text.length);
-    lua_setfield(lua, -2, "err");
+    wrap_in_table(lua, "err");
 }
 
 int interpreter_raise(lua_State *lua, const char *text) {

@@ -120,9 +120,7 @@ static bool has_one_string(lua_State *lua) {
 
 static int redis_status_reply(lua_State *lua) {
     if (!has_one_string(lua)) return 1;
-    lua_createtable(lua, 0, 1);
-    lua_insert(lua, 1);
-    lua_setfield(lua, 1, "ok");
+    wrap_in_table(lua, "ok");
     return 1;
 }
 

@@ -8,7 +8,7 @@
 
 static bool take_prefix(struct slice *text, const char *prefix) {
     size_t length = strlen(prefix);
-    if (text->length < length || memcmp(text->data, prefix, length) != 0) return false;
+    if (!slice_starts_with(*text, (struct slice){prefix, length})) return false;
     *text = (struct slice){text->data + length, text->length - length};
     return true;
 }

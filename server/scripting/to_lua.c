@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "server/scripting/conversions.h"
+#include "server/scripting/libraries/common.h"
 
 enum { DEEPEST_REPLY = 16 }; /* COMMAND has the deepest */
 
@@ -32,19 +33,12 @@ static struct slice take_bulk(struct slice *reply, int64_t length) {
     return bytes;
 }
 
-/* Replaces the top of the stack with {field = that}. */
-static void wrap(lua_State *lua, const char *field) {
-    lua_createtable(lua, 0, 1);
-    lua_insert(lua, -2);
-    lua_setfield(lua, -2, field);
-}
-
 static void push_verbatim(lua_State *lua, struct slice bytes) {
     lua_pushlstring(lua, bytes.data + 4, bytes.length - 4);
-    wrap(lua, "string");
+    wrap_in_table(lua, "string");
     lua_pushlstring(lua, bytes.data, 3);
     lua_setfield(lua, -2, "format");
-    wrap(lua, "verbatim_string");
+    wrap_in_table(lua, "verbatim_string");
 }
 
 static void push_scalar(lua_State *lua, char type, struct slice line, struct slice *rest) {
@@ -55,10 +49,10 @@ static void push_scalar(lua_State *lua, char type, struct slice line, struct sli
         lua_pushlstring(lua, bytes.data, bytes.length);
     } else if (type == '+' || type == '-') {
         lua_pushlstring(lua, line.data, line.length);
-        wrap(lua, type == '+' ? "ok" : "err");
+        wrap_in_table(lua, type == '+' ? "ok" : "err");
     } else if (type == ',') {
         lua_pushnumber(lua, strtod(line.data, NULL));
-        wrap(lua, "double");
+        wrap_in_table(lua, "double");
     } else if (type == '=') {
         push_verbatim(lua, take_bulk(rest, integer_of(line)));
     } else {
@@ -107,7 +101,7 @@ void reply_to_lua(lua_State *lua, struct slice reply) {
             add_to(lua, &levels[depth - 1]);
         while (depth && levels[depth - 1].filled == levels[depth - 1].count) {
             char type = levels[--depth].type;
-            if (type != '*') wrap(lua, type == '%' ? "map" : "set");
+            if (type != '*') wrap_in_table(lua, type == '%' ? "map" : "set");
             if (depth) add_to(lua, &levels[depth - 1]);
         }
     } while (depth);

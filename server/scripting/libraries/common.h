@@ -40,6 +40,13 @@ static inline struct slice string_argument(lua_State *lua, int argument) {
     return string;
 }
 
+/* Replaces the value on top of the stack with the table {field = value}. */
+static inline void wrap_in_table(lua_State *lua, const char *field) {
+    lua_createtable(lua, 0, 1);
+    lua_insert(lua, -2);
+    lua_setfield(lua, -2, field);
+}
+
 /* Adds the fields _NAME and _VERSION to the table on top of the stack. */
 static inline void set_name_and_version(lua_State *lua, const char *name, const char *version) {
     lua_pushstring(lua, name);
