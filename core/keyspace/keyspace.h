@@ -222,7 +222,7 @@ struct keyspace_listener {
                      struct slice name);
 };
 
-/* Its link must have been initialised. Either may be repeated. */
+/* The listener's link must have been initialised. Starting or stopping twice does no harm. */
 void keyspace_listen(struct keyspace *keyspace, struct keyspace_listener *listener);
 
 static inline void keyspace_stop_listening(struct keyspace_listener *listener) {

@@ -103,7 +103,8 @@ static bool check_prefixes(struct call *call, const struct request *request) {
     return true;
 }
 
-/* A client that believed it was tracking a prefix would be left stale, so a failure ends all. */
+/* A client that believed it was tracking a prefix would be left stale, so a failure ends all
+ * its tracking. */
 static bool start(struct call *call, struct request *request) {
     struct server *server = call->server;
     tracking_start(server, call->client, request->flags, request->redirect);

@@ -2,7 +2,7 @@
 
 #include "server/messages/pushes.h"
 
-/* Compiling a pattern takes much longer than this, which decides nearly all cases. */
+/* Compiling a pattern is slow. Its literal start decides most cases, so that is tried first. */
 bool channel_matches(struct slice pattern, struct slice channel) {
     if (!channel.length) return !pattern.length;
     for (size_t i = 0; i < pattern.length; i++) {

@@ -60,7 +60,7 @@ static inline size_t topics_membership_count(const struct topics *topics) {
     return topics->by_pair.count;
 }
 
-/* These return NULL if there is none. The second gives any topic whose name has that hash. */
+/* These return NULL if there is none. topics_find_hash() gives any topic with that hash. */
 struct topic *topics_find(const struct topics *topics, struct topic_name name);
 struct topic *topics_find_hash(const struct topics *topics, uint64_t hash);
 struct membership *topics_find_membership(const struct topics *topics, const struct topic *topic,

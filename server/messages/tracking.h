@@ -11,7 +11,8 @@
 
 #include "server/executor/call.h"
 
-/* `flags` are tracking_flags, and `redirect` may be NULL. The first keeps what has been tracked. */
+/* `flags` are tracking_flags, and `redirect` may be NULL. A client that is tracking already keeps
+ * its keys and prefixes. */
 void tracking_start(struct server *server, struct client *client, unsigned flags,
                     struct client *redirect);
 void tracking_stop(struct server *server, struct client *client);

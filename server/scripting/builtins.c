@@ -5,7 +5,7 @@
 
 #include "server/scripting/interpreter.h"
 
-/* Each of them has the function that it replaces as its upvalue. */
+/* Each replacement has the original function as its upvalue. */
 static int call_original(lua_State *lua) {
     lua_pushvalue(lua, lua_upvalueindex(1));
     lua_insert(lua, 1);

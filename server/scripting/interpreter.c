@@ -135,8 +135,8 @@ static void on_hook(lua_State *lua, lua_Debug *debug) {
 
 /* --- Life cycle ------------------------------------------------------------------------------- */
 
-/* lua_newstate() crashes if one of its first few allocations fails. These stand in for any that do.
- */
+/* lua_newstate() crashes if one of its first few allocations fails. So blocks are allocated
+ * beforehand, to stand in for any allocation that does. */
 struct standby {
     struct interpreter *interpreter;
     void *blocks[12];
@@ -170,8 +170,7 @@ static lua_State *new_state(struct interpreter *self) {
 struct interpreter *interpreter_create(struct server *server) {
     struct interpreter *self = malloc(sizeof *self);
     if (!self) return NULL;
-    /* The seed is the usual one for lrand48(), so that scripts draw the numbers that Redis gives.
-     */
+    /* With lrand48()'s usual seed, scripts draw the same numbers as in Redis. */
     *self = (struct interpreter){.server = server,
                                  .memory_limit = SIZE_MAX,
                                  .collect_at = SIZE_MAX,

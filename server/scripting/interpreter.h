@@ -62,9 +62,11 @@ static inline bool interpreter_has_grown(const struct interpreter *self) {
     return self->hook_hurried || self->memory > self->live + max_u64(self->live / 4, MIB);
 }
 
-/* Raises the fatal error if the script has been killed or is nested too deeply. C functions that
- * call back into Lua start with the second, as LuaJIT sets no limit on that. */
+/* Raises the fatal error if the script has been killed. */
 void interpreter_check_in(lua_State *lua);
+
+/* Raises the fatal error if there is one, or if calls are nested too deeply. C functions that call
+ * back into Lua start with this, as LuaJIT sets no limit on that. */
 void interpreter_check_nesting(lua_State *lua);
 
 /* Pushes the function that a text compiles to, or else a message. Returns 0 or Lua's error code. */
@@ -73,6 +75,6 @@ int interpreter_compile(lua_State *lua, struct slice source, const char *chunk_n
 /* The error for a use of the state that has run out of memory. */
 void interpreter_reply_no_memory(const struct interpreter *self, struct reply *reply);
 
-/* Pushes {err = text}, as which errors reach scripts. The second raises that. */
+/* Scripts get an error as the table {err = text}. These push it and raise it. */
 void interpreter_push_error(lua_State *lua, struct slice text);
 int interpreter_raise(lua_State *lua, const char *text);

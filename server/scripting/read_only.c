@@ -18,8 +18,8 @@ static int refuse_change(lua_State *lua) {
     return lua_error(lua);
 }
 
-/* Makes the table at `view` a view of the one below the top. getmetatable() gives the top for it.
- * Both are popped. */
+/* Pops two values. The table at `view` becomes a view of the lower one, and the upper one is what
+ * getmetatable() gives for it. */
 static void attach(lua_State *lua, int view) {
     lua_newtable(lua);
     lua_insert(lua, -3);

@@ -111,7 +111,7 @@ static int redis_setresp(lua_State *lua) {
 
 /* --- Making replies --------------------------------------------------------------------------- */
 
-/* If it has not, this pushes the error that is returned for that. */
+/* Whether the only argument is a string. If not, it pushes the error to return. */
 static bool has_one_string(lua_State *lua) {
     if (lua_gettop(lua) == 1 && lua_type(lua, 1) == LUA_TSTRING) return true;
     interpreter_push_error(lua, slice_of("ERR wrong number or type of arguments"));

@@ -154,9 +154,9 @@ static bool may_start(struct script_run *run, const struct script *script) {
         return false;
     }
     if (run->read_only || eval->atomic) return true;
-    /* After any other refusal, each of its commands finds out for itself. */
     enum pager_status status = ready_script(eval, script->last_written);
     eval->again = status == PAGER_WAIT;
+    /* Only a full cache refuses it here. Other failures are left for its commands to meet. */
     run->lacks_room = status == PAGER_FULL && !(script->flags & SCRIPT_ALLOW_OOM);
     if (!run->lacks_room || !declares_writes) return !eval->again;
     reply_error(eval->reply, "OOM allow-oom flag is not set on the script, can not run it when "

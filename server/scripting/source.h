@@ -18,6 +18,7 @@ bool source_take_shebang(struct slice *source, unsigned *flags, struct failure *
  *  - An unknown escape, such as "\.", is the character itself. LuaJIT would refuse it.
  *  - A number such as 1LL is refused. LuaJIT would load its foreign function interface for it.
  *  - `return redis.call(...)` and the like get parentheses. LuaJIT would make it a tail call, and
- * an error from it would then have no line number. The failure starts with the number of a line.
- * Lack of memory shows in `to`. */
+ *    an error from it would then have no line number.
+ *
+ * The text of a failure starts with a line number. Lack of memory shows in `to->failed`. */
 bool source_adapt(struct slice source, struct buffer *to, struct failure *failure);
